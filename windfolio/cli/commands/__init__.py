@@ -1,0 +1,4 @@
+"""One module for each command, with `add_arguments(parser)` and `run(args)`.
+
+Heavy imports stay inside `run`, so that `--help` answers at once.
+"""

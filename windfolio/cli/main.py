@@ -1,0 +1,63 @@
+"""Parse the command line, run one command and turn failures into exit statuses."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+from windfolio._version import __version__
+from windfolio.errors import WindfolioError
+
+COMMANDS = {
+    "run": "all that the scenario declares (the default command)",
+    "equilibrium": "solve and certify one equilibrium",
+    "frontier": "trace the frontier of expected cost against risk",
+    "compare": "put solvers, market designs or two saved results side by side",
+    "sweep": "vary one or two scenario keys",
+    "figures": "recompute the paper's Fig. 4, 5 and 6",
+    "calibrate": "turn wind and demand files into a scenario",
+    "cluster": "group weather stations by their wind speeds",
+    "new": "copy a model and a scenario into a folder, to edit",
+    "solvers": "list the solvers that work here, and how to get the others",
+}
+INTERRUPTED_STATUS = 130
+
+
+def _parser(command: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        usage="%(prog)s [COMMAND] SCENARIO [options]",
+        description="Where to build wind farms, once the electricity markets' reaction is counted.",
+        epilog="Start with `%(prog)s paper`. Exit status: 0 solved, 2 bad input, 3 not solved.",
+    )
+    parser.add_argument("--version", action="version", version=f"windfolio {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, prog=parser.prog)
+    for name, summary in COMMANDS.items():
+        subparser = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        if name == command:
+            module = importlib.import_module(f"windfolio.cli.commands.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the program and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    if words[0] not in (*COMMANDS, "-h", "--help", "--version"):
+        words.insert(0, "run")
+    try:
+        args = _parser(words[0]).parse_args(words)
+        args.run(args)
+    except WindfolioError as error:
+        from windfolio.cli.terminal import print_error
+
+        print_error(str(error))
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("\nInterrupted. Earlier results are untouched.", file=sys.stderr)
+        return INTERRUPTED_STATUS
+    except BrokenPipeError:
+        # The reader (such as `head`) has left; stop Python from complaining as it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
