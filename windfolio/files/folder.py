@@ -1,0 +1,160 @@
+"""Results folders that are written whole or not at all, beside files that are not ours.
+
+The target may be the working directory, so it cannot be swapped in one rename. A run writes into a hidden
+work folder instead. To publish, it writes the new manifest there as a journal, moves the earlier run out,
+moves its own files in, and last moves the journal into place. While the journal exists, all can be undone:
+at once after an error, or by the next user of the folder after a kill.
+"""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from windfolio.errors import InputError
+from windfolio.files.lock import folder_lock
+from windfolio.files.manifest import MANIFEST_NAME, hash_files, is_unchanged, read_manifest, write_manifest
+from windfolio.files.whole import write_file_whole, writing_to
+
+__all__ = ["check_writable", "results_folder", "verify_folder", "write_file_whole"]
+
+_WORK = ".windfolio-work"
+_NEW, _OLD, _JOURNAL = f"{_WORK}/new", f"{_WORK}/old", f"{_WORK}/journal.json"
+_CURE = "Move or rename it, or choose another folder with --out."
+
+
+@contextmanager
+def results_folder(target: Path, names: Iterable[str] = ()) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace the earlier run's in `target` if the block ends well.
+
+    `names` are files that the block will write; giving them moves a refusal to before the block.
+    """
+    target = Path(target)
+    with _claimed(target):
+        _refuse_clashes(target, names)
+        staging = (target / _NEW).absolute()
+        staging.mkdir(parents=True)
+        yield staging
+        _publish(target)
+
+
+def check_writable(target: Path, names: Iterable[str] = ()) -> None:
+    """Raise now what `results_folder` would raise after long work. It leaves nothing behind."""
+    target = Path(target)
+    with _claimed(target):
+        _refuse_clashes(target, names)
+
+
+def verify_folder(target: Path) -> list[str]:
+    """The names of the files that a run wrote in `target`, all checked against its manifest."""
+    target = Path(target)
+    cure = "Run the scenario again into a new folder."
+    try:
+        if (target / _JOURNAL).exists():
+            with _claimed(target):
+                pass
+        if not target.is_dir():
+            raise InputError(f"{target}: no such folder. Name a folder of saved results.")
+        if not (target / MANIFEST_NAME).is_file():
+            raise InputError(f"{target}: holds no complete results ({MANIFEST_NAME} is missing). {cure}")
+        hashes = read_manifest(target / MANIFEST_NAME)
+        for name, expected in hashes.items():
+            if not is_unchanged(target / name, expected):
+                fault = "has changed since it was written" if (target / name).exists() else "is missing"
+                raise InputError(f"{target / name}: {fault}. {cure}")
+    except OSError as error:
+        raise InputError(f"{target}: cannot be read ({error}). Check its permissions.") from error
+    return list(hashes)
+
+
+@contextmanager
+def _claimed(target: Path) -> Iterator[None]:
+    """Hold the folder, with any unfinished run undone both before and after."""
+    with writing_to(target):
+        if target.exists() and not target.is_dir():
+            raise InputError(f"{target}: is a file, not a folder. {_CURE}")
+        made = [folder for folder in (target, *target.parents) if not folder.exists()]
+        try:
+            with folder_lock(target):
+                _undo_unfinished(target)
+                try:
+                    yield
+                finally:
+                    _undo_unfinished(target)
+        finally:
+            _remove_empty(made)
+
+
+def _refuse_clashes(target: Path, names: Iterable[str]) -> None:
+    ours = read_manifest(target / MANIFEST_NAME)
+    for name, expected in ours.items():
+        if os.path.lexists(target / name) and not is_unchanged(target / name, expected):
+            raise InputError(f"{target / name}: was edited after an earlier run wrote it. {_CURE}")
+    # Where file names ignore case, Plot.png is the earlier run's plot.png.
+    our_files = [(target / name).lstat() for name in ours if (target / name).exists()]
+    for name in (*ours, *names):
+        path = target / name
+        for parent in (target / part for part in Path(name).parents[:-1]):
+            if parent.is_symlink() or parent.is_file():
+                raise InputError(f"{parent}: is a file or link where the results need a folder. {_CURE}")
+        if os.path.lexists(path) and not any(os.path.samestat(path.lstat(), file) for file in our_files):
+            raise InputError(f"{path}: would be overwritten, and Windfolio did not write it. {_CURE}")
+
+
+def _publish(target: Path) -> None:
+    # A block that copies earlier results brings their manifest along.
+    (target / _NEW / MANIFEST_NAME).unlink(missing_ok=True)
+    hashes = hash_files(target / _NEW)
+    _refuse_clashes(target, hashes)
+    earlier = read_manifest(target / MANIFEST_NAME)
+    for name in hashes:
+        _flush_to_disk(target / _NEW / name)
+    write_manifest(target / _JOURNAL, hashes)
+    for name in (MANIFEST_NAME, *earlier):
+        if (target / name).exists():
+            _move(target / name, target / _OLD / name)
+    _remove_empty(_folders_of(target, earlier))
+    for name in hashes:
+        _move(target / _NEW / name, target / name)
+    (target / _JOURNAL).replace(target / MANIFEST_NAME)
+
+
+def _undo_unfinished(target: Path) -> None:
+    """Put the earlier run back if publishing stopped midway. It can itself be stopped and repeated."""
+    if (target / _WORK).is_symlink():
+        raise InputError(f"{target / _WORK}: is a link where the results need a folder. {_CURE}")
+    if (target / _JOURNAL).exists():
+        hashes = read_manifest(target / _JOURNAL)
+        for name, expected in hashes.items():
+            if not (target / _NEW / name).exists() and is_unchanged(target / name, expected):
+                _move(target / name, target / _NEW / name)
+        _remove_empty(_folders_of(target, hashes))
+        earlier = [path.relative_to(target / _OLD) for path in (target / _OLD).rglob("*") if path.is_file()]
+        for path in sorted(earlier, key=lambda path: str(path) == MANIFEST_NAME):
+            if not os.path.lexists(target / path):
+                _move(target / _OLD / path, target / path)
+        (target / _JOURNAL).unlink()
+    if (target / _WORK).exists():
+        shutil.rmtree(target / _WORK)
+
+
+def _move(source: Path, destination: Path) -> None:
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(destination)
+
+
+def _flush_to_disk(path: Path) -> None:
+    with suppress(PermissionError), path.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def _folders_of(target: Path, names: Iterable[str]) -> list[Path]:
+    """The subfolders that hold these files, deepest first."""
+    return sorted({target / folder for name in names for folder in Path(name).parents[:-1]}, reverse=True)
+
+
+def _remove_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

@@ -1,0 +1,74 @@
+"""Read text files however an editor or spreadsheet saved them."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from windfolio.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_SAMPLE_BYTES = 4096
+_DOS_END_OF_FILE = "\x1a"
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Latin text in UTF-16 has a zero in every second byte.
+    sample = data[:_SAMPLE_BYTES]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_unmarked(data: bytes) -> str:
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return data.decode("latin-1")
+
+
+def decode_text(data: bytes, label: str) -> str:
+    """Decode UTF-8, -16 or -32, else Windows-1252 or Latin-1. Lines end in \\n. `label` names the file."""
+    encoding = _evident_encoding(data)
+    try:
+        text = data.decode(encoding) if encoding else _decode_unmarked(data)
+    except UnicodeDecodeError as error:
+        message = f"starts as {str(encoding).upper()}, but is damaged at byte {error.start}"
+        raise InputError(f"{label}: {message}. Save it again as UTF-8.") from None
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(f"{label}: is not a text file (binary data on line {line}). Save it as UTF-8 text.")
+    return text
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
+    """Read and decode a file, without ever holding more than `max_bytes` of it."""
+    path = Path(path)
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. Name a file in it.")
+        with path.open("rb") as stream:
+            data = stream.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the spelling and the folder.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}). Check the path and its permissions.") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes. Give a smaller file.")
+    return decode_text(data, str(path))

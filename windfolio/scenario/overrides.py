@@ -1,0 +1,86 @@
+"""Change single keys of a scenario, named by dotted paths."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from windfolio.errors import InputError
+from windfolio.scenario.problems import KeyPath, KeyProblem
+from windfolio.scenario.yaml_reader import parse_yaml
+
+LABEL = "--set"
+_QUOTED = r""""[^"]+"|'[^']+'"""
+_PART = re.compile(rf"({_QUOTED})(?=\.|$)|[^.]+")
+_ASSIGNMENT = re.compile(rf"((?:(?<![^.])(?:{_QUOTED})|[^=])++)=(.*)", re.DOTALL)
+
+
+def split_key(key: str) -> list[str]:
+    """Split at the dots that are outside quotes."""
+    key = unicodedata.normalize("NFC", key)
+    parts = list(_PART.finditer(key))
+    if not parts or ".".join(part[0] for part in parts) != key:
+        raise InputError(f"{LABEL}: '{key}' is not a dotted key. Write it like markets.DE.sigma_gw.")
+    return [part[0][1:-1] if part[1] else part[0] for part in parts]
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Turn texts such as `markets.DE.sigma_gw=4` into overrides. Values are YAML 1.2."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        match = _ASSIGNMENT.fullmatch(assignment.strip())
+        if match is None:
+            raise InputError(f"{LABEL}: '{assignment}' is not KEY=VALUE, as in markets.DE.sigma_gw=4.")
+        key, text = match[1].strip(), match[2].strip()
+        if not text or text.startswith("#"):
+            raise InputError(f"{LABEL}: {key}: has no value. Give one, or null to remove the key.")
+        if key in overrides:
+            raise InputError(f"{LABEL}: {key}: is set twice. Keep one.")
+        try:
+            overrides[key] = parse_yaml(text, LABEL, tuple(split_key(key))).data
+        except InputError as error:
+            raise InputError(str(error).replace(f"{LABEL}, line 1:", f"{LABEL}:", 1)) from None
+    return overrides
+
+
+def _position(part: str, entries: list[Any], path: KeyPath) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", part) or int(part) >= len(entries):
+        cure = f"Give a position from 0 to {len(entries) - 1}, or set" if entries else "Set"
+        raise KeyProblem(f"is a list with no entry '{part}'. {cure} the whole value.", *path)
+    return int(part)
+
+
+def resolve_key(data: dict[str, Any], key: str) -> KeyPath:
+    """The path that a dotted key names in `data`. An existing name with dots in it needs no quotes."""
+    parts = split_key(key)
+    path: KeyPath = ()
+    node: Any = data
+    while parts:
+        step: str | int
+        if isinstance(node, list):
+            used, step = 1, _position(parts[0], node, path)
+            node = node[step]
+        else:
+            known = node if isinstance(node, dict) else {}
+            used = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in known), 1)
+            step = ".".join(parts[:used])
+            node = known.get(step)
+        path, parts = (*path, step), parts[used:]
+    return path
+
+
+def with_value(node: Any, path: KeyPath, value: Any) -> Any:
+    """A copy of `node` with `value` at `path`. It shares the parts that do not change."""
+    if not path:
+        return value
+    step, rest = path[0], path[1:]
+    if isinstance(node, list) and isinstance(step, int):
+        entry = [] if value is None and not rest else [with_value(node[step], rest, value)]
+        return [*node[:step], *entry, *node[step + 1 :]]
+    copy = dict(node) if isinstance(node, dict) else {}
+    if value is None and not rest and copy.get(step) is not None:
+        del copy[step]
+    else:
+        # A null with nothing to remove stays, so that validation can catch a misspelt name.
+        copy[step] = with_value(copy.get(step), rest, value)
+    return copy
