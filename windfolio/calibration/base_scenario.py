@@ -1,0 +1,135 @@
+"""Put calibrated clusters into a base scenario."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from windfolio.calibration.correlation import rounded
+from windfolio.calibration.log import Log, Note, listed, quoted
+from windfolio.calibration.result import Calibration
+from windfolio.errors import InputError
+from windfolio.scenario import Scenario, load_scenario
+
+DEFAULT_BASE = "france_2015"
+DEFAULT_NAME = "calibrated"
+# Levels taken from a base are thinned to this many portfolios, which a frontier takes seconds to solve.
+MAX_INHERITED_PORTFOLIOS = 1_000_000
+_REPLACED_KEYS = ("demand_gw", "wind_gw", "sigma_gw", "clusters", "error_correlation")
+
+
+@dataclass(frozen=True)
+class CalibratedScenario:
+    """A complete scenario, which refers to no base and no data file."""
+
+    scenario: Scenario
+    market: str
+    calibration: Calibration
+    warnings: list[Note]
+
+
+def build_scenario(
+    calibration: Calibration,
+    base: Scenario | str | os.PathLike[str] = DEFAULT_BASE,
+    *,
+    market: str | None = None,
+    name: str = DEFAULT_NAME,
+    levels: Sequence[int] | None = None,
+    turbine_cost: float | None = None,
+) -> CalibratedScenario:
+    """Replace the clusters of `market`, by default the one in which the base builds. Costs are in k€."""
+    base = base if isinstance(base, Scenario) else load_scenario(base)
+    market, log = _market_to_replace(base, market), Log(list(calibration.warnings))
+    data = {**base.to_dict(), "name": name, "description": ""}
+    kept = {key: value for key, value in data["markets"][market].items() if key not in _REPLACED_KEYS}
+    clusters = {
+        cluster: {key: _eight_digits(value) for key, value in calibrated.scenario_keys().items()}
+        for cluster, calibrated in calibration.clusters.items()
+    }
+    correlation = rounded(calibration.error_correlation.to_numpy()).tolist()
+    data["markets"][market] = {**kept, "clusters": clusters, "error_correlation": correlation}
+    log.warn(
+        "base_not_calibrated",
+        f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels and the "
+        f"cost of a turbine are those of the base {quoted(base.name)}"
+        f"{', where they are illustrative' if base.name == DEFAULT_BASE else ''}. Edit them, or give --base.",
+    )
+    if base.portfolio and base.portfolio.market == market:
+        _adapt_portfolio(data["portfolio"], calibration, levels, turbine_cost, log)
+    elif levels is not None or turbine_cost is not None:
+        raise InputError(
+            f"The base has no portfolio in {market}, so --levels and --turbine-cost cannot apply."
+        )
+    else:
+        log.warn(
+            "no_portfolio", f"The base builds no turbines in {market}. Add a `portfolio` for a frontier."
+        )
+    return CalibratedScenario(load_scenario(data), market, calibration, log.warnings)
+
+
+def _eight_digits(value: float) -> float:
+    return value if isinstance(value, int) else float(f"{value:.8g}")
+
+
+def _market_to_replace(base: Scenario, market: str | None) -> str:
+    if market is None and base.portfolio:
+        return base.portfolio.market
+    if market is None and len(base.markets) == 1:
+        return next(iter(base.markets))
+    if market is None or market not in base.markets:
+        raise InputError(
+            f"Which market of the base do the files describe? Give --market: {listed(base.markets)}."
+        )
+    return market
+
+
+def _adapt_portfolio(
+    portfolio: dict[str, Any],
+    calibration: Calibration,
+    levels: Sequence[int] | None,
+    turbine_cost: float | None,
+    log: Log,
+) -> None:
+    names, investment = list(calibration.clusters), portfolio["investment"]
+    if turbine_cost is None:
+        investment["cost"] = _for_clusters(investment["cost"], names, "a turbine's cost", "--turbine-cost")
+    else:
+        investment["cost"] = turbine_cost
+    if levels is None:
+        inherited = _for_clusters(portfolio["levels"], names, "levels", "--levels")
+        portfolio["levels"] = _thinned(inherited, calibration, log)
+    else:
+        portfolio["levels"] = list(levels)
+
+
+def _for_clusters(setting: Any, names: list[str], what: str, flag: str) -> Any:
+    """A setting of the base that is given by cluster carries over only where its meaning is plain."""
+    if not isinstance(setting, dict):
+        return setting
+    if all(name in setting for name in names):
+        return {name: setting[name] for name in names}
+    first, *others = setting.values()
+    if any(other != first for other in others):
+        raise InputError(
+            f"The base gives {what} for its own clusters ({listed(setting)}), and none for "
+            f"{listed(name for name in names if name not in setting)}. Give {flag} for all clusters."
+        )
+    return first
+
+
+def _thinned(levels: Any, calibration: Calibration, log: Log) -> Any:
+    clusters = calibration.clusters
+    if isinstance(levels, dict) or len(levels) ** len(clusters) <= MAX_INHERITED_PORTFOLIOS:
+        return levels
+    ends = [min(levels), max(levels)]
+    windiest = sorted(clusters, key=lambda name: -clusters[name].turbine_mean_mw)
+    windiest = windiest[: int(math.log2(MAX_INHERITED_PORTFOLIOS))]
+    is_all = len(windiest) == len(clusters)
+    log.warn(
+        "levels_thinned",
+        f"The base's {len(levels)} levels in {len(clusters)} clusters make over {MAX_INHERITED_PORTFOLIOS:,} "
+        f"portfolios, so only {ends} are tried{'' if is_all else f', in the {len(windiest)} windiest clusters'}. "
+        "Choose others with --levels, or in the scenario.",
+    )
+    return ends if is_all else {name: ends if name in windiest else ends[:1] for name in clusters}

@@ -1,0 +1,107 @@
+"""Small tables that go with the time series: capacities, classes, power curves and coordinates."""
+
+import re
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windfolio.calibration.log import Log, listed, quoted
+from windfolio.calibration.series.grid import Column, Grid
+from windfolio.calibration.series.layout import plain_name
+from windfolio.calibration.series.numbers import decimal_mark, parse_numbers
+from windfolio.calibration.series.sources import FilePath, Opener
+from windfolio.calibration.series.types import ReadOptions, Request, name_key, words
+from windfolio.calibration.series.units import split_header
+from windfolio.errors import InputError
+from windfolio.files.tables import csv_text_cell
+
+NAME_WORDS = frozenset({"name", "station", "stations", "region", "site", "plant", "zone", "id"})
+_HEADER_ROWS_SEARCHED = 50
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """Columns by their meaning."""
+
+    source: str
+    columns: dict[str, Column]
+    row_numbers: NDArray[np.intp]
+    point_is_decimal: bool
+    request: Request
+
+    def names(self, meaning: str) -> list[str]:
+        column = self.columns[meaning]
+        return [_unguarded(column.cell(row)) for row in range(len(self.row_numbers))]
+
+    def keys(self, meaning: str) -> list[str]:
+        """Names, of which none may come twice."""
+        names, seen = self.names(meaning), set()
+        for row, name in zip(self.row_numbers, names, strict=True):
+            if name_key(name) in seen:
+                raise InputError(f"{self.source}, row {row}: {quoted(name)} is listed twice. Keep one row.")
+            seen.add(name_key(name))
+        return names
+
+    def numbers(self, meaning: str) -> NDArray[np.float64]:
+        column = self.columns[meaning]
+        decimal = decimal_mark(self.source, self.columns.values(), self.point_is_decimal, self.request)
+        values = parse_numbers(self.source, column, self.row_numbers, decimal, self.request)
+        if np.isnan(values).any():
+            row = self.row_numbers[np.isnan(values).argmax()]
+            raise InputError(f"{self.source}, row {row}: {quoted(column.header)} has no value. Fill it in.")
+        return values
+
+    def unit(self, meaning: str) -> str | None:
+        return split_header(self.columns[meaning].header)[1]
+
+
+def read_grid(path: FilePath) -> Grid:
+    parts = list(Opener(Log()).parts(path))
+    if len(parts) != 1:
+        raise InputError(f"{path}: holds {len(parts)} tables. Give a file with one.")
+    return parts[0].grid
+
+
+def find_lookup(grid: Grid, wanted: Mapping[str, Set[str]], options: ReadOptions, log: Log) -> Lookup:
+    """Find the header in which each meaning has one column: by that very name, or else by its words."""
+    for row in range(min(len(grid.widths), _HEADER_ROWS_SEARCHED)):
+        headers = grid.row(row)
+        if positions := _positions(headers, wanted):
+            break
+    else:
+        raise InputError(f"{grid.source}: found no header with the columns {listed(wanted)}. Add one.")
+    filled = np.sum([grid.columns[position].where(bool) for position in positions.values()], axis=0)
+    filled[: row + 1] = 0
+    rows = np.flatnonzero(filled == len(positions))
+    if not len(rows):
+        raise InputError(f"{grid.source}: has no rows under its header. Fill it in.")
+    for column in grid.columns[max(i for i, header in enumerate(headers) if header) + 1 :]:
+        if (extra := column.where(bool)[rows]).any():
+            place = f"{grid.source}, row {rows[extra.argmax()] + 1}"
+            raise InputError(f"{place}: more values than headers. Quote any that have commas in them.")
+    for partial in np.flatnonzero((filled > 0) & (filled < len(positions))):
+        text = quoted(" ".join(grid.row(partial)).strip())
+        log.warn("incomplete_row", f"{grid.source}, row {partial + 1}: {text} is incomplete and is not used.")
+    columns = {meaning: grid.columns[i].take(rows, headers[i]) for meaning, i in positions.items()}
+    request = Request(ReadOptions(decimal=options.decimal))
+    return Lookup(grid.source, columns, rows + 1, grid.point_is_decimal, request)
+
+
+def _positions(headers: list[str], wanted: Mapping[str, Set[str]]) -> dict[str, int] | None:
+    positions: dict[str, int] = {}
+    for meaning, synonyms in wanted.items():
+        free = {i: words(header) for i, header in enumerate(headers) if i not in positions.values()}
+        matches = [i for i, found in free.items() if found in ([meaning], [meaning, "id"])]
+        matches = matches or [i for i, found in free.items() if {meaning, *synonyms}.intersection(found)]
+        if len(matches) != 1:
+            return None
+        positions[meaning] = matches[0]
+    return positions
+
+
+def _unguarded(text: str) -> str:
+    """Undo the apostrophe with which our own CSV files keep a name from running as a formula."""
+    bare = re.sub("^'", "", text)
+    return plain_name(bare if csv_text_cell(bare) == text else text)

@@ -1,0 +1,155 @@
+"""Calibrate a market's clusters from wind and demand files, as in Section VI-A of the paper."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import pandas as pd
+
+from windfolio.calibration import gaussian
+from windfolio.calibration.capacity import Capacity, capacities, read_capacities
+from windfolio.calibration.correlation import error_correlation, market_sigma
+from windfolio.calibration.forecast_errors import FORECASTS, Errors, Forecast, errors_of
+from windfolio.calibration.log import Log, quoted
+from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
+from windfolio.calibration.measurements import Source, read_measurements
+from windfolio.calibration.period import LEAST_DAYS
+from windfolio.calibration.regions import Naming, Panel
+from windfolio.calibration.result import CalibratedCluster, Calibration, Method
+from windfolio.calibration.series.read import Files
+from windfolio.calibration.series.sources import FilePath
+from windfolio.calibration.series.types import ReadOptions
+from windfolio.calibration.turbine import PowerCurve, Turbine
+from windfolio.errors import InputError
+from windfolio.scenario.correlation import error_labels
+
+_MW_PER_GW = 1000.0
+_ROUNDOFF = 1e-9
+
+
+def calibrate(
+    wind: Files | Source,
+    demand: Files | Source,
+    *,
+    forecast: Forecast = "mean",
+    wind_forecast: Files | Source | None = None,
+    demand_forecast: Files | Source | None = None,
+    turbine: Turbine | None = None,
+    capacity_mw: Mapping[str, float] | FilePath | None = None,
+    classes: Mapping[str, str] | FilePath | None = None,
+    rename: Mapping[str, str] | None = None,
+    exclude: Collection[str] = (),
+    share_demand: bool = False,
+) -> Calibration:
+    """Estimate each cluster's turbine and demand figures and the correlation of all errors.
+
+    Files are paths or lists of paths; wrap them in a `Source` to say how they are read. Forecast files
+    replace the `forecast` rule. `classes` and `rename` map series to clusters, in which MW are added up and
+    capacity factors averaged. Raises `InputError`, with the cure, where the files leave anything open.
+    """
+    if forecast not in FORECASTS:
+        raise InputError(f"Unknown forecast {quoted(str(forecast))}. Use mean or persistence.")
+    log, turbine = Log(), turbine or Turbine()
+    given = {
+        "wind": wind,
+        "demand": demand,
+        "wind forecast": wind_forecast,
+        "demand forecast": demand_forecast,
+    }
+    sources = {
+        label: f if isinstance(f, Source) else Source(f) for label, f in given.items() if f is not None
+    }
+    options = sources["wind"].options
+    if capacity_mw is not None and not isinstance(capacity_mw, Mapping):
+        capacity_mw = read_capacities(capacity_mw, options, log)
+    if classes is not None and not isinstance(classes, Mapping):
+        classes = _read_classes(classes, options, log)
+    naming = Naming(rename or {}, classes or {}, [exclude] if isinstance(exclude, str) else exclude)
+    measured = read_measurements(sources, naming, PowerCurve.of(turbine, options, log), share_demand, log)
+
+    _check_values(measured.panels["wind"], measured.panels["demand"])
+    capacity = capacities(measured.panels["wind"], capacity_mw or {}, log)
+    panels = {label: _in_model_units(panel, capacity, turbine) for label, panel in measured.panels.items()}
+    wind_errors, demand_errors = errors_of(panels, forecast, log)
+    _check_errors(wind_errors, panels["wind"])
+    _check_errors(demand_errors, panels["demand"])
+    clusters = {
+        name: CalibratedCluster(
+            turbine_mean_mw=float(panels["wind"].frame[name].mean()),
+            turbine_std_mw=float(wind_errors.frame[name].std()),
+            demand_gw=float(panels["demand"].frame[name].mean()),
+            demand_std_gw=float(demand_errors.frame[name].std()),
+            turbines=round(installed.mw / turbine.rating_mw),
+            capacity=installed,
+        )
+        for name, installed in capacity.items()
+    }
+
+    wind_mw, demand_gw = wind_errors.on_times_of(demand_errors), demand_errors.on_times_of(wind_errors)
+    labels = error_labels(clusters)
+    correlation = error_correlation(
+        pd.concat([wind_mw, demand_gw], axis=1, sort=True).set_axis(labels, axis=1), log
+    )
+    gw_per_turbine_mw = pd.Series({name: c.turbines / _MW_PER_GW for name, c in clusters.items()})
+    sigma = market_sigma(
+        (wind_errors.frame.std() * gw_per_turbine_mw).to_numpy(),
+        demand_errors.frame.std().to_numpy(),
+        correlation.to_numpy(),
+    )
+    columns = (errors.frame[name].dropna() for errors in (wind_errors, demand_errors) for name in clusters)
+    errors = dict(zip(labels, columns, strict=True))
+    net_gw = (demand_gw - wind_mw * gw_per_turbine_mw).dropna().sum(axis="columns")
+    if len(net_gw) >= LEAST_DAYS and net_gw.std() > _ROUNDOFF:
+        errors[gaussian.MARKET] = net_gw
+    check = gaussian.gaussian_check(errors)
+    gaussian.warn_if_not_gaussian(check, log)
+    method = Method.of(measured, wind_errors, demand_errors, turbine.rating_mw)
+    return Calibration(clusters, correlation, sigma, check, errors, method, log.warnings, log.dropped)
+
+
+def _read_classes(path: FilePath, options: ReadOptions, log: Log) -> dict[str, str]:
+    table = find_lookup(read_grid(path), {"class": {"cluster", "group"}, "station": NAME_WORDS}, options, log)
+    return dict(zip(table.keys("station"), table.names("class"), strict=True))
+
+
+def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbine) -> Panel:
+    """Wind in MW of one turbine, and demand in GW."""
+    if panel.label.startswith("demand"):
+        return replace(panel, frame=panel.frame / _MW_PER_GW)
+    full_output = {name: 1.0 if name in panel.shares else capacity[name].mw for name in capacity}
+    for name, value in full_output.items():
+        if value <= 0:
+            raise InputError(
+                f"The {panel.label} of {quoted(name)} is in MW, but its capacity is unknown. Give it with "
+                f"--capacity, or name the unit with --{panel.label.replace(' ', '-')}-unit."
+            )
+    return replace(panel, frame=panel.frame / pd.Series(full_output) * turbine.rating_mw)
+
+
+def _check_values(wind: Panel, demand: Panel) -> None:
+    for name in wind.frame.columns:
+        for panel in (wind, demand):
+            if (values := panel.frame[name].dropna()).nunique() == 1:
+                raise InputError(
+                    f"The {panel.label} of {quoted(name)} is constant at {values.iloc[0]:g}, so it has no error to "
+                    f"measure. Check the column, merge it into another with --rename, or add --exclude {quoted(name)}."
+                )
+        if wind.frame[name].count() and wind.frame[name].equals(demand.frame[name]):
+            raise InputError(
+                f"The wind and the demand of {quoted(name)} are the same series. Give different files, or "
+                "choose their columns with --wind-column and --demand-column."
+            )
+
+
+def _check_errors(errors: Errors, actual: Panel) -> None:
+    for name, column in errors.frame.items():
+        cure = f"or add --exclude {quoted(str(name))}"
+        if column.count() < 2:
+            raise InputError(
+                f"Too little overlap: gaps leave the {actual.label} of {quoted(str(name))} no errors against the "
+                f"`{errors.forecast}` forecast. Give fuller data, try another --forecast, {cure}."
+            )
+        if column.std() <= _ROUNDOFF * actual.frame[name].abs().max():
+            raise InputError(
+                f"The {actual.label} error of {quoted(str(name))} is constant: the forecast ({errors.forecast}) "
+                f"matches every change. Check that the series holds measurements, {cure}."
+            )

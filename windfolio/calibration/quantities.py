@@ -1,0 +1,62 @@
+"""Convert series to MW, shares of capacity or m/s, and stop at values that cannot be right."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from windfolio.calibration.log import Log, quoted
+from windfolio.calibration.resolution import HOUR_S, steps_s
+from windfolio.calibration.series.types import Request, Series
+from windfolio.calibration.series.units import UNITS
+from windfolio.errors import InputError
+
+_BASE_UNITS = {"power": "MW", "energy": "MW", "factor": "factor", "speed": "m/s"}
+# Idle turbines draw a little power, and metered output can pass the nameplate a little.
+METER_TOLERANCE = 0.05
+_HIGHEST = {"MW": np.inf, "factor": 1 + METER_TOLERANCE, "m/s": 90.0}
+_SPIKE_OVER_99TH_PERCENTILE = 3.0
+
+
+def in_base_unit(series: Series, request: Request, log: Log, default_unit: str = "MW") -> Series:
+    unit = UNITS[series.unit or default_unit]
+    if request.role == "demand" and unit.quantity in ("factor", "speed"):
+        raise InputError(
+            f"{series.source}: {quoted(series.name)} is in {series.unit}, which is no unit of demand. "
+            f"Choose another column with {request.flag('column')}, or name the unit with {request.flag('unit')}."
+        )
+    values = series.values * unit.scale
+    if unit.quantity == "energy":
+        values = values / (steps_s(series) / HOUR_S)
+    converted = replace(series, values=values, unit=_BASE_UNITS[unit.quantity])
+    _check_range(converted, series, request)
+    _warn_of_doubtful_values(converted, series, request, log)
+    return converted
+
+
+def _check_range(converted: Series, written: Series, request: Request) -> None:
+    values = converted.values
+    may_dip = request.role == "wind" and converted.unit != "m/s"
+    lowest = -METER_TOLERANCE * max(values.max(), 0.0) if may_dip else 0.0
+    is_impossible = (values < lowest) | (values > _HIGHEST[str(converted.unit)])
+    if is_impossible.any():
+        at = int(is_impossible.to_numpy().argmax())
+        value = f"{written.values.iloc[at]:.10g}"
+        raise InputError(
+            f"{written.source}: {quoted(written.name)} is {value} at {written.times[at]}, which {request.role} "
+            f"in {written.unit or converted.unit} cannot be. If it marks a gap, add --missing={value}; "
+            f"if the unit is another, give {request.flag('unit')}."
+        )
+
+
+def _warn_of_doubtful_values(converted: Series, written: Series, request: Request, log: Log) -> None:
+    values, place = written.values, f"{written.source}: {quoted(written.name)}"
+    if converted.unit == "MW" and 0 < _SPIKE_OVER_99TH_PERCENTILE * values.quantile(0.99) < values.max():
+        log.warn(
+            "spike",
+            f"{place} reaches {values.max():g} at {values.idxmax()}, far above its other values, and that is "
+            f"used. If it marks a gap, add --missing={values.max():.10g}.",
+        )
+    if request.role == "demand" and (zeros := int((values == 0).sum())):
+        log.warn(
+            "zero_demand", f"{place} is 0 at {zeros:,} times, which are used. For gaps, add --missing=0."
+        )

@@ -1,0 +1,125 @@
+"""Gather series into clusters, and match the clusters of wind, demand and forecasts by name."""
+
+import difflib
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from windfolio.calibration.log import Log, listed, quoted
+from windfolio.calibration.resolution import averaged, common_step_s, steps_s
+from windfolio.calibration.series.layout import plain_name
+from windfolio.calibration.series.types import Series, name_key
+from windfolio.errors import InputError
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One column for each cluster, at one step. Columns in `shares` are shares of capacity, the rest MW."""
+
+    label: str
+    frame: pd.DataFrame
+    step_s: int
+    shares: frozenset[str] = frozenset()
+
+    def at_step(self, step_s: int, log: Log) -> pd.DataFrame:
+        if step_s == self.step_s:
+            return self.frame
+        columns = {
+            name: averaged(self.frame[name], self.step_s, step_s, f"{self.label} of {name}", log)
+            for name in self.frame.columns
+        }
+        return pd.DataFrame(columns)
+
+
+def key_of(name: str) -> str:
+    return name_key(plain_name(name.strip()))
+
+
+class Naming:
+    """The user's renamings and exclusions. It remembers which were used, to catch a misspelt one."""
+
+    def __init__(
+        self, rename: Mapping[str, str], classes: Mapping[str, str], exclude: Collection[str]
+    ) -> None:
+        self._new_names = {key_of(old): new.strip() for old, new in {**classes, **rename}.items()}
+        self._excluded = {key_of(name) for name in exclude}
+        self._flags = {**dict.fromkeys(rename, "--rename"), **dict.fromkeys(exclude, "--exclude")}
+        self._seen: dict[str, str] = {}
+
+    def cluster_of(self, name: str) -> str | None:
+        """None if the series is excluded, by its own name or its cluster's."""
+        cluster = self._new_names.get(key_of(name), name)
+        self._seen |= {key_of(name): name, key_of(cluster): cluster}
+        return None if self._excluded & {key_of(name), key_of(cluster)} else cluster
+
+    def check_all_used(self) -> None:
+        for name, flag in self._flags.items():
+            if key_of(name) not in self._seen:
+                raise InputError(
+                    f"{flag} names {quoted(name)}, but the series are {listed(self._seen.values())}."
+                )
+
+
+def grouped(label: str, everything: Sequence[Series], naming: Naming, log: Log) -> dict[str, list[Series]]:
+    members: dict[str, list[Series]] = {}
+    spellings: dict[str, str] = {}
+    for series in everything:
+        if (cluster := naming.cluster_of(series.name)) is None:
+            log.drop(series.name, f"{label} series excluded", 1)
+        else:
+            members.setdefault(spellings.setdefault(key_of(cluster), cluster), []).append(series)
+    return members
+
+
+def panel_of(label: str, clusters: Mapping[str, Sequence[Series]], log: Log) -> Panel:
+    """MW add up within a cluster, so a gap in one member is a gap in all. Shares are averaged."""
+    steps = {id(series): steps_s(series) for members in clusters.values() for series in members}
+    step_s = common_step_s(step for own in steps.values() for step in np.unique(own))
+    columns, shares = {}, set()
+    for name, members in clusters.items():
+        if len({series.unit for series in members}) > 1:
+            raise InputError(
+                f"{quoted(name)} mixes series in MW with capacity factors or speeds. Use one kind."
+            )
+        table = pd.DataFrame(
+            {s.name: averaged(s.values, steps[id(s)], step_s, f"{label} of {s.name}", log) for s in members}
+        )
+        is_share = members[0].unit != "MW"
+        present = table.notna().sum(axis="columns")
+        is_usable = 2 * present >= len(members) if is_share else present == len(members)
+        log.drop(
+            f"{label} of {name}", "times at which too few of a cluster's series have values", sum(~is_usable)
+        )
+        if len(table) and not is_usable.any():
+            raise InputError(
+                f"The {label} series of {quoted(name)} ({listed(table.columns)}) have no times in common. "
+                "If they are periods of one series, give its column the same name in each file."
+            )
+        columns[name] = (table.mean(axis="columns") if is_share else table.sum(axis="columns"))[is_usable]
+        shares |= {name} if is_share else set()
+    return Panel(label, pd.DataFrame(columns), step_s, frozenset(shares))
+
+
+def matched(
+    label: str, clusters: dict[str, list[Series]], names: Collection[str], reference: str
+) -> dict[str, list[Series]]:
+    """The clusters in the order and spelling of `names`, which must be the same ones."""
+    by_key, wanted = {key_of(name): name for name in clusters}, {key_of(name): name for name in names}
+    if by_key.keys() == wanted.keys():
+        return {name: clusters[by_key[key]] for key, name in wanted.items()}
+    lacking = [name for key, name in wanted.items() if key not in by_key]
+    extra = [name for key, name in by_key.items() if key not in wanted]
+    sides = [
+        f"only {side} has {listed(only)}" for side, only in ((reference, lacking), (label, extra)) if only
+    ]
+    example = "OLD=NEW"
+    if lacking and extra:
+        example = quoted(f"{extra[0]}={difflib.get_close_matches(extra[0], lacking, 1, cutoff=0)[0]}")
+    one_demand = ", share the one demand series among all with --share-demand" if len(clusters) == 1 else ""
+    raise InputError(
+        f"The names differ between {reference} and {label}: {'; '.join(sides)}. Match or merge them with "
+        f"--rename, as in --rename {example}{one_demand if label == 'demand' else ''}, or leave some out "
+        "with --exclude NAME."
+    )

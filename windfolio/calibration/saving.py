@@ -1,0 +1,60 @@
+"""Write a calibration's folder, which keeps working wherever it is moved."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from windfolio.calibration.base_scenario import CalibratedScenario
+from windfolio.calibration.scenario_text import scenario_text
+from windfolio.errors import InputError
+from windfolio.files.folder import check_writable, results_folder, write_file_whole
+from windfolio.files.manifest import MANIFEST_NAME, read_manifest
+from windfolio.files.tables import write_csv
+
+SCENARIO_FILE = "scenario.yaml"
+
+
+def calibration_document(built: CalibratedScenario) -> dict[str, Any]:
+    return {**built.calibration.to_dict(), "warnings": [asdict(note) for note in built.warnings]}
+
+
+def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
+    """Refuse early, and refuse a folder whose earlier results, which saving replaces, are now inputs."""
+    check_writable(folder, [SCENARIO_FILE])
+    earlier = {(folder / name).resolve() for name in read_manifest(folder / MANIFEST_NAME)}
+    for path in inputs:
+        if path.resolve() in earlier:
+            raise InputError(f"{path}: would be removed with the earlier results. Choose another --out.")
+
+
+def save_calibration(built: CalibratedScenario, folder: str | os.PathLike[str], command: str = "") -> Path:
+    """Write the scenario, the statistics and the plots, and return the scenario's path."""
+    from windfolio.calibration.gaussian_plot import gaussian_figures
+    from windfolio.report.figure import save_figure
+
+    calibration = built.calibration
+    with results_folder(Path(folder), [SCENARIO_FILE]) as staging:
+        model = _copy_model_file(built.scenario.model, staging)
+        write_file_whole(staging / SCENARIO_FILE, scenario_text(built, command, model))
+        document = json.dumps(calibration_document(built), indent=2, allow_nan=False)
+        write_file_whole(staging / "calibration.json", document + "\n")
+        write_csv(calibration.to_frame(), staging / "clusters.csv")
+        write_csv(calibration.gaussian_check, staging / "gaussian_check.csv")
+        for page, figure in enumerate(gaussian_figures(calibration), start=1):
+            save_figure(figure, staging / ("gaussian_check" if page == 1 else f"gaussian_check_{page}"))
+    return Path(folder) / SCENARIO_FILE
+
+
+def _copy_model_file(model: str, folder: Path) -> str:
+    path = Path(model)
+    if not path.is_absolute():  # A bundled design; the loader makes every path absolute.
+        return model
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the base's model file ({error.strerror}). Check it.") from None
+    write_file_whole(folder / path.name, content)
+    return f"./{path.name}"

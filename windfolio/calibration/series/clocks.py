@@ -1,0 +1,135 @@
+"""Time zones and clock changes: give every value one time, on a clock that all series share."""
+
+import zoneinfo
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from windfolio.calibration.log import Log, quoted
+from windfolio.calibration.series.types import Series
+from windfolio.errors import InputError
+
+_HOUR = pd.Timedelta(hours=1)
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+_ZONE_ADVICE = (
+    "Name each clock with --timezone, --wind-timezone or --demand-timezone, such as Europe/Paris or UTC."
+)
+
+
+def check_zone(zone: str) -> None:
+    try:
+        zoneinfo.ZoneInfo(zone)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"Unknown time zone {quoted(zone)}. Use a name such as Europe/Paris or UTC."
+        ) from None
+
+
+def in_utc(series: Series, zone: str, log: Log) -> Series:
+    """Read the times as local time in `zone`. Of a repeated hour, the earlier rows are summer time."""
+    times = series.times
+    if len(times) > 1 and np.median(np.diff(times.to_numpy())) < np.timedelta64(0, "s"):
+        return in_utc(replace(series, values=series.values.iloc[::-1]), zone, log)
+    local = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
+    is_skipped = np.asarray(local.isna())
+    is_unclear = np.asarray(times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna())
+    is_unclear &= ~times.duplicated(keep=False) & ~is_skipped
+    has_value = series.values.notna().to_numpy()
+    for lost, what in (
+        (is_skipped, "the hour that the clocks skip"),
+        (is_unclear, "a repeated hour given once"),
+    ):
+        if (lost := lost & has_value).any():
+            log.drop(series.source, f"values in {what}", lost.sum(), f"{series.name}, {times[lost][0]}")
+    if (is_skipped & has_value).any() and series.zone is None:
+        log.warn(
+            "doubtful_zone", f"{series.source} has values at times that {zone} skips. Is the zone right?"
+        )
+    values = series.values.set_axis(local.tz_convert("UTC"))[~(is_skipped | is_unclear)]
+    return replace(series, values=values, zone=zone)
+
+
+def with_repeated_hours_averaged(series: Series, log: Log) -> Series:
+    """With no zone to place them by, the two passes of an hour that the clocks repeat become one."""
+    repeats = series.times[series.times.duplicated()]
+    by_day = repeats.to_series().groupby(repeats.normalize()).agg(["min", "max"])
+    starts = pd.DatetimeIndex(by_day["min"][by_day["max"] - by_day["min"] < _HOUR])
+    starts = starts[_could_be_clock_change(starts)]
+    if starts.empty:
+        return series
+    is_repeated = series.times.floor("h").isin(starts)
+    averaged = series.values[is_repeated].groupby(level=0).mean()
+    log.warn(
+        "clock_change",
+        "An hour is repeated, as when the clocks go back, and its two passes are averaged. "
+        "Name the zone with --timezone to keep both.",
+    )
+    values = pd.concat([series.values[~is_repeated], averaged])
+    return replace(series, values=values, repeated_hours=tuple(starts))
+
+
+def _could_be_clock_change(times: pd.DatetimeIndex) -> np.ndarray:
+    is_small_hour = (times.minute == 0) & (times.hour <= 3)
+    return np.asarray((times.dayofweek == 6) & times.month.isin(_CHANGE_MONTHS) & is_small_hour)
+
+
+def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None) -> tuple[list[Series], str]:
+    """Return the series on one clock, which decides where days begin, and that clock's name.
+
+    The clock is `zone`, or else the last local zone that the series name, or else UTC.
+    """
+    zones = {series.zone for series in everything}
+    if all(series.times.tz is None for series in everything) and len(zones) == 1:
+        (shared,) = zones
+        if shared is None:
+            _check_same_clock_changes(everything, log)
+        if zone in (None, shared):
+            return list(everything), f"{shared} as published" if shared else "the files' own clock"
+    for series in everything:
+        if series.zone is None:
+            known = next(other for other in everything if other.zone)
+            raise InputError(
+                f"{known.source} is in {known.zone} time, but {series.source} does not say which time zone it "
+                f"is in, so they cannot be aligned. {_ZONE_ADVICE}"
+            )
+    zone = zone or next((s.zone for s in reversed(everything) if s.zone != "UTC"), None) or "UTC"
+    placed = [s if s.times.tz else in_utc(s, str(s.zone), log) for s in everything]
+    return [replace(series, values=series.values.tz_convert(zone)) for series in placed], zone
+
+
+def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:
+    """One file in local time and another in UTC would be aligned an hour or two apart."""
+    by_source: dict[str, set[pd.Timestamp]] = {}
+    for series in everything:
+        by_source.setdefault(series.source, set()).update(series.repeated_hours)
+    repeated = {hour: source for source, hours in by_source.items() for hour in hours}
+    skipped = {hour: series.source for series in everything for hour in _skipped_spring_hours(series.times)}
+    for series in everything:
+        for hour, source in repeated.items():
+            if hour not in by_source[series.source] and _runs_through(series.times, hour):
+                raise InputError(
+                    f"{source} repeats the hour from {hour}, as local time does, but {series.source} does "
+                    f"not, so their time zones may differ. {_ZONE_ADVICE}"
+                )
+        for hour, source in skipped.items():
+            if source != series.source and not repeated and _runs_through(series.times, hour):
+                log.warn(
+                    "doubtful_zone",
+                    f"{source} skips the hour from {hour}, as local time does, but {series.source} does not. "
+                    f"They are read as one clock. {_ZONE_ADVICE}",
+                )
+
+
+def _runs_through(times: pd.DatetimeIndex, hour: pd.Timestamp) -> bool:
+    return hour in times and hour + _HOUR in times
+
+
+def _skipped_spring_hours(times: pd.DatetimeIndex) -> list[pd.Timestamp]:
+    """Hours that alone are absent at 02:00 on a Sunday in March, from a series with no other gaps."""
+    hours = times.floor("h").unique()
+    after_gap = hours[1:][hours[1:] - hours[:-1] > _HOUR]
+    missing = after_gap - _HOUR
+    is_change = _could_be_clock_change(missing) & (missing.month == 3) & (missing - _HOUR).isin(hours)
+    return list(missing) if is_change.all() else []

@@ -1,0 +1,75 @@
+"""Units, as headers and flags spell them."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from windfolio.errors import InputError
+
+Quantity = Literal["power", "energy", "factor", "speed"]
+
+
+@dataclass(frozen=True)
+class Unit:
+    """`scale` converts to MW, MWh, a share of capacity or m/s."""
+
+    quantity: Quantity
+    scale: float
+
+
+UNITS = {
+    "W": Unit("power", 1e-6),
+    "kW": Unit("power", 1e-3),
+    "MW": Unit("power", 1.0),
+    "GW": Unit("power", 1e3),
+    "Wh": Unit("energy", 1e-6),
+    "kWh": Unit("energy", 1e-3),
+    "MWh": Unit("energy", 1.0),
+    "GWh": Unit("energy", 1e3),
+    "TWh": Unit("energy", 1e6),
+    "factor": Unit("factor", 1.0),
+    "percent": Unit("factor", 0.01),
+    "m/s": Unit("speed", 1.0),
+    "km/h": Unit("speed", 1 / 3.6),
+    "knots": Unit("speed", 1852 / 3600),
+    "mph": Unit("speed", 0.44704),
+}
+_SPELLINGS = {name.casefold(): name for name in UNITS} | {
+    **dict.fromkeys(("cf", "pu", "p.u.", "capacity factor", "capacity_factor", "capacity-factor"), "factor"),
+    **dict.fromkeys(("mps", "m s-1", "ms-1", "m_s"), "m/s"),
+    **dict.fromkeys(("kmh", "kph"), "km/h"),
+    **dict.fromkeys(("kn", "kt", "kts"), "knots"),
+    "%": "percent",
+    "mwh/h": "MW",
+}
+# Without brackets these are as likely a name or its end: Zone W, KN for Saint Kitts.
+_ONLY_IN_BRACKETS = {"w", "wh", "kn", "kt", "pu"}
+_BARE = "|".join(map(re.escape, sorted(set(_SPELLINGS) - _ONLY_IN_BRACKETS, key=len, reverse=True)))
+_BRACKETED = re.compile(r"[\[(]\s*(?:in |en )?([^\[\]()]*?)\s*[\])]", re.IGNORECASE)
+_INSIDE = re.compile(rf"(?:^|(?:[\s_,/-]+(?:in|en))?[\s_,/-]+)({_BARE})(?=$|[\s_])", re.IGNORECASE)
+_MENTIONED = re.compile(r"(?<![^\W_])([kMG]Wh?|m/s|km/h)(?![^\W_])")
+
+
+def unit_named(text: str) -> str | None:
+    """The unit that a whole cell spells, with or without brackets."""
+    bracketed = _BRACKETED.fullmatch(text)
+    return _SPELLINGS.get((bracketed[1] if bracketed else text).casefold())
+
+
+def checked_unit(text: str, place: str) -> str:
+    if (unit := unit_named(text)) is None:
+        raise InputError(f"{place}: unknown unit {text!r}. Use one of {', '.join(UNITS)}.")
+    return unit
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """Split 'North [GW]' or 'North_gw' into a name and a unit."""
+    for match in (*_BRACKETED.finditer(header), *_INSIDE.finditer(header)):
+        is_country_code = re.fullmatch("CF|MW|GW|KW", header)
+        if (unit := _SPELLINGS.get(match[1].casefold())) and not is_country_code:
+            return " ".join(f"{header[: match.start()]}{header[match.end() :]}".split()).strip("_"), unit
+    return header, None
+
+
+def units_mentioned(text: str) -> set[str]:
+    return set(_MENTIONED.findall(text))

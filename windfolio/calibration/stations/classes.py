@@ -1,0 +1,188 @@
+"""From files of wind speeds to classes of stations."""
+
+from collections.abc import Collection
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import ConvexHull, QhullError
+from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import StandardScaler
+
+from windfolio.calibration.log import Dropped, Log, Note, listed, quoted
+from windfolio.calibration.measurements import Source
+from windfolio.calibration.period import warn_of_short_series
+from windfolio.calibration.quantities import in_base_unit
+from windfolio.calibration.regions import Naming, grouped, key_of
+from windfolio.calibration.resolution import averaged, common_step_s, steps_s
+from windfolio.calibration.series.clocks import on_one_clock
+from windfolio.calibration.series.read import Files, joined, read_files
+from windfolio.calibration.series.sources import FilePath
+from windfolio.calibration.series.types import Request, Series
+from windfolio.calibration.stations import partition
+from windfolio.calibration.stations.coordinates import read_coordinates
+from windfolio.errors import InputError
+
+MAX_STATIONS = 5_000  # Affinity propagation holds several tables of all pairs.
+_MAX_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Between k-means and the one-class SVM. The adjusted Rand index is 1 if they agree, 0 by chance."""
+
+    share_alike: float
+    adjusted_rand_index: float
+
+
+@dataclass(frozen=True)
+class StationClasses:
+    """`stations` has a row for each station; `hulls` has each class's corners as (longitude, latitude)."""
+
+    stations: pd.DataFrame
+    method: str
+    count_from: Literal["affinity_propagation", "given"]
+    agreement: Agreement
+    hulls: dict[str, list[tuple[float, float]]]
+    warnings: list[Note]
+    dropped: list[Dropped]
+
+    @property
+    def classes(self) -> dict[str, str]:
+        """Each station's class, as `calibrate(classes=...)` takes it."""
+        return dict(zip(self.stations.index, self.stations["class"], strict=True))
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.stations.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `cluster --json` prints."""
+        stations = self.stations.astype(object).where(self.stations.notna(), None)
+        return {
+            "format": 1,
+            "method": self.method,
+            "class_count": self.stations["class"].nunique(),
+            "count_from": self.count_from,
+            "agreement": asdict(self.agreement),
+            "stations": stations.to_dict(orient="index"),
+            "hulls": self.hulls,
+            "dropped": [asdict(entry) for entry in self.dropped],
+            "warnings": [asdict(note) for note in self.warnings],
+        }
+
+
+def cluster_stations(
+    speeds: Files | Source,
+    *,
+    coordinates: FilePath | None = None,
+    count: int | None = None,
+    method: Literal["kmeans", "svm"] = "kmeans",
+    standardise: bool = True,
+    exclude: Collection[str] = (),
+    seed: int = 0,
+) -> StationClasses:
+    """Group stations by the mean and variance of their wind speeds, which are m/s unless a header says not.
+
+    `count` is the number of classes; without it, affinity propagation finds one. `standardise` gives mean
+    and variance equal weight; in their own units the variance decides.
+    """
+    if method not in ("kmeans", "svm") or not 0 <= seed <= _MAX_SEED:
+        raise InputError(f"The method must be kmeans or svm, and the seed from 0 to {_MAX_SEED}.")
+    log, source = Log(), speeds if isinstance(speeds, Source) else Source(speeds)
+    stations = _moments(_read_speeds(source, exclude, log), log)
+    points = stations[["mean_ms", "variance_m2s2"]].to_numpy()
+    distinct = len(np.unique(points, axis=0))
+    if not 2 <= distinct <= MAX_STATIONS:
+        raise InputError(f"Found {distinct} different stations. Give from 2 to {MAX_STATIONS:,}.")
+    if count is not None and not 1 <= count <= distinct:
+        raise InputError(
+            f"--classes is {count}. Give from 1 to {distinct}, the number of different stations."
+        )
+    points = StandardScaler().fit_transform(points) if standardise else points
+    wanted = count or min(partition.class_count(points, seed), distinct)
+    labels = {
+        "kmeans": partition.kmeans_labels(points, wanted, seed),
+        "svm": partition.svm_labels(points, wanted),
+    }
+    for name, own in labels.items():
+        ranks = partition.by_rising_mean(own, stations["mean_ms"].to_numpy())
+        stations[name] = [f"class_{rank + 1:0{len(str(wanted))}}" for rank in ranks]
+    if (found := stations["svm"].nunique()) < wanted:
+        log.warn("fewer_svm_classes", f"The one-class SVM tells only {found} classes apart, not {wanted}.")
+    stations.insert(0, "class", stations[method])
+    if coordinates is not None:
+        stations = _located(stations, read_coordinates(coordinates, source.options, log), log)
+    agreement = Agreement(
+        partition.share_alike(*labels.values()), float(adjusted_rand_score(*labels.values()))
+    )
+    count_from: Literal["affinity_propagation", "given"] = "given" if count else "affinity_propagation"
+    return StationClasses(
+        stations, method, count_from, agreement, _hulls(stations), log.warnings, log.dropped
+    )
+
+
+def _read_speeds(source: Source, exclude: Collection[str], log: Log) -> list[Series]:
+    request, naming = Request(source.options), Naming({}, {}, exclude)
+    pieces, _ = on_one_clock(read_files([(source.files, request)], log)[0], log, source.options.timezone)
+    kept = grouped("wind", joined(pieces, request, log), naming, log)
+    naming.check_all_used()
+    speeds = []
+    for name, (series,) in kept.items():
+        speeds.append(in_base_unit(series, request, log, default_unit="m/s"))
+        if speeds[-1].unit != "m/s":
+            raise InputError(f"{series.source}: {quoted(name)} is in {series.unit}. Give wind speeds.")
+        if series.values.nunique() == 1:
+            raise InputError(
+                f"{series.source}: {quoted(name)} is constant. Check it, or add --exclude {quoted(name)}."
+            )
+    if not speeds:
+        raise InputError("--exclude leaves no station. Exclude fewer.")
+    return speeds
+
+
+def _moments(speeds: list[Series], log: Log) -> pd.DataFrame:
+    """Finer series vary more, so all are first brought to one step."""
+    length = max(series.times[-1] for series in speeds) - min(series.times[0] for series in speeds)
+    warn_of_short_series("wind", speeds, length, log)
+    steps = [steps_s(series) for series in speeds]
+    step_s = common_step_s(step for own in steps for step in np.unique(own))
+    rows = {}
+    for series, own in zip(speeds, steps, strict=True):
+        values = averaged(series.values, own, step_s, series.name, log)
+        if len(values) < 2:
+            raise InputError(
+                f"{quoted(series.name)} has too few values. Add --exclude {quoted(series.name)}."
+            )
+        rows[series.name] = {"values": len(values), "mean_ms": values.mean(), "variance_m2s2": values.var()}
+    # In one order, however the files were listed, the same seed gives the same classes.
+    order = sorted(rows, key=lambda name: (len(name) if name.isdecimal() else np.inf, key_of(name)))
+    return pd.DataFrame.from_dict(rows, orient="index").loc[order].rename_axis("station")
+
+
+def _located(stations: pd.DataFrame, coordinates: pd.DataFrame, log: Log) -> pd.DataFrame:
+    places = coordinates.reindex([key_of(name) for name in stations.index]).set_axis(stations.index)
+    lost = list(places.index[places["latitude"].isna()])
+    if len(lost) == len(stations):
+        raise InputError(
+            f"--coordinates lists {listed(coordinates.index)}, but the stations are {listed(lost)}."
+        )
+    if lost:
+        log.warn(
+            "no_coordinates", f"No coordinates are given for {listed(lost)}, so the map leaves them out."
+        )
+    return stations.join(places)
+
+
+def _hulls(stations: pd.DataFrame) -> dict[str, list[tuple[float, float]]]:
+    if "latitude" not in stations:
+        return {}
+    hulls = {}
+    for name, members in stations.dropna().groupby("class"):
+        places = np.unique(members[["longitude", "latitude"]].to_numpy(), axis=0)
+        try:
+            corners = places[ConvexHull(places).vertices]
+        except QhullError:  # One or two stations, or stations in a line, enclose no area.
+            corners = np.unique(places[[0, -1]], axis=0)
+        hulls[str(name)] = [(float(x), float(y)) for x, y in corners]
+    return hulls
