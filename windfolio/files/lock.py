@@ -45,7 +45,12 @@ else:
 def _try_lock(path: Path) -> int | None:
     # The last holder may have removed a folder that it made and left empty.
     path.parent.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    except FileNotFoundError:
+        if path.parent.exists():
+            raise
+        return None
     with suppress(BlockingIOError, PermissionError, FileNotFoundError):
         _lock(descriptor)
         # A lock on a file that its last holder has just removed excludes nobody.

@@ -26,9 +26,11 @@ def _guarded(cell: Any) -> Any:
 
 def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write UTF-8 with floats in full precision. The index is written only if it has a name."""
+    import pandas as pd
+
     table = frame.reset_index() if any(name is not None for name in frame.index.names) else frame.copy()
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind not in "biufcmM":
-            cells = table.iloc[:, position].astype(object)
-            table.isetitem(position, cells.where(cells.map(_guarded) == cells, cells.map(_guarded)).array)
+            cells = [_guarded(cell) for cell in table.iloc[:, position]]
+            table.isetitem(position, pd.Series(cells, dtype=object).array)
     write_file_whole(path, table.rename(columns=_guarded).to_csv(index=False, lineterminator="\n"))

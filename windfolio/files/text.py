@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _SAMPLE_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
 
@@ -33,12 +34,13 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def _decode_unmarked(data: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return data.decode("latin-1")
+    """Byte by byte, so that one pasted Latin-1 letter does not garble the rest of a UTF-8 file."""
+    return _STRAY_BYTE.sub(_legacy_letter, data.decode("utf-8", "surrogateescape"))
+
+
+def _legacy_letter(stray: re.Match[str]) -> str:
+    byte = stray[0].encode("utf-8", "surrogateescape")
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
 
 
 def decode_text(data: bytes, label: str) -> str:

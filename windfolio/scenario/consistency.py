@@ -19,7 +19,7 @@ def check_format(given: Any, supported: int) -> None:
         return
     if isinstance(given, int | float) and given > supported:
         raise KeyProblem(f"format {given} is newer than this version reads. Upgrade Windfolio.", "format")
-    raise KeyProblem(f"must be {supported}, not {shown(given)}.", "format")
+    raise KeyProblem(f"must be the number {supported}, not {shown(given)}.", "format")
 
 
 def with_levels_by_name(data: dict[str, Any]) -> dict[str, Any]:

@@ -2,10 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from operator import getitem
+from pathlib import Path
 from typing import Any
 
 from windfolio.errors import InputError
+from windfolio.scenario.document import Document, plain
+from windfolio.scenario.paths import make_paths_absolute
 from windfolio.scenario.problems import KeyPath, KeyProblem
 from windfolio.scenario.yaml_reader import parse_yaml
 
@@ -84,3 +89,39 @@ def with_value(node: Any, path: KeyPath, value: Any) -> Any:
         # A null with nothing to remove stays, so that validation can catch a misspelt name.
         copy[step] = with_value(copy.get(step), rest, value)
     return copy
+
+
+def _as_layer(path: KeyPath, value: Any) -> tuple[dict[str, Any], Any]:
+    """The override as nested mappings, and its value with any path made absolute."""
+    if path[0] == "extends":
+        raise KeyProblem("cannot be overridden. Write it in the scenario file.", *path)
+    nested = plain(value, path)
+    for step in reversed(path):
+        nested = {step: nested}
+    make_paths_absolute(nested, Path())
+    return nested, reduce(getitem, path, nested)
+
+
+def apply_overrides(
+    data: dict[str, Any], overrides: Mapping[str, Any], origin: str
+) -> tuple[dict[str, Any], list[Document]]:
+    """The changed data, and a layer for each override, by which messages can point to it."""
+    layers = []
+    # List entries go last, so that removing links.0 does not change which one links.1 means.
+    entries_to_remove: set[KeyPath] = set()
+    for key, given in overrides.items():
+        layer = Document(f"{origin}, {LABEL}")
+        try:
+            path = resolve_key(data, str(key))
+            layer.data, value = _as_layer(path, given)
+        except KeyProblem as problem:
+            raise layer.error(problem.path, str(problem)) from None
+        layers.append(layer)
+        entries_to_remove = {entry for entry in entries_to_remove if entry[: len(path)] != path}
+        if value is None and isinstance(path[-1], int):
+            entries_to_remove.add(path)
+        else:
+            data = with_value(data, path, value)
+    for path in sorted(entries_to_remove, reverse=True):
+        data = with_value(data, path, None)
+    return data, layers

@@ -57,7 +57,7 @@ class _Builder:
         return self.document.error(path, message, event.start_mark.line + 1)
 
     def build(self, root: KeyPath) -> Any:
-        values = []
+        values: list[Any] = []
         for event in self.events:
             if isinstance(event, events.DocumentStartEvent):
                 value = self.value(next(self.events), root)
@@ -130,7 +130,7 @@ class _Builder:
 
     def mapping(self, start: Any, path: KeyPath) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+        merged: dict[str, Any] | None = None
         while not isinstance(event := next(self.events), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise self.refuse(event, path, "a key must be plain text. Put it in quotes.")
@@ -143,14 +143,21 @@ class _Builder:
             entry = next(self.events)
             if start.flow_style and (number := self.split_number(entry)):
                 raise self.refuse(entry, here, f"{number} has a decimal comma. {_COMMA_CURE}.")
-            own[name] = self.value(entry, here)
-            if name == "<<":
-                for source in own[name] if isinstance(own[name], list) else [own[name]]:
-                    if not isinstance(source, dict):
-                        raise self.refuse(event, here, "only mappings can be merged. Name one, as in *base.")
-                    merged |= {key: value for key, value in source.items() if key not in merged}
-        own.pop("<<", None)
+            own[name] = value = self.value(entry, here)
+            if name == "<<" and not event.style:
+                merged = self.merge_sources(event, here, value)
+        if merged is None:
+            return own
+        del own["<<"]
         return merged | own
+
+    def merge_sources(self, event: Any, path: KeyPath, value: Any) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for source in value if isinstance(value, list) else [value]:
+            if not isinstance(source, dict):
+                raise self.refuse(event, path, "only mappings can be merged. Name one, as in *base.")
+            merged |= {name: entry for name, entry in source.items() if name not in merged}
+        return merged
 
     def sequence(self, start: Any, path: KeyPath) -> list[Any]:
         values: list[Any] = []
