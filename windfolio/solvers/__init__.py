@@ -1,0 +1,1 @@
+"""Solvers for mixed complementarity problems. They know nothing of wind."""

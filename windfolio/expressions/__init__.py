@@ -1,0 +1,1 @@
+"""Passes over Pyomo expressions: translate, differentiate, bound and compile them."""

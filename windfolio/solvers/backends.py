@@ -1,0 +1,183 @@
+"""Programs that solve a reformulated model: those in the CasADi wheel, and executables that Pyomo calls."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from shutil import which
+from typing import Any, Protocol
+
+import casadi as ca
+import numpy as np
+import pyomo.core as pyo
+
+from windfolio.expressions.compiled import CASADI_OPERATIONS
+from windfolio.expressions.fold import Translate
+
+Run = Callable[[], None]
+"""Solve a model from its current values, and leave the last point in its variables, good or not."""
+
+_TIME_LIMIT_S = 300
+
+
+def _ipopt_options(polish: bool) -> dict[str, Any]:
+    options = {"tol": 1e-10, "bound_relax_factor": 0.0, "max_iter": 400, "print_level": 0}
+    if polish:
+        # The start is all but the answer, so it must not be pushed away from the bounds.
+        options |= {"tol": 1e-13, "mu_init": 1e-9, "bound_push": 1e-9, "bound_frac": 1e-9, "max_iter": 60}
+    return options
+
+
+class Backend(Protocol):
+    @property
+    def label(self) -> str: ...
+
+    def attach(self, model: pyo.ConcreteModel, polish: bool) -> Run: ...
+
+
+@dataclass(frozen=True)
+class CasadiBackend:
+    plugin: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.plugin.capitalize()} from CasADi {ca.__version__}"
+
+    def attach(self, model: pyo.ConcreteModel, polish: bool) -> Run:
+        variables = list(model.component_data_objects(pyo.Var))
+        parameters = [entry for param in model.component_objects(pyo.Param) for entry in param.values()]
+        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        x, p = ca.SX.sym("x", len(variables)), ca.SX.sym("p", len(parameters))
+        symbols = dict(zip(map(id, [*variables, *parameters]), [*x.nonzeros(), *p.nonzeros()], strict=True))
+        translate = Translate(lambda node: ca.SX(symbols[id(node)]), CASADI_OPERATIONS)
+        # Right-hand sides may hold parameters, so they move into the body and every bound becomes 0.
+        bodies, lowest, highest = [], [], []
+        for constraint in constraints:
+            lower, body, upper = constraint.to_bounded_expression()
+            bodies.append(translate(body) - translate(upper if lower is None else lower))
+            lowest.append(-np.inf if lower is None else 0.0)
+            highest.append(np.inf if upper is None else 0.0)
+        nlp = {"x": x, "p": p, "f": ca.SX(translate(model.objective.expr)), "g": ca.SX(ca.vertcat(*bodies))}
+        solver = ca.nlpsol("nlp", self.plugin, nlp, self._options(polish))
+
+        def run() -> None:
+            answer = solver(
+                x0=[variable.value for variable in variables],
+                p=[parameter.value for parameter in parameters],
+                lbx=[-np.inf if variable.lb is None else variable.lb for variable in variables],
+                ubx=[np.inf if variable.ub is None else variable.ub for variable in variables],
+                lbg=lowest,
+                ubg=highest,
+            )
+            for variable, value in zip(variables, answer["x"].nonzeros(), strict=True):
+                variable.set_value(value, skip_validation=True)
+
+        return run
+
+    def _options(self, polish: bool) -> dict[str, Any]:
+        quiet = {
+            "print_time": False,
+            "error_on_fail": False,
+            "show_eval_warnings": False,
+            "calc_lam_p": False,
+        }
+        if self.plugin == "ipopt":
+            return {**quiet, "ipopt": {**_ipopt_options(polish), "sb": "yes"}}
+        tolerance = 1e-13 if polish else 1e-10
+        options = {"primal_tolerance": tolerance, "dual_tolerance": tolerance, "max_iterations": 400}
+        return {**quiet, "uno": {"preset": "filtersqp", "logger": "SILENT", **options}}
+
+
+@contextmanager
+def _quiet_pyomo() -> Iterator[None]:
+    """Pyomo logs to standard output, where it would corrupt `--json`."""
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+@dataclass(frozen=True)
+class ExecutableBackend:
+    """An executable that reads NL files. `interface` is the name of the Pyomo solver plugin that drives it."""
+
+    interface: str
+    executable: Path
+    label: str
+    library_folder: Path | None = None
+
+    def attach(self, model: pyo.ConcreteModel, polish: bool) -> Run:
+        # Imported here because it takes half a second, which the other solvers need not pay.
+        from pyomo.environ import SolverFactory
+
+        solver = SolverFactory(self.interface, executable=str(self.executable))
+        if self.interface == "ipopt":
+            solver.options.update(_ipopt_options(polish))
+        elif self.interface == "asl":
+            solver.options.solver = self.executable.stem
+        elif self.interface == "path":
+            solver.options.convergence_tolerance = 1e-12
+
+        def run() -> None:
+            with _quiet_pyomo(), _library_path(self.library_folder):
+                results = solver.solve(model, load_solutions=False, timelimit=_TIME_LIMIT_S)
+                if len(results.solution):
+                    # The status is of no use either way: the caller judges the point by its residual.
+                    results.solver.status = "ok"
+                    model.solutions.load_from(results)
+
+        return run
+
+
+@contextmanager
+def _library_path(folder: Path | None) -> Iterator[None]:
+    name = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(sys.platform, "LD_LIBRARY_PATH")
+    before = os.environ.get(name)
+    if folder is not None:
+        os.environ[name] = os.pathsep.join(filter(None, [before, str(folder)]))
+    try:
+        yield
+    finally:
+        if before is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = before
+
+
+def find_executable(name: str) -> Path | None:
+    """On PATH, or beside Python, where pip puts programs even if the environment is not activated."""
+    found = which(name) or which(name, path=str(Path(sys.executable).parent))
+    return Path(found).absolute() if found else None
+
+
+def ipopt_binaries() -> list[ExecutableBackend]:
+    """Ipopt executables that exist, IDAES's first. They may still fail to start."""
+    home = Path(os.environ.get("LOCALAPPDATA", "")) / "idaes" if os.name == "nt" else Path.home() / ".idaes"
+    folder = Path(os.environ.get("IDAES_DATA") or home) / "bin"
+    backends = []
+    if idaes := which("ipopt", path=str(folder)):
+        backends.append(ExecutableBackend("ipopt", Path(idaes), f"Ipopt from IDAES ({idaes})", folder))
+    if system := find_executable("ipopt"):
+        backends.append(ExecutableBackend("ipopt", system, f"Ipopt executable ({system})"))
+    return backends
+
+
+@cache
+def works(backend: Backend) -> bool:
+    """Whether the backend finds the root of x² = 4 on 0 ≤ x ≤ 5."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 5), initialize=1.0)
+    model.root = pyo.Constraint(expr=model.x**2 == 4)
+    model.objective = pyo.Objective(expr=0.0)
+    try:
+        backend.attach(model, polish=False)()
+    except Exception:  # A broken program can fail in any way.
+        return False
+    return bool(abs(model.x.value - 2) < 1e-4)

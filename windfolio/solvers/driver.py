@@ -1,0 +1,34 @@
+"""Solve a problem's stages in turn, for a batch of rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from windfolio.expressions.compiled import Array, Values, row_count
+from windfolio.solvers.registry import Solver
+from windfolio.solvers.stage import Stage
+
+
+def solve_stages(
+    stages: Sequence[Stage], values: Values, solver: Solver, near: frozenset[int] = frozenset()
+) -> tuple[Values, Array]:
+    """The values with the stages' variables solved for, and which rows are solved.
+
+    The variables' given values are the start. Stages with a variable in `near` stay near theirs.
+    """
+    values = list(values)
+    solved = np.ones(row_count(values), dtype=bool)
+    for stage in stages:
+        system = stage.of_values(values)
+        starts = [values[position] for position in stage.own]
+        # A stage that is the same in every row is solved once.
+        start = np.empty((len(starts), max(system.rows, row_count(starts))))
+        for place, column in enumerate(starts):
+            start[place] = column
+        x, stage_solved = solver.solve_stage(system, start, not near.isdisjoint(stage.own))
+        for position, column in zip(stage.own, x, strict=True):
+            values[position] = column
+        solved &= stage_solved
+        if not solved.any():
+            break
+    return values, solved

@@ -1,0 +1,143 @@
+"""Solvers by name, and which of them work on this machine."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from windfolio.errors import InputError
+from windfolio.expressions.compiled import Array
+from windfolio.solvers.backends import (
+    Backend,
+    CasadiBackend,
+    ExecutableBackend,
+    find_executable,
+    ipopt_binaries,
+    works,
+)
+from windfolio.solvers.newton import solve_newton
+from windfolio.solvers.nlp import NlpSolver
+from windfolio.solvers.reformulation import Form
+from windfolio.solvers.stage import System
+
+_REINSTALL = "It comes with the casadi package: pip install --upgrade --force-reinstall casadi"
+HOW_TO_GET = {
+    "ipopt": _REINSTALL,
+    "ipopt:product": _REINSTALL,
+    "ipopt:penalty": _REINSTALL,
+    "newton": "It is built in.",
+    "uno": _REINSTALL,
+    "pounce": "pip install pyomo-pounce",
+    "path": "Get the `pathampl` executable and a licence from the PATH authors, and put it on PATH.",
+}
+_FORMS: dict[str, tuple[Form, ...]] = {
+    "": ("product", "penalty"),
+    "product": ("product",),
+    "penalty": ("penalty",),
+}
+# A batch that Newton cannot solve at all must fail soon, not after an Ipopt run for every row.
+_MOST_FAILED_FALLBACKS = 3
+
+
+class Solver(Protocol):
+    name: str
+    last_failure: str
+    """What an external program last raised, if anything."""
+    rescued_rows: int
+    """Rows that went to a fallback solver."""
+
+    def engine(self, rescued_rows: int | None = None) -> str:
+        """What actually ran. `rescued_rows` is the count over all processes, if there are several."""
+
+    def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
+        """Each row's last point and whether it is solved. `local` asks for the solution near the start."""
+
+
+class NewtonSolver:
+    def __init__(self) -> None:
+        self.name, self.last_failure, self.rescued_rows = "newton", "", 0
+
+    def engine(self, rescued_rows: int | None = None) -> str:
+        count = self.rescued_rows if rescued_rows is None else rescued_rows
+        return "semismooth Newton" + (f", and Ipopt where it failed ({count:,} times)" if count else "")
+
+    @cached_property
+    def _fallback(self) -> Solver:
+        return make_solver("ipopt")
+
+    def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
+        x, solved = solve_newton(system, start)
+        failures = 0
+        for row in np.flatnonzero(~solved):
+            one = slice(row, row + 1)
+            x[:, one], solved[one] = self._fallback.solve_stage(system.take(one), start[:, one], local)
+            self.rescued_rows += 1
+            failures += not solved[row]
+            if failures == _MOST_FAILED_FALLBACKS:
+                break
+        return x, solved
+
+
+@cache
+def _ipopt_backend() -> Backend:
+    return next((binary for binary in ipopt_binaries() if works(binary)), CasadiBackend("ipopt"))
+
+
+def _backend(program: str) -> Backend | None:
+    if program == "ipopt":
+        return _ipopt_backend()
+    if program == "uno" and works(CasadiBackend("uno")):
+        return CasadiBackend("uno")
+    executable = find_executable("pathampl" if program == "path" else program)
+    if executable is None:
+        return None
+    if program == "path":
+        return ExecutableBackend("path", executable, f"PATH ({executable})")
+    interface = "ipopt" if Path(program).stem in ("ipopt", "pounce") else "asl"
+    return ExecutableBackend(interface, executable, f"{executable.stem} executable ({executable})")
+
+
+def make_solver(name: str) -> Solver:
+    """`newton`, `ipopt`, `uno`, `path`, or any NL executable; `:product` or `:penalty` picks one form."""
+    if name == "newton":
+        return NewtonSolver()
+    program, _, form = name.rpartition(":")
+    if not program or form not in _FORMS:
+        program, form = name, ""
+    backend = _backend(program)
+    if backend is None:
+        if program in HOW_TO_GET:
+            raise InputError(f"--solver: '{program}' is not available here. {HOW_TO_GET[program]}")
+        near = get_close_matches(name, HOW_TO_GET, n=1)
+        raise InputError(
+            f"--solver: '{name}' is neither a known solver nor an executable on PATH. "
+            + (f"Did you mean '{near[0]}'?" if near else "The `solvers` command lists those that work here.")
+        )
+    return NlpSolver(name, backend, ("mcp",) if program == "path" else _FORMS[form])
+
+
+@dataclass(frozen=True)
+class SolverInfo:
+    name: str
+    available: bool
+    detail: str
+
+
+def list_solvers() -> list[SolverInfo]:
+    """The known solvers, each with what runs it or how to get it."""
+    listed = []
+    for name, cure in HOW_TO_GET.items():
+        if name == "newton":
+            listed.append(SolverInfo(name, True, "semismooth Newton, built in"))
+            continue
+        backend = _backend(name.partition(":")[0])
+        if backend is None:
+            listed.append(SolverInfo(name, False, cure))
+        elif name == "path" or works(backend):  # PATH takes no NLP, so only a real solve tries it.
+            listed.append(SolverInfo(name, True, backend.label))
+        else:
+            listed.append(SolverInfo(name, False, f"{backend.label} fails on a tiny problem. {cure}"))
+    return listed
