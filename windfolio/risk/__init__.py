@@ -1,0 +1,1 @@
+"""The risk of a supplier's cost, in closed form or by sampling."""
