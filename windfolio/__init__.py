@@ -1,5 +1,56 @@
-"""Wind farm portfolios under electricity market equilibria."""
+"""Wind farm portfolios under electricity market equilibria.
+
+The names here, and those of `windfolio.modeling` and `windfolio.calibration`, are the public API.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from windfolio._version import __version__
+from windfolio.errors import InputError, SolveError, WindfolioError
 
-__all__ = ["__version__"]
+if TYPE_CHECKING:
+    from windfolio.equilibrium.compare import Comparison, compare_models, compare_solvers
+    from windfolio.equilibrium.result import Equilibrium
+    from windfolio.equilibrium.solve import solve_equilibrium
+    from windfolio.frontier.result import Frontier
+    from windfolio.frontier.trace import trace_frontier
+    from windfolio.scenario import Scenario, load_scenario
+
+# Each name is imported on first use, so that `--help` does not wait for Pyomo.
+_HOMES = {
+    "Comparison": "equilibrium.compare",
+    "Equilibrium": "equilibrium.result",
+    "Frontier": "frontier.result",
+    "Scenario": "scenario",
+    "compare_models": "equilibrium.compare",
+    "compare_solvers": "equilibrium.compare",
+    "load_scenario": "scenario",
+    "solve_equilibrium": "equilibrium.solve",
+    "trace_frontier": "frontier.trace",
+}
+__all__ = [
+    "Comparison",
+    "Equilibrium",
+    "Frontier",
+    "InputError",
+    "Scenario",
+    "SolveError",
+    "WindfolioError",
+    "__version__",
+    "compare_models",
+    "compare_solvers",
+    "load_scenario",
+    "solve_equilibrium",
+    "trace_frontier",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'windfolio' has no attribute '{name}'")
+    return getattr(import_module(f"windfolio.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

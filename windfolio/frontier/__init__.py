@@ -1,0 +1,1 @@
+"""Enumerate portfolios, solve an equilibrium for each, and keep the efficient ones."""

@@ -1,0 +1,144 @@
+"""Where a solution leaves the paper's assumptions."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.ledger import Table
+from windfolio.equilibrium.regime import RegimeOdds
+from windfolio.equilibrium.result import Notice
+from windfolio.expressions.compiled import Array
+from windfolio.modeling.declarations import Route
+
+LIKELY_REGIME = 0.9
+EXPLANATIONS = {
+    "negative_purchase": "Wind exceeds demand, so a supplier sells day ahead; the paper assumes that it buys",
+    "negative_generation": "Day-ahead generation is negative, so a cost curve is used below zero",
+    "negative_real_time_generation": "Real-time imports exceed the mean shortfall, so plants there ramp down",
+    "real_time_below_day_ahead": "The mean real-time price is below the day-ahead price",
+    "trade_against_price": "Power is traded from a dearer market to a cheaper one",
+    "flow_beyond_capacity": "A flow is larger than the links can carry",
+    "trades_do_not_balance": "The bilateral trades do not add up to a market's net export",
+    "regime_unlikely": "Suppliers anticipate one trade regime, which shortfalls often overturn",
+}
+NEEDED_FIGURES = (
+    "sigma_gw",
+    "reserve_gw",
+    "day_ahead_purchase_gw",
+    "day_ahead_generation_gw",
+    "day_ahead_net_export_gw",
+    "real_time_generation_gw",
+    "real_time_net_export_gw",
+    "real_time_price",
+    "real_time_gw",
+    "day_ahead_gw",
+)
+_SLACK_GW = 1e-6
+_PRICE_SLACK = 1e-7
+_PLACES_NAMED = 3
+
+
+@dataclass(frozen=True)
+class _Breach:
+    code: str
+    where: Array
+    """(places, rows)"""
+    describe: Callable[[int, int], str]
+
+
+class Assumptions:
+    def __init__(self, compiled: CompiledGame, pairs: list[Route]) -> None:
+        game, markets = compiled.game, compiled.markets
+        self._markets, self._pairs = markets, pairs
+        self._sellers = np.array([markets.index(i) for i, _ in pairs], dtype=int)
+        self._buyers = np.array([markets.index(k) for _, k in pairs], dtype=int)
+        self._incidence = np.eye(len(markets))[self._sellers].T - np.eye(len(markets))[self._buyers].T
+        self._pair_capacity = np.array([abs(game.kappa(*pair)) for pair in pairs])[:, None]
+        self._market_capacity = np.array([[sum(abs(game.kappa(i, k)) for k in markets)] for i in markets])
+        self.odds = None if game._regime is None else RegimeOdds(game._regime, markets)
+
+    def breached(self, table: Table) -> dict[str, Array]:
+        """For each code, the rows in which it applies."""
+        rows: dict[str, Array] = {}
+        for breach in self._breaches(table):
+            rows[breach.code] = breach.where.any(axis=0) | rows.get(breach.code, False)
+        return rows
+
+    def notices(self, table: Table) -> list[Notice]:
+        """One notice for each code, which names the first few places."""
+        places: dict[str, list[str]] = {}
+        for breach in self._breaches(table):
+            for place in np.flatnonzero(breach.where.any(axis=1)):
+                rows = np.flatnonzero(breach.where[place])
+                when = f" in period {rows[0] + 1}, first of {len(rows)}" if breach.where.shape[1] > 1 else ""
+                places.setdefault(breach.code, []).append(breach.describe(place, rows[0]) + when)
+        notices = []
+        for code, found in places.items():
+            more = f"; and {len(found) - _PLACES_NAMED} more" if len(found) > _PLACES_NAMED else ""
+            notices.append(
+                Notice(code=code, message=f"{EXPLANATIONS[code]}: {'; '.join(found[:_PLACES_NAMED])}{more}.")
+            )
+        return notices
+
+    def _negative(self, code: str, power_gw: Array) -> _Breach:
+        return _Breach(
+            code, power_gw < -_SLACK_GW, lambda i, row: f"{self._markets[i]} {power_gw[i, row]:.3g} GW"
+        )
+
+    def _flow(self, flow_gw: Array, pair: int, row: int) -> str:
+        seller, buyer = self._pairs[pair] if flow_gw[pair, row] > 0 else self._pairs[pair][::-1]
+        return f"{seller} to {buyer} {abs(flow_gw[pair, row]):.3g} GW"
+
+    def _overloaded_pairs(self, flow_gw: Array, when: str) -> _Breach:
+        capacity = self._pair_capacity
+        return _Breach(
+            "flow_beyond_capacity",
+            np.abs(flow_gw) > capacity + _SLACK_GW,
+            lambda pair, row: f"{self._flow(flow_gw, pair, row)} {when} (limit {capacity[pair, 0]:g})",
+        )
+
+    def _breaches(self, table: Table) -> Iterator[_Breach]:
+        names, price, day_ahead_price = self._markets, table["real_time_price"], table["day_ahead_price"]
+        for code, figure in (
+            ("negative_purchase", "day_ahead_purchase_gw"),
+            ("negative_generation", "day_ahead_generation_gw"),
+            ("negative_real_time_generation", "real_time_generation_gw"),
+        ):
+            if figure in table:
+                yield self._negative(code, table[figure])
+        price_slack = _PRICE_SLACK * np.abs(day_ahead_price)
+        yield _Breach(
+            "real_time_below_day_ahead",
+            price < day_ahead_price - price_slack,
+            lambda i, row: f"{names[i]} {price[i, row]:.4g} against {day_ahead_price[0, row]:.4g} €/MWh",
+        )
+        if "real_time_gw" in table:
+            flow = table["real_time_gw"]
+            uphill = np.sign(flow) * (price[self._sellers] - price[self._buyers]) > price_slack
+            yield _Breach(
+                "trade_against_price", uphill & (np.abs(flow) > _SLACK_GW), lambda *at: self._flow(flow, *at)
+            )
+            yield self._overloaded_pairs(flow, "in real time")
+            imbalance = np.abs(self._incidence @ flow - table["real_time_net_export_gw"])
+            yield _Breach("trades_do_not_balance", imbalance > _SLACK_GW, lambda i, row: names[i])
+        if "day_ahead_gw" in table:
+            yield self._overloaded_pairs(table["day_ahead_gw"], "day ahead")
+        if "day_ahead_net_export_gw" in table and "real_time_net_export_gw" in table:
+            total = table["day_ahead_net_export_gw"] + table["real_time_net_export_gw"]
+            yield _Breach(
+                "flow_beyond_capacity",
+                np.abs(total) > self._market_capacity + _SLACK_GW,
+                lambda i, row: (
+                    f"{names[i]} {'exports' if total[i, row] > 0 else 'imports'} "
+                    f"{abs(total[i, row]):.3g} GW over both markets (limit {self._market_capacity[i, 0]:g})"
+                ),
+            )
+        if (odds := self.odds) is not None:
+            reserve, sigma = table["reserve_gw"], table["sigma_gw"]
+            yield _Breach(
+                "regime_unlikely",
+                odds.below(LIKELY_REGIME, reserve, sigma)[None, :],
+                lambda _, row: f"it holds with probability {odds.probability(reserve, sigma, row):.2f}",
+            )

@@ -1,0 +1,167 @@
+"""One scenario under several solvers or several market designs, side by side."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Literal
+
+from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.result import Equilibrium, Inputs, Notice, Record, Result
+from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_game
+from windfolio.errors import InputError, SolveError, WindfolioError
+from windfolio.modeling.declarations import refuse_unknown_options
+from windfolio.modeling.model_file import ModelFile
+from windfolio.scenario.bundled import bundled_models
+from windfolio.solvers.registry import list_solvers, make_solver
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AGREEMENT_GW = 1e-6
+
+
+class Attempt(Record):
+    name: str
+    status: Literal["solved", "failed", "unavailable"]
+    message: str | None = None
+    seconds: float | None = None
+    """Solving and certifying, without building the model."""
+    residual: float | None = None
+    largest_difference_gw: float | None = None
+    """In reserves, net exports and trades, from the first attempt that is solved."""
+    equilibrium: Equilibrium | None = None
+
+
+class Comparison(Result):
+    format: Literal[1] = 1
+    scenario: str
+    compared: Literal["solvers", "models"]
+    attempts: list[Attempt]
+    warnings: list[Notice]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each solver or design."""
+        import pandas as pd
+
+        rows = []
+        for attempt in self.attempts:
+            rows.append(attempt.model_dump(exclude={"equilibrium"}))
+            if (found := attempt.equilibrium) is not None:
+                rows[-1]["day_ahead_price"] = found.day_ahead_price
+                rows[-1] |= {
+                    f"reserve_gw_{name}": market.reserve_gw for name, market in found.markets.items()
+                }
+        return pd.DataFrame(rows).set_index("name")
+
+
+def _quantities_gw(equilibrium: Equilibrium) -> dict[tuple[str, ...], float]:
+    quantities: dict[tuple[str, ...], float] = {}
+    for name, market in equilibrium.markets.items():
+        quantities["reserve", name] = market.reserve_gw
+        quantities["net export", name] = market.real_time_net_export_gw or 0.0
+        for period, reserve in enumerate(
+            equilibrium.series.markets[name]["reserve_gw"] if equilibrium.series else []
+        ):
+            quantities["reserve", name, str(period)] = reserve
+    for trade in equilibrium.trades:
+        there, back = (trade.from_market, trade.to_market), (trade.to_market, trade.from_market)
+        quantities["sale", *there], quantities["sale", *back] = trade.forward_gw, trade.reverse_gw
+        quantities["desired", *there] = trade.desired_forward_gw or 0.0
+        quantities["desired", *back] = trade.desired_reverse_gw or 0.0
+    return quantities
+
+
+def largest_difference_gw(first: Equilibrium, second: Equilibrium) -> float:
+    one, other = _quantities_gw(first), _quantities_gw(second)
+    return max(abs(one.get(key, 0.0) - other.get(key, 0.0)) for key in one | other)
+
+
+def _attempt(name: str, compiled: CompiledGame, solver: str | None) -> Attempt:
+    started = time.perf_counter()
+    try:
+        found = solve_game(compiled, solver)
+    except SolveError as error:
+        return Attempt(name=name, status="failed", message=str(error), seconds=time.perf_counter() - started)
+    seconds = time.perf_counter() - started
+    return Attempt(name=name, status="solved", seconds=seconds, residual=found.residual, equilibrium=found)
+
+
+def _collect(attempts: Iterator[Attempt], total: int, progress: Progress | None) -> list[Attempt]:
+    collected = []
+    for attempt in attempts:
+        collected.append(attempt)
+        if progress:
+            progress(len(collected), total)
+    if not any(attempt.equilibrium for attempt in collected):
+        kind: type[WindfolioError] = (
+            SolveError if any(a.status == "failed" for a in collected) else InputError
+        )
+        raise kind("Nothing to compare." + "".join(f"\n  {a.name}: {a.message}" for a in collected))
+    return collected
+
+
+def compare_solvers(
+    scenario: ScenarioLike, solvers: Sequence[str] | None = None, *, progress: Progress | None = None
+) -> Comparison:
+    """The equilibrium by each solver, by default all that are known. One that fails does not stop the rest."""
+    scenario = as_scenario(scenario)
+    model_file = ModelFile.of(scenario)
+    names = solvers or [info.name for info in list_solvers() if info.name != "ipopt"]
+
+    def attempt(name: str) -> Attempt:
+        # A fresh model for each, so that none is timed on another's compiled functions.
+        compiled = CompiledGame(scenario, model_file)
+        try:
+            make_solver(name)
+        except InputError as error:
+            return Attempt(name=name, status="unavailable", message=str(error).removeprefix("--solver: "))
+        return _attempt(name, compiled, name)
+
+    attempts = _collect(map(attempt, names), len(names), progress)
+    base_name, base = next((a.name, a.equilibrium) for a in attempts if a.equilibrium)
+    warnings = []
+    for place, one in enumerate(attempts):
+        if one.equilibrium is not None:
+            difference = largest_difference_gw(base, one.equilibrium)
+            attempts[place] = one.model_copy(update={"largest_difference_gw": difference})
+            if difference > AGREEMENT_GW:
+                message = (
+                    f"{one.name} differs from {base_name} by {difference:.3g} GW. Both are certified, so the "
+                    "game has several equilibria or is very flat. Try `equilibrium --starts 20`."
+                )
+                warnings.append(Notice(code="solvers_disagree", message=message))
+    comparison = Comparison(scenario=scenario.name, compared="solvers", attempts=attempts, warnings=warnings)
+    return comparison.with_inputs(Inputs(scenario, model_file.text))
+
+
+def compare_models(
+    scenario: ScenarioLike,
+    models: Sequence[str] | None = None,
+    solver: str | None = None,
+    *,
+    progress: Progress | None = None,
+) -> Comparison:
+    """The equilibrium of each design or model file: by default the scenario's own, then the bundled ones.
+
+    Each model gets those of the scenario's options that it knows. One that none knows is an error.
+    """
+    scenario = as_scenario(scenario)
+    names = list(dict.fromkeys(models or [scenario.model, *bundled_models()]))
+    variants = {name: scenario.with_overrides({"model": name}) for name in names}
+    files = {name: ModelFile.of(variant) for name, variant in variants.items()}
+    known_options: list[str] = []
+
+    def attempt(name: str) -> Attempt:
+        try:
+            compiled = CompiledGame(variants[name], files[name], check_options=False)
+        except WindfolioError as error:
+            status: Literal["failed", "unavailable"] = (
+                "unavailable" if isinstance(error, InputError) else "failed"
+            )
+            return Attempt(name=name, status=status, message=str(error))
+        known_options.extend(compiled.game._known_options)
+        return _attempt(name, compiled, solver)
+
+    attempts = _collect(map(attempt, names), len(names), progress)
+    refuse_unknown_options(scenario, known_options)
+    comparison = Comparison(scenario=scenario.name, compared="models", attempts=attempts, warnings=[])
+    return comparison.with_inputs(Inputs(scenario, ModelFile.of(scenario).text))

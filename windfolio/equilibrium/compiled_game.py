@@ -1,0 +1,136 @@
+"""A scenario's game, built once and compiled, ready to be solved for many forecasts and prices."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+import pyomo.core as pyo
+
+from windfolio.errors import InputError
+from windfolio.expressions.compiled import Array, Values, take_rows
+from windfolio.expressions.fold import Expr, Fold
+from windfolio.modeling.declarations import Player, ScenarioMismatchError, Settlement, refuse_unknown_options
+from windfolio.modeling.game import Game
+from windfolio.modeling.model_file import ModelFile
+from windfolio.scenario import Scenario
+from windfolio.solvers.conditions import read_conditions
+from windfolio.solvers.problem import Figures, Problem
+
+
+class _HasKink(Fold[bool]):
+    def __init__(self, game: Game) -> None:
+        super().__init__()
+        self._moments = game._moments
+
+    def number(self, value: float) -> bool:
+        return False
+
+    def symbol(self, node: Expr) -> bool:
+        return False
+
+    def named(self, node: Expr) -> bool:
+        return self._moments.meaning(node) is None and self(node.expr)
+
+    def combine(self, operation: str, node: Expr, children: list[bool]) -> bool:
+        return any(children) or (operation in ("abs", "if") and node.is_potentially_variable())
+
+
+class CompiledGame:
+    def __init__(
+        self, scenario: Scenario, model_file: ModelFile | None = None, check_options: bool = True
+    ) -> None:
+        self.scenario = scenario
+        self.model_file = model_file or ModelFile.of(scenario)
+        self.game = self.model_file.build(scenario)
+        if check_options:
+            refuse_unknown_options(scenario, self.game._known_options)
+        self.markets: list[str] = list(scenario.markets)
+        with self._blaming_the_model_file():
+            self.problem = Problem.of_model(self.game, read_conditions(self.game))
+            shortfalls = {id(symbol) for symbol in self.game.shortfall.values()}
+            for variable in self.game.component_data_objects(pyo.Var):
+                if id(variable) not in shortfalls:
+                    self.problem.position(variable)
+        self.has_kink = _HasKink(self.game)
+        self.series: dict[int, Array] = {
+            self.problem.position(parameter): np.array(prices, dtype=float)
+            for parameter, prices in self.game._price_series
+            if isinstance(prices, list)
+        }
+        self.period_rows = max(map(len, self.series.values()), default=1)
+        """How many rows one forecast takes: the length of the price series, if the model uses one."""
+
+    @property
+    def settlement(self) -> Settlement:
+        assert self.game._settlement is not None
+        return self.game._settlement
+
+    @contextmanager
+    def _blaming_the_model_file(self) -> Iterator[None]:
+        try:
+            yield
+        except ScenarioMismatchError:
+            raise
+        except InputError as error:
+            raise InputError(f"{self.model_file.path}: {error}") from None
+
+    def compile(self, expressions: Iterable[Expr]) -> Figures:
+        with self._blaming_the_model_file():
+            return self.problem.compile(expressions)
+
+    def initial_values(self) -> Values:
+        """The scenario's own forecasts and the model's starting point, with a row for each period."""
+        values = self.problem.initial_values()
+        for position, prices in self.series.items():
+            values[position] = prices
+        return values
+
+    def with_cases(self, values: Values, cases: Sequence[tuple[Expr, Array]]) -> Values:
+        """`values`, which has a row for each period, repeated for each case of some parameters."""
+        count, periods = len(cases[0][1]), self.period_rows
+        values = [np.tile(column, count) if len(column) > 1 else column for column in values]
+        for parameter, column in cases:
+            values[self.problem.position(parameter)] = np.repeat(column, periods) if periods > 1 else column
+        return values
+
+    def column(self, values: Values, symbol: Expr) -> Array:
+        return values[self.problem.position(symbol)]
+
+    def has_smooth_marginal_cost(self, player: Player) -> bool:
+        """Whether the player's conditions are its cost's derivatives, and have no jump that hides a dip."""
+        return player.marginal_costs is not None and not self.has_kink(player.expected_cost)
+
+    @cached_property
+    def _everything(self) -> Figures:
+        game, conditions = self.game, self.problem.conditions
+        prices = [
+            self.settlement.day_ahead_price,
+            *(self.settlement.real_time_price[i] for i in self.markets),
+        ]
+        return self.compile(
+            [
+                *(part for condition in conditions for part in (condition.function, *condition.bounds())),
+                *(player.expected_cost for player in game._players),
+                *map(game.expect, prices),
+            ]
+        )
+
+    def probe(self, values: Values) -> Array:
+        """Every condition, cost and price near the first row of `values`, to tell one game from another."""
+        count, first = len(self.problem.conditions), take_rows(values, slice(0, 1))
+        # Away from zero, so that no term vanishes.
+        return self._everything([*(column + 0.1 for column in first[:count]), *first[count:]])
+
+    def stands_for(self, other: "CompiledGame", values: Values) -> bool:
+        """Whether `values`, one row with the forecasts and prices of `other`, make this game that one.
+
+        They do not if the model file reads those from the scenario, in place of the mutable parameters.
+        """
+        own, theirs = self.problem, other.problem
+        if [symbol.name for symbol in own.symbols] != [symbol.name for symbol in theirs.symbols]:
+            return False
+        count = len(own.conditions)
+        mine, rebuilt = self.probe(values), other.probe([*values[:count], *theirs.initial_values()[count:]])
+        size = np.abs(mine[np.isfinite(mine)]).max(initial=0.0)
+        return mine.shape == rebuilt.shape and np.allclose(mine, rebuilt, 1e-9, 1e-12 * size, equal_nan=True)

@@ -1,0 +1,148 @@
+"""The figures of an outcome, as expectations written on the model's own expressions."""
+
+from collections.abc import Callable, Iterable
+from itertools import combinations
+
+import numpy as np
+
+from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.expressions.compiled import Array, Values, row_count
+from windfolio.expressions.fold import Expr, is_zero
+from windfolio.modeling.declarations import Route, Sales
+from windfolio.modeling.markets import cost_curves
+from windfolio.risk.measures import Exposure
+
+Table = dict[str, Array]
+"""Figures by name, each an array (markets or pairs, rows)."""
+
+
+class Ledger:
+    """Evaluates the named figures, or all of them. Those that the design lacks are left out."""
+
+    def __init__(self, compiled: CompiledGame, names: Iterable[str] | None = None) -> None:
+        self._compiled, self._game, self._settlement = compiled, compiled.game, compiled.settlement
+        self.pairs = self._trading_pairs()
+        by_market, by_pair = self._market_rules(), self._pair_rules()
+        self.market_figures, self.pair_figures = list(by_market), list(by_pair)
+        expressions = {"day_ahead_price": [self._game.expect(self._settlement.day_ahead_price)]}
+        for name in [*by_market, *by_pair] if names is None else names:
+            if name in by_market:
+                expressions[name] = [by_market[name](market) for market in compiled.markets]
+            elif name in by_pair:
+                expressions[name] = [by_pair[name](*pair) for pair in self.pairs]
+        self._names = list(expressions)
+        self._ends = np.cumsum([len(some) for some in expressions.values()])[:-1]
+        self._figures = compiled.compile(one for some in expressions.values() for one in some)
+        self.inputs = self._figures.inputs
+
+    def __call__(self, values: Values) -> Table:
+        figures = self._figures(values)
+        figures = np.broadcast_to(figures, (len(figures), row_count(values)))
+        return dict(zip(self._names, np.split(figures, self._ends), strict=True))
+
+    def _trading_pairs(self) -> list[Route]:
+        """Links in their own direction, then the other pairs that may trade."""
+        sales, desired = self._settlement.sales, self._settlement.desired_sales
+        if sales is None:
+            return []
+        links = [(link.from_market, link.to_market) for link in self._compiled.scenario.links]
+        unlinked = set(map(frozenset, [*sales.routes, *(desired.routes if desired else [])]))
+        unlinked -= set(map(frozenset, links))
+        return links + [
+            pair for pair in combinations(self._compiled.markets, 2) if frozenset(pair) in unlinked
+        ]
+
+    def _market_rules(self) -> dict[str, Callable[[str], Expr]]:
+        m, settlement = self._game, self._settlement
+        generation, net_export = settlement.day_ahead_generation, settlement.net_export
+        rules: dict[str, Callable[[str], Expr]] = {
+            "demand_gw": lambda i: m.demand_gw[i],
+            "wind_gw": lambda i: m.wind_gw[i],
+            "sigma_gw": lambda i: m.sigma_gw[i],
+            "reserve_gw": lambda i: m.reserve[i],
+            "day_ahead_purchase_gw": lambda i: m.purchase[i],
+            "real_time_purchase_gw": lambda i: m.expect(m.shortfall[i]),
+            "real_time_price": lambda i: m.expect(settlement.real_time_price[i]),
+            "shortfall_probability": lambda i: m._moments.moment(i, 0),
+            "expected_cost": lambda i: m._suppliers[i].expected_cost,
+        }
+        if generation is not None:
+            rules["day_ahead_generation_gw"] = lambda i: generation[i]
+            rules["day_ahead_net_export_gw"] = lambda i: generation[i] - m.purchase[i]
+        if net_export is not None:
+            rules["real_time_generation_gw"] = lambda i: m.expect(m.shortfall[i] + net_export[i])
+            rules["real_time_net_export_gw"] = lambda i: m.expect(net_export[i])
+        if (profit := settlement.producer_profit) is not None:
+            rules["producer_profit"] = lambda i: m.expect(profit[i])
+        elif generation is not None and net_export is not None:
+            rules["producer_profit"] = lambda i: self._profit(
+                i, generation[i], m.shortfall[i] + net_export[i]
+            )
+        return rules
+
+    def _profit(self, i: str, day_ahead_gw: Expr, real_time_gw: Expr) -> Expr:
+        """Eq. 2: sales abroad earn the buyer's price, and the rest of the output earns the home price."""
+        m, sales, price = self._game, self._settlement.sales, self._settlement.real_time_price
+        (af, bf), (a0, b0) = cost_curves(m, "day_ahead"), cost_curves(m, "real_time")
+        mean_of_product = m._expectation.mean_of_product
+        day_ahead = day_ahead_gw * (self._settlement.day_ahead_price - af[i] - bf[i] * day_ahead_gw / 2)
+        abroad = {k: sales[i, k] for k in m.markets if not is_zero(sales[i, k])} if sales else {}
+        revenue = mean_of_product(real_time_gw - sum(abroad.values()), price[i])
+        revenue += sum(mean_of_product(sold, price[k]) for k, sold in abroad.items())
+        return day_ahead + revenue - mean_of_product(real_time_gw, a0[i] + b0[i] * real_time_gw / 2)
+
+    def _pair_rules(self) -> dict[str, Callable[[str, str], Expr]]:
+        m, settlement = self._game, self._settlement
+        sales, price = settlement.sales, settlement.real_time_price
+        if sales is None:
+            return {}
+
+        def flows(x: Sales, net: str, prefix: str) -> dict[str, Callable[[str, str], Expr]]:
+            return {
+                net: lambda i, k: m.expect(x[i, k]) - m.expect(x[k, i]),
+                f"{prefix}forward_gw": lambda i, k: m.expect(x[i, k]),
+                f"{prefix}reverse_gw": lambda i, k: m.expect(x[k, i]),
+            }
+
+        rules = flows(sales, "real_time_gw", "")
+        rules["congestion_rent"] = lambda i, k: m._expectation.mean_of_product(
+            price[k] - price[i], sales[i, k] - sales[k, i]
+        )
+        if settlement.desired_sales is not None:
+            rules |= flows(settlement.desired_sales, "desired_gw", "desired_")
+        if (day_ahead_trade := settlement.day_ahead_trade) is not None:
+            rules["day_ahead_gw"] = lambda i, k: m.expect(day_ahead_trade(i, k))
+        return rules
+
+
+class SupplierExposure:
+    """A supplier's expected cost, and how its cost depends on the shortfalls."""
+
+    def __init__(self, compiled: CompiledGame, market: str) -> None:
+        m = compiled.game
+        expectation, supplier = m._expectation, m._suppliers[market]
+        powers = expectation.by_power(supplier.random_cost, market)
+        if not any(powers):
+            # The cost was written as a mean already, so what is random in it must be the real-time bill.
+            bill = m.shortfall[market] * compiled.settlement.real_time_price[market]
+            powers = expectation.by_power(bill + supplier.random_cost, market)
+        means = {k: expectation.mean(powers.get(k, {})) for k in range(1, max(1, *powers) + 1)}
+        covariances = {(j, k): expectation.covariance(powers[j], powers[k]) for j in powers for k in powers}
+        covariances = {pair: value for pair, value in covariances.items() if not is_zero(value)}
+        self._powers, self._pairs = list(means), list(covariances)
+        self._figures = compiled.compile(
+            [
+                supplier.expected_cost,
+                m.reserve[market],
+                m.sigma_gw[market],
+                *means.values(),
+                *covariances.values(),
+            ]
+        )
+        self.inputs = self._figures.inputs
+
+    def __call__(self, values: Values) -> tuple[Array, Exposure]:
+        figures = self._figures(values)
+        cost, reserve, sigma, *rest = np.broadcast_to(figures, (len(figures), row_count(values)))
+        means = dict(zip(self._powers, rest, strict=False))
+        return cost, Exposure(reserve, sigma, means, dict(zip(self._pairs, rest[len(means) :], strict=True)))

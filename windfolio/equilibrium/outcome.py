@@ -1,0 +1,134 @@
+"""Turn solved values into an Equilibrium, after Pyomo itself has confirmed them."""
+
+import numpy as np
+
+from windfolio.equilibrium.assumptions import Assumptions
+from windfolio.equilibrium.ledger import Ledger, SupplierExposure, Table
+from windfolio.equilibrium.result import Certificate, Equilibrium, Inputs, MarketOutcome, PeriodSeries, Trade
+from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
+from windfolio.equilibrium.uniqueness import prove
+from windfolio.expressions.compiled import Array, Values, take_rows
+from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS, one_period_risk
+from windfolio.scenario import Scenario
+
+_LEAST_REPORTED_TRADE_GW = 1e-8
+_SERIES_FIGURES = ("reserve_gw", "real_time_price", "shortfall_probability", "expected_cost")
+
+
+def _mean(column: Array) -> float:
+    # The mean of equal numbers can differ from them by rounding. Adding 0.0 turns −0.0 into 0.0.
+    return float(column[0] if (column == column[0]).all() else column.mean()) + 0.0
+
+
+class Outcomes:
+    def __init__(self, search: EquilibriumSearch) -> None:
+        self._search, self._compiled = search, search.compiled
+        self._ledger = Ledger(self._compiled)
+        self._assumptions = Assumptions(self._compiled, self._ledger.pairs)
+        self._exposures = {
+            market: SupplierExposure(self._compiled, market) for market in self._compiled.markets
+        }
+        game = self._compiled.game
+        built_in = {id(component) for component in (game.reserve, *game._trade_variables)}
+        self._own_variables = {
+            condition.variable.name: position
+            for position, condition in enumerate(self._compiled.problem.conditions)
+            if id(condition.variable.parent_component()) not in built_in
+        }
+
+    def describe(self, found: Found, rows: slice, scenario: Scenario) -> Equilibrium:
+        """The equilibrium that `rows` make up: one row, or one for each period of a price series."""
+        compiled, values = self._compiled, take_rows(found.values, rows)
+        row_numbers = range(len(found.solved))[rows]
+        residual = max(self._confirmed_residual(found.values, row) for row in row_numbers)
+        table = self._ledger(values)
+        for name, figures in table.items():
+            if not np.isfinite(figures).all():
+                raise UnsolvedRowError(row_numbers[0], f"the model's {name} is not a finite number there.")
+        proofs, odds = prove(self._search, values), self._assumptions.odds
+        tail_level = scenario.portfolio.tail_level if scenario.portfolio else DEFAULT_TAIL_LEVEL
+        return Equilibrium(
+            scenario=scenario.name,
+            model=compiled.model_file.name,
+            solver=self._search.solver.name,
+            engine=self._search.solver.engine(),
+            residual=residual,
+            day_ahead_price=_mean(table["day_ahead_price"][0]),
+            markets={market: self._market(table, values, market, tail_level) for market in compiled.markets},
+            trades=self._trades(table),
+            regime_probability=odds
+            and _mean(
+                np.array(
+                    [
+                        odds.probability(table["reserve_gw"], table["sigma_gw"], r)
+                        for r in range(len(row_numbers))
+                    ]
+                )
+            ),
+            variables={name: _mean(values[position]) for name, position in self._own_variables.items()},
+            certificate=Certificate(
+                residual=residual,
+                largest_deviation_gain=float(found.gain[rows].max()),
+                restarts=int(found.restarts[rows].max()),
+                uniqueness="proved" if proofs.unique else "not proved",
+                convexity=proofs.convexity,
+                diagonal_dominance=proofs.diagonal_dominance,
+                p_matrix=proofs.p_matrix,
+            ),
+            warnings=self._assumptions.notices(table),
+            series=self._series(table) if compiled.series else None,
+        ).with_inputs(Inputs(scenario, compiled.model_file.text))
+
+    def _confirmed_residual(self, values: Values, row: int) -> float:
+        residual, met = self._compiled.problem.pyomo_residuals(values, row, self._search.stages)
+        if not met:
+            raise UnsolvedRowError(row, f"Pyomo finds a residual of {residual:.3g} at the solver's point.")
+        return residual
+
+    def _market(self, table: Table, values: Values, market: str, tail_level: float) -> MarketOutcome:
+        place, (_, exposure) = self._compiled.markets.index(market), self._exposures[market](values)
+        risk = {measure: _mean(one_period_risk(measure, exposure, tail_level)) for measure in RISK_UNITS}
+        figures = {name: _mean(table[name][place]) for name in self._ledger.market_figures}
+        return MarketOutcome.model_validate({**figures, "risk": risk})
+
+    def _trades(self, table: Table) -> list[Trade]:
+        trades, link_count = [], len(self._compiled.scenario.links)
+        for place, (seller, buyer) in enumerate(self._ledger.pairs):
+            figures = {name: _mean(table[name][place]) for name in self._ledger.pair_figures}
+            if place >= link_count:
+                if (
+                    max(abs(v) for name, v in figures.items() if name.endswith("_gw"))
+                    < _LEAST_REPORTED_TRADE_GW
+                ):
+                    continue
+                direction = figures["real_time_gw"]
+                if (
+                    direction if abs(direction) > _LEAST_REPORTED_TRADE_GW else figures.get("desired_gw", 0)
+                ) < 0:
+                    seller, buyer, figures = buyer, seller, _reversed(figures)
+            capacity_gw = abs(self._compiled.game.kappa(seller, buyer))
+            trades.append(
+                Trade.model_validate({"from": seller, "to": buyer, "capacity_gw": capacity_gw, **figures})
+            )
+        return trades
+
+    def _series(self, table: Table) -> PeriodSeries:
+        return PeriodSeries(
+            day_ahead_price=table["day_ahead_price"][0].tolist(),
+            markets={
+                market: {name: table[name][place].tolist() for name in _SERIES_FIGURES}
+                for place, market in enumerate(self._compiled.markets)
+            },
+        )
+
+
+def _reversed(figures: dict[str, float]) -> dict[str, float]:
+    """The same trade, seen from the other market."""
+    turned = dict(figures)
+    for name in figures.keys() & {"real_time_gw", "day_ahead_gw", "desired_gw"}:
+        turned[name] = 0.0 - figures[name]
+    for name in figures:
+        if "forward" in name:
+            opposite = name.replace("forward", "reverse")
+            turned[name], turned[opposite] = figures[opposite], figures[name]
+    return turned

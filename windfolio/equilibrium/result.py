@@ -1,0 +1,149 @@
+"""An equilibrium as users get it. The field names are the keys of the JSON document."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr
+
+from windfolio.scenario import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Finding = Literal["proved", "local", "not proved"]
+"""`proved` holds over the whole range that matters. `local` holds at the equilibrium, and proves nothing."""
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document, as plain Python data."""
+        return self.model_dump(mode="json", by_alias=True)
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a result was computed from, kept so that it is saved with exactly that."""
+
+    scenario: Scenario
+    model_text: str
+
+
+class Result(Record):
+    _inputs: Inputs | None = PrivateAttr(default=None)
+
+    def with_inputs(self, inputs: Inputs) -> Self:
+        self._inputs = inputs
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        # Pydantic would compare the inputs too, whose model path changes when results are saved.
+        return type(other) is type(self) and self.__dict__ == other.__dict__
+
+
+class Notice(Record):
+    code: str
+    message: str
+
+
+class MarketOutcome(Record):
+    """Real-time figures are expectations, money is k€ for one period, and None means the design has none."""
+
+    demand_gw: float
+    wind_gw: float
+    sigma_gw: float
+    reserve_gw: float
+    day_ahead_purchase_gw: float
+    real_time_purchase_gw: float
+    real_time_price: float
+    shortfall_probability: float
+    expected_cost: float
+    day_ahead_generation_gw: float | None = None
+    real_time_generation_gw: float | None = None
+    day_ahead_net_export_gw: float | None = None
+    real_time_net_export_gw: float | None = None
+    producer_profit: float | None = None
+    risk: dict[str, float]
+    """Each risk measure, for one period."""
+
+
+class Trade(Record):
+    """Net figures are positive from `from` to `to`. Gross sales go `forward` that way and `reverse` back."""
+
+    model_config = ConfigDict(alias_generator=lambda name: name.removesuffix("_market"))
+
+    from_market: str
+    to_market: str
+    capacity_gw: float
+    real_time_gw: float
+    forward_gw: float
+    reverse_gw: float
+    day_ahead_gw: float | None = None
+    desired_gw: float | None = None
+    desired_forward_gw: float | None = None
+    desired_reverse_gw: float | None = None
+    congestion_rent: float
+
+
+class Certificate(Record):
+    residual: float
+    """The natural residual, evaluated by Pyomo on the model's own conditions."""
+    largest_deviation_gain: float
+    """The most, in k€, that a search found any player to save by deviating alone."""
+    restarts: int
+    uniqueness: Literal["proved", "not proved"]
+    convexity: Finding
+    diagonal_dominance: Finding
+    p_matrix: Finding
+
+
+class PeriodSeries(Record):
+    day_ahead_price: list[float]
+    markets: dict[str, dict[str, list[float]]]
+
+
+class MultiStart(Record):
+    starts: int
+    unsolved_starts: int
+    equilibria: list["Equilibrium"]
+    """The distinct equilibria found. The first is the one reported."""
+
+
+class Equilibrium(Result):
+    """With a price series, figures are means over the periods, and `series` has each period."""
+
+    format: Literal[1] = 1
+    scenario: str
+    model: str
+    solver: str
+    engine: str
+    """What ran, such as which Ipopt."""
+    residual: float
+    day_ahead_price: float
+    markets: dict[str, MarketOutcome]
+    trades: list[Trade]
+    regime_probability: float | None = None
+    variables: dict[str, float]
+    """Variables that the model file adds."""
+    certificate: Certificate
+    warnings: list[Notice]
+    series: PeriodSeries | None = None
+    multi_start: MultiStart | None = None
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each market."""
+        import pandas as pd
+
+        rows = [
+            {"day_ahead_price": self.day_ahead_price, **outcome.model_dump(exclude={"risk"})}
+            | {f"risk_{measure}": value for measure, value in outcome.risk.items()}
+            for outcome in self.markets.values()
+        ]
+        return pd.DataFrame(rows, index=pd.Index(list(self.markets), name="market"), dtype=float)
+
+    def trades_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        columns = [field.alias or name for name, field in Trade.model_fields.items()]
+        return pd.DataFrame([trade.to_dict() for trade in self.trades], columns=columns)

@@ -1,0 +1,178 @@
+"""Solve one scenario, from one start or many, or solve many scenarios together."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.outcome import Outcomes
+from windfolio.equilibrium.result import Equilibrium, MultiStart, Notice
+from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
+from windfolio.errors import InputError
+from windfolio.expressions.compiled import Values, take_rows
+from windfolio.modeling.model_file import ModelFile
+from windfolio.scenario import Scenario, load_scenario
+from windfolio.scenario.clusters import forecast
+from windfolio.solvers.registry import make_solver
+
+ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]
+Progress: TypeAlias = Callable[[int, int], None]
+"""Called with the work done so far, and its total."""
+
+MAX_STARTS = 1000
+_SAME_POINT = 1e-5
+
+
+def as_scenario(source: ScenarioLike) -> Scenario:
+    return source if isinstance(source, Scenario) else load_scenario(source)
+
+
+def solve_equilibrium(
+    scenario: ScenarioLike, solver: str | None = None, *, starts: int = 1, seed: int = 0
+) -> Equilibrium:
+    """The scenario's certified equilibrium, with only its installed turbines, or a SolveError.
+
+    The solver is `ipopt` by default, and `newton` for a price series. `starts` above 1 adds seeded random
+    starts, and lists the distinct equilibria in `multi_start`.
+    """
+    return solve_game(CompiledGame(as_scenario(scenario)), solver, starts, seed)
+
+
+def solve_game(
+    compiled: CompiledGame,
+    solver: str | None,
+    starts: int = 1,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Equilibrium:
+    if not 1 <= starts <= MAX_STARTS or seed < 0:
+        raise InputError(f"--starts must be from 1 to {MAX_STARTS}, and --seed at least 0.")
+    chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
+    search = EquilibriumSearch(compiled, chosen, thorough=True)
+    outcomes = Outcomes(search)
+    try:
+        distinct, unsolved = _from_starts(search, starts, seed, progress)
+        equilibria = [outcomes.describe(found, slice(None), compiled.scenario) for found in distinct]
+    except UnsolvedRowError as error:
+        period = f", period {error.row + 1}" if compiled.series else ""
+        raise error.about(compiled.scenario.origin + period) from None
+    first = equilibria[0]
+    if starts == 1:
+        return first
+    warnings = list(first.warnings)
+    if len(equilibria) > 1:
+        message = f"{starts} starts found {len(equilibria)} distinct equilibria, and this is the first."
+        warnings.append(Notice(code="several_equilibria", message=message))
+    listing = MultiStart(starts=starts, unsolved_starts=unsolved, equilibria=equilibria)
+    return first.model_copy(update={"multi_start": listing, "warnings": warnings})
+
+
+def _from_starts(
+    search: EquilibriumSearch, starts: int, seed: int, progress: Progress | None
+) -> tuple[list[Found], int]:
+    """The distinct equilibria, and how many starts led to none."""
+    random, initial = np.random.default_rng(seed), search.compiled.initial_values()
+    distinct: list[Found] = []
+    failures: list[UnsolvedRowError] = []
+    for start in range(starts):
+        if progress:
+            progress(start, starts)
+        try:
+            found = search.find(
+                _random_start(search, initial, random) if start else initial, stay_near=start > 0
+            )
+        except UnsolvedRowError as error:
+            failures.append(error)
+            continue
+        if not any(_same_decisions(search, found.values, other.values) for other in distinct):
+            distinct.append(found)
+    if not distinct:
+        raise failures[0]
+    return distinct, len(failures)
+
+
+def _random_start(search: EquilibriumSearch, initial: Values, random: np.random.Generator) -> Values:
+    values, first_row = list(initial), take_rows(initial, slice(0, 1))
+    for player in search.players:
+        for position, grid in zip(player.positions, player.grids(first_row, 256), strict=True):
+            # Squaring favours the part of the range nearest the bound, where most equilibria lie.
+            by_distance = grid[0, np.argsort(np.abs(grid[0] - first_row[position]), kind="stable")]
+            values[position] = by_distance[[int(0.8 * len(by_distance) * random.random() ** 2)]]
+    return values
+
+
+def _same_decisions(search: EquilibriumSearch, first: Values, second: Values) -> bool:
+    positions = (position for player in search.players for position in player.positions)
+    return all(np.allclose(first[p], second[p], _SAME_POINT, _SAME_POINT) for p in positions)
+
+
+def solve_many(
+    scenarios: Sequence[Scenario],
+    solver: str = "newton",
+    labels: Sequence[str] | None = None,
+    progress: Progress | None = None,
+    model_file: ModelFile | None = None,
+) -> list[Equilibrium]:
+    """Equilibria in order. Scenarios that differ only in forecasts and given prices are solved as one batch."""
+    groups = defaultdict(list)
+    for number, scenario in enumerate(scenarios):
+        groups[_structure(scenario)].append(number)
+    results: dict[int, Equilibrium] = {}
+    pending = list(groups.values())[::-1]
+    while pending:
+        members = pending.pop()
+        compiled = CompiledGame(scenarios[members[0]], model_file)
+        values = _batch(compiled, [scenarios[number] for number in members])
+        if len(members) > 1 and not _batch_is_faithful(compiled, values, [scenarios[n] for n in members]):
+            pending += [[number] for number in reversed(members)]
+            continue
+        search = EquilibriumSearch(compiled, make_solver(solver), thorough=True)
+        periods = compiled.period_rows
+        try:
+            found, outcomes = search.find(values), Outcomes(search)
+            for place, number in enumerate(members):
+                rows = slice(place * periods, (place + 1) * periods)
+                results[number] = outcomes.describe(found, rows, scenarios[number])
+                if progress:
+                    progress(len(results), len(scenarios))
+        except UnsolvedRowError as error:
+            number = members[error.row // periods]
+            raise error.about(labels[number] if labels else scenarios[number].origin) from None
+    return [results[number] for number in range(len(scenarios))]
+
+
+def _structure(scenario: Scenario) -> str:
+    """All that a model holds as plain numbers, not as mutable parameters."""
+    curves = {name: (market.day_ahead, market.real_time) for name, market in scenario.markets.items()}
+    prices = scenario.prices if scenario.series_length else scenario.prices is None
+    return repr((scenario.model, scenario.options, curves, scenario.links, prices))
+
+
+def _batch(compiled: CompiledGame, scenarios: Sequence[Scenario]) -> Values:
+    game, values = compiled.game, compiled.initial_values()
+    columns = []
+    for market in compiled.markets:
+        forecasts = [forecast(scenario.markets[market]) for scenario in scenarios]
+        for figure in ("demand_gw", "wind_gw", "sigma_gw"):
+            columns.append((game.component(figure)[market], [getattr(entry, figure) for entry in forecasts]))
+    if game._price_series and not compiled.series:
+        given = [scenario.prices for scenario in scenarios if scenario.prices]
+        columns.append((game.day_ahead_price, [prices.day_ahead for prices in given]))
+        columns += [
+            (game.real_time_price[i], [prices.real_time[i] for prices in given]) for i in compiled.markets
+        ]
+    return compiled.with_cases(
+        values, [(symbol, np.array(column, dtype=float)) for symbol, column in columns]
+    )
+
+
+def _batch_is_faithful(compiled: CompiledGame, values: Values, scenarios: Sequence[Scenario]) -> bool:
+    for place in {len(scenarios) // 2, len(scenarios) - 1}:
+        row = place * compiled.period_rows
+        rebuilt = CompiledGame(scenarios[place], compiled.model_file)
+        if not compiled.stands_for(rebuilt, take_rows(values, slice(row, row + 1))):
+            return False
+    return True

@@ -1,0 +1,146 @@
+"""A frontier as users get it. The field names are the keys of the JSON document."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from windfolio.equilibrium.result import Notice, Record, Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class PointMarket(Record):
+    reserve_gw: float
+    real_time_price: float
+    shortfall_probability: float
+    expected_cost: float
+    real_time_net_export_gw: float | None = None
+
+
+class PointTrade(Record):
+    model_config = ConfigDict(alias_generator=lambda name: name.removesuffix("_market"))
+
+    from_market: str
+    to_market: str
+    real_time_gw: float
+
+
+class FrontierPoint(Record):
+    """`expected_cost` is in k€ for all periods, with the investment. The equilibrium is one mean period's."""
+
+    turbines: dict[str, int]
+    """New turbines."""
+    expected_cost: float
+    risk: float
+    risk_standard_error: float | None = None
+    investment: float
+    wind_gw: float
+    sigma_gw: float
+    concentration: dict[str, float | None]
+    """θ, which is undefined for fewer than two turbines."""
+    day_ahead_price: float
+    markets: dict[str, PointMarket]
+    trades: list[PointTrade]
+    warnings: list[str]
+
+
+class ConcentrationLevel(Record):
+    turbines: int
+    """Installed plus new."""
+    concentration: float | None
+    clipped: Literal["at 1", "at 0.5"] | None = None
+
+
+class ConcentrationCurve(Record):
+    """Theorem 9 for one cluster: the counts for which its θ lies in [0.5, 1]. None if there are none."""
+
+    fewest_turbines: float | None
+    most_turbines: float | None
+    curve: list[tuple[float, float]]
+    """(count, θ) over that range."""
+    applied: bool
+    """False if the scenario fixes this cluster's θ."""
+    levels: list[ConcentrationLevel]
+    """The θ used at each of the scenario's levels."""
+
+
+class FrontierCertificate(Record):
+    """Every portfolio's point met its conditions, and was shown in one of two ways to be a best response."""
+
+    proved_convex: int
+    searched: int
+    restarted: int
+    residual: float
+    """The largest that Pyomo itself finds, on a spread of the efficient portfolios."""
+
+
+class CrossCheck(Record):
+    """A spread of the efficient portfolios, solved again by another solver from the model's own start."""
+
+    solver: str
+    engine: str
+    portfolios: int
+    largest_reserve_difference_gw: float
+    largest_relative_cost_difference: float
+    largest_relative_risk_difference: float
+
+
+class CountedNotice(Notice):
+    portfolios: int | None = None
+    efficient: int | None = None
+
+
+class Frontier(Result):
+    format: Literal[1] = 1
+    scenario: str
+    model: str
+    solver: str
+    engine: str
+    market: str
+    periods: int
+    combinations: int
+    """All portfolios that the levels allow."""
+    portfolios: int
+    """Those within the limits, each of which was solved."""
+    risk_measure: str
+    risk_unit: str
+    estimator: str
+    frontier: list[FrontierPoint]
+    """By rising cost."""
+    picks: dict[str, FrontierPoint]
+    """`cheapest`, `knee` and `safest`."""
+    concentration: dict[str, ConcentrationCurve]
+    certificate: FrontierCertificate
+    cross_check: CrossCheck | None
+    warnings: list[CountedNotice]
+    cloud: dict[str, list[Any]] = Field(default_factory=dict, exclude=True, repr=False)
+    """The columns of `portfolios_frame`. They are saved as CSV, not in the JSON document."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each efficient portfolio."""
+        import pandas as pd
+
+        figures = {"expected_cost", "risk", "investment", "wind_gw", "sigma_gw", "day_ahead_price"}
+        if self.estimator != "closed_form":
+            figures.add("risk_standard_error")
+        return pd.DataFrame(
+            {turbine_column(cluster): count for cluster, count in point.turbines.items()}
+            | point.model_dump(include=figures)
+            | {"reserve_gw": point.markets[self.market].reserve_gw, "pick": ", ".join(self.picks_at(point))}
+            for point in self.frontier
+        )
+
+    def portfolios_frame(self) -> "pd.DataFrame":
+        """One row for each portfolio, or for a fixed sample of 20,000 if there are more."""
+        import pandas as pd
+
+        return pd.DataFrame(self.cloud)
+
+    def picks_at(self, point: FrontierPoint) -> list[str]:
+        return [name for name, pick in self.picks.items() if pick.turbines == point.turbines]
+
+
+def turbine_column(cluster: str) -> str:
+    """The prefix keeps a cluster's name from clashing with another column, or running as a formula."""
+    return f"turbines_{cluster}"

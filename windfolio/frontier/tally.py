@@ -1,0 +1,52 @@
+"""All that is kept of the portfolios seen so far. Its size does not grow with their count."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from windfolio.expressions.compiled import Array
+from windfolio.frontier.efficient import contenders
+
+CLOUD_SIZE = 20_000
+FIGURES = ("number", "expected_cost", "risk", "reserve_gw", "day_ahead_price")
+"""The rows of a tally's arrays. A float holds any allowed portfolio number exactly."""
+
+
+def _no_portfolios() -> Array:
+    return np.empty((len(FIGURES), 0))
+
+
+def _sample(figures: Array) -> Array:
+    """The portfolios whose scrambled numbers are least: an even sample that ignores the chunking."""
+    if figures.shape[1] <= CLOUD_SIZE:
+        return figures
+    keys = figures[0].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    keys = (keys ^ (keys >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return figures.take(np.argpartition(keys, CLOUD_SIZE)[:CLOUD_SIZE], axis=1)
+
+
+@dataclass
+class Tally:
+    contenders: Array = field(default_factory=_no_portfolios)
+    cloud: Array = field(default_factory=_no_portfolios)
+    by_broken_limits: Array = field(default_factory=lambda: np.zeros(8, dtype=np.int64))
+    counts: Counter[str] = field(default_factory=Counter)
+    """Portfolios by warning code, and by how they were certified."""
+
+    @property
+    def solved(self) -> int:
+        return int(self.by_broken_limits[0])
+
+    def add_portfolios(self, figures: Array) -> None:
+        self._add(figures, figures)
+
+    def merge(self, other: "Tally") -> None:
+        self._add(other.contenders, other.cloud)
+        self.by_broken_limits += other.by_broken_limits
+        self.counts.update(other.counts)
+
+    def _add(self, new_contenders: Array, new_cloud: Array) -> None:
+        both = np.hstack([self.contenders, new_contenders])
+        self.contenders = both[:, contenders(*both[:3])]
+        self.cloud = _sample(np.hstack([self.cloud, new_cloud]))
