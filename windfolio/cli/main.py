@@ -25,7 +25,9 @@ INTERRUPTED_STATUS = 130
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
+    program = "python solve.py" if sys.argv[0].endswith("solve.py") else "windfolio"
     parser = argparse.ArgumentParser(
+        prog=program,
         usage="%(prog)s [COMMAND] SCENARIO [options]",
         description="Where to build wind farms, once the electricity markets' reaction is counted.",
         epilog="Start with `%(prog)s paper`. Exit status: 0 solved, 2 bad input, 3 not solved.",
@@ -37,7 +39,7 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
         if name == command:
             module = importlib.import_module(f"windfolio.cli.commands.{name}")
             module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run)
+            subparser.set_defaults(run=module.run, program=program)
     return parser
 
 

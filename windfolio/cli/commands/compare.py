@@ -1,0 +1,54 @@
+"""`solve.py compare SCENARIO`, with `--models`, or with two saved results."""
+
+import argparse
+from pathlib import Path
+
+from windfolio.cli import arguments
+from windfolio.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    arguments.add_scenario_arguments(parser, "all of them; with --models, ipopt")
+    parser.add_argument(
+        "other", nargs="?", type=Path, metavar="OTHER", help="with this, both arguments are results folders"
+    )
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--solvers", nargs="+", metavar="NAME", help="compare only these solvers")
+    what.add_argument(
+        "--models", nargs="*", metavar="NAME", help="compare designs or model files (default: all designs)"
+    )
+
+
+def _names(words: list[str] | None) -> list[str]:
+    return [name for word in words or [] for name in word.split(",") if name]
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.other is not None:
+        if args.models is not None or args.solvers or args.solver or args.model or args.set or args.out:
+            raise InputError("Two saved results are compared as they are, so only --json applies.")
+        from windfolio.cli.saved_comparison import compare_folders
+
+        compare_folders(Path(args.scenario), args.other, args.json)
+        return
+
+    scenario = arguments.scenario_of(args)
+    from windfolio.cli import tables
+    from windfolio.cli.terminal import print_json, print_note, print_warning, progress_bar
+    from windfolio.equilibrium.compare import compare_models, compare_solvers
+
+    with progress_bar("Solves") as progress:
+        if args.models is None:
+            solvers = _names(args.solvers) + _names([args.solver] if args.solver else [])
+            comparison = compare_solvers(scenario, solvers, progress=progress)
+        else:
+            comparison = compare_models(scenario, _names(args.models), args.solver, progress=progress)
+    if (folder := arguments.folder_of(args, scenario.name, f"-{comparison.compared}")) is not None:
+        from windfolio.report.saved import save_results
+
+        save_results(folder, comparison)
+    print_json(comparison.to_dict()) if args.json else tables.print_comparison(comparison)
+    for warning in comparison.warnings:
+        print_warning(warning.code, warning.message)
+    if folder is not None:
+        print_note(f"\nResults are in {folder}.")
