@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from windfolio.equilibrium.solve import solve_equilibrium
     from windfolio.frontier.result import Frontier
     from windfolio.frontier.trace import trace_frontier
+    from windfolio.report.saved import SavedResults, load_results, save_results
     from windfolio.scenario import Scenario, load_scenario
 
 # Each name is imported on first use, so that `--help` does not wait for Pyomo.
@@ -22,10 +23,13 @@ _HOMES = {
     "Comparison": "equilibrium.compare",
     "Equilibrium": "equilibrium.result",
     "Frontier": "frontier.result",
+    "SavedResults": "report.saved",
     "Scenario": "scenario",
     "compare_models": "equilibrium.compare",
     "compare_solvers": "equilibrium.compare",
+    "load_results": "report.saved",
     "load_scenario": "scenario",
+    "save_results": "report.saved",
     "solve_equilibrium": "equilibrium.solve",
     "trace_frontier": "frontier.trace",
 }
@@ -34,13 +38,16 @@ __all__ = [
     "Equilibrium",
     "Frontier",
     "InputError",
+    "SavedResults",
     "Scenario",
     "SolveError",
     "WindfolioError",
     "__version__",
     "compare_models",
     "compare_solvers",
+    "load_results",
     "load_scenario",
+    "save_results",
     "solve_equilibrium",
     "trace_frontier",
 ]

@@ -1,0 +1,82 @@
+"""The CSV files of a results folder. Only the cloud of portfolios is read back."""
+
+import csv
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from windfolio.equilibrium.result import Equilibrium, PeriodSeries
+from windfolio.files.tables import write_csv
+from windfolio.frontier.result import Frontier, turbine_column
+from windfolio.report.provenance import damaged
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MARKETS_FILE, TRADES_FILE, PERIODS_FILE = "markets.csv", "trades.csv", "periods.csv"
+EFFICIENT_FILE, CONCENTRATION_FILE = "frontier.csv", "concentration.csv"
+ALL_PORTFOLIOS_FILE, SAMPLE_FILE = "portfolios.csv", "portfolios_sample.csv"
+EQUILIBRIUM_TABLES = (MARKETS_FILE, TRADES_FILE, PERIODS_FILE)
+FRONTIER_TABLES = (EFFICIENT_FILE, CONCENTRATION_FILE, ALL_PORTFOLIOS_FILE, SAMPLE_FILE)
+
+
+def cloud_size(frontier: Frontier) -> int:
+    return len(frontier.cloud.get("risk", ()))
+
+
+def is_sampled(frontier: Frontier) -> bool:
+    return cloud_size(frontier) < frontier.portfolios
+
+
+def write_equilibrium_tables(folder: Path, equilibrium: Equilibrium) -> None:
+    write_csv(equilibrium.to_frame(), folder / MARKETS_FILE)
+    write_csv(equilibrium.trades_frame(), folder / TRADES_FILE)
+    if equilibrium.series is not None:
+        write_csv(_periods_frame(equilibrium.series), folder / PERIODS_FILE)
+
+
+def _periods_frame(series: PeriodSeries) -> "pd.DataFrame":
+    import pandas as pd
+
+    shared = {"period": range(1, len(series.day_ahead_price) + 1), "day_ahead_price": series.day_ahead_price}
+    return pd.concat(
+        pd.DataFrame({"market": market, **shared, **figures}) for market, figures in series.markets.items()
+    )
+
+
+def write_frontier_tables(folder: Path, frontier: Frontier) -> None:
+    write_csv(frontier.to_frame(), folder / EFFICIENT_FILE)
+    write_csv(concentration_frame(frontier), folder / CONCENTRATION_FILE)
+    cloud_path = folder / (SAMPLE_FILE if is_sampled(frontier) else ALL_PORTFOLIOS_FILE)
+    # A run may have streamed every portfolio there already.
+    if not cloud_path.exists():
+        write_csv(frontier.portfolios_frame(), cloud_path)
+
+
+def concentration_frame(frontier: Frontier) -> "pd.DataFrame":
+    """Theorem 9's curve for each cluster, and the θ that was used at each of its levels."""
+    import pandas as pd
+
+    rows: list[tuple[str, str, float, float | None, str | None]] = []
+    for name, cluster in frontier.concentration.items():
+        rows += [(name, "theorem_9", count, theta, None) for count, theta in cluster.curve]
+        rows += [(name, "used", x.turbines, x.concentration, x.clipped) for x in cluster.levels]
+    return pd.DataFrame(rows, columns=["cluster", "kind", "turbines", "concentration", "clipped"])
+
+
+def read_cloud(path: Path, frontier: Frontier) -> dict[str, list[Any]]:
+    counted = [turbine_column(cluster) for cluster in frontier.concentration]
+    try:
+        with path.open(encoding="utf-8", newline="") as stream:
+            columns = {name: cells for name, *cells in zip(*csv.reader(stream), strict=True)}
+        # A streamed file has no such column, since it is written before the frontier is known.
+        columns.pop("efficient", None)
+        cloud: dict[str, list[Any]] = {
+            name: list(map(int if name in counted else float, cells)) for name, cells in columns.items()
+        }
+        efficient = {tuple(point.turbines.values()) for point in frontier.frontier}
+        cloud["efficient"] = [
+            row in efficient for row in zip(*(cloud[name] for name in counted), strict=True)
+        ]
+    except (ValueError, KeyError, csv.Error):
+        raise damaged(path) from None
+    return cloud

@@ -1,0 +1,116 @@
+"""What results were computed from, and the three files that record it."""
+
+import json
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from windfolio._version import __version__
+from windfolio.equilibrium.result import Inputs, Result
+from windfolio.errors import InputError
+from windfolio.files.text import read_text
+from windfolio.files.whole import write_file_whole
+from windfolio.modeling.model_file import MAX_MODEL_BYTES
+from windfolio.scenario import load_scenario
+from windfolio.scenario.yaml_writer import dump_yaml
+
+FORMAT = 1
+SCENARIO_FILE, MODEL_FILE, VERSIONS_FILE = "scenario.yaml", "model.py", "versions.json"
+PROVENANCE_FILES = (SCENARIO_FILE, MODEL_FILE, VERSIONS_FILE)
+_PACKAGES = ("pyomo", "casadi", "numpy", "scipy")
+
+
+@dataclass(frozen=True)
+class Provenance(Inputs):
+    """Loaded results carry this, so that saving them again credits the versions that computed them."""
+
+    versions: dict[str, str]
+    folder: Path | None = None
+    """Where they were loaded from."""
+    hashes: dict[str, str] = field(default_factory=dict)
+
+
+def _installed(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "unknown"
+
+
+def with_versions(inputs: Inputs) -> Provenance:
+    if isinstance(inputs, Provenance):
+        return inputs
+    versions = {"windfolio": __version__, "python": platform.python_version()}
+    versions |= {package: _installed(package) for package in _PACKAGES}
+    versions["system"] = f"{platform.system()} {platform.machine()}"
+    return Provenance(inputs.scenario, inputs.model_text, versions)
+
+
+def _identity(one: Provenance) -> dict[str, object]:
+    # As text, because the order of clusters matters. The model's path does not; its text does.
+    scenario = repr(one.scenario.model_dump(exclude={"model"}))
+    return {"scenarios": scenario, "model files": one.model_text, "software versions": one.versions}
+
+
+def common_provenance(results: Sequence[Result]) -> Provenance:
+    """The inputs that all the results share, or an InputError."""
+    found = []
+    for result in results:
+        if result._inputs is None:
+            raise InputError(
+                f"This {type(result).__name__} does not know its inputs, so it cannot be saved. "
+                "Save a result as a solve, or load_results, returned it."
+            )
+        found.append(with_versions(result._inputs))
+    first = _identity(found[0])
+    for other in found[1:]:
+        for part, value in _identity(other).items():
+            if value != first[part]:
+                raise InputError(
+                    f"These results come from different {part}. Save each in a folder of its own."
+                )
+    return found[0]
+
+
+def portable_scenario_text(inputs: Inputs) -> str:
+    """The scenario with `extends`, overrides and CSV files worked in, naming the copy of its model."""
+    return dump_yaml(inputs.scenario.to_dict() | {"model": MODEL_FILE})
+
+
+def write_provenance(folder: Path, provenance: Provenance) -> None:
+    write_file_whole(folder / SCENARIO_FILE, portable_scenario_text(provenance))
+    write_file_whole(folder / MODEL_FILE, provenance.model_text)
+    write_document(folder / VERSIONS_FILE, {"format": FORMAT, "versions": provenance.versions})
+
+
+def read_provenance(folder: Path, hashes: dict[str, str]) -> Provenance:
+    versions = read_document(folder / VERSIONS_FILE).get("versions")
+    if not isinstance(versions, dict):
+        raise damaged(folder / VERSIONS_FILE)
+    model_text = read_text(folder / MODEL_FILE, MAX_MODEL_BYTES)
+    return Provenance(load_scenario(folder / SCENARIO_FILE), model_text, versions, folder.resolve(), hashes)
+
+
+def write_document(path: Path, document: dict[str, Any]) -> None:
+    write_file_whole(path, json.dumps(document, indent=2, allow_nan=False, ensure_ascii=False) + "\n")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    try:
+        document = json.loads(path.read_bytes())
+        newer = document["format"] > FORMAT
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise damaged(path) from None
+    if newer:
+        raise InputError(
+            f"{path}: has format {document['format']}, and Windfolio {__version__} reads up to format "
+            f"{FORMAT}. Upgrade Windfolio."
+        )
+    return dict(document)
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path}: is not as Windfolio writes it. Run the scenario again into a new folder.")

@@ -1,0 +1,159 @@
+"""Save results in a folder with their inputs, and load them again."""
+
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import ValidationError
+
+from windfolio.equilibrium.compare import Comparison
+from windfolio.equilibrium.result import Equilibrium, Result
+from windfolio.errors import InputError
+from windfolio.files.folder import results_folder, verify_folder
+from windfolio.files.manifest import MANIFEST_NAME, is_unchanged, read_manifest
+from windfolio.files.tables import write_csv
+from windfolio.frontier.result import Frontier
+from windfolio.report import csv_files
+from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, SAMPLE_FILE
+from windfolio.report.provenance import (
+    PROVENANCE_FILES,
+    VERSIONS_FILE,
+    Provenance,
+    common_provenance,
+    damaged,
+    read_document,
+    read_provenance,
+    write_document,
+    write_provenance,
+)
+from windfolio.scenario import Scenario
+
+__all__ = [
+    "ALL_PORTFOLIOS_FILE",
+    "REPORT_FILE",
+    "SavedResults",
+    "file_names",
+    "load_results",
+    "save_results",
+    "write_results",
+]
+
+REPORT_FILE = "report.html"
+_PLOT_FILE, _COMPARISON_TABLE = "frontier.png", "comparison.csv"
+_DOCUMENTS: dict[type[Result], str] = {
+    Equilibrium: "equilibrium.json",
+    Frontier: "frontier.json",
+    Comparison: "comparison.json",
+}
+R = TypeVar("R", bound=Result)
+
+
+@dataclass(frozen=True)
+class SavedResults:
+    """The contents of a results folder. A result that the run did not compute is None."""
+
+    scenario: Scenario
+    """Its `model` is the path of the folder's copy."""
+    model_text: str
+    versions: dict[str, str]
+    """Of the software that computed the results."""
+    equilibrium: Equilibrium | None
+    frontier: Frontier | None
+    comparison: Comparison | None
+
+
+def file_names(*, equilibrium: bool, frontier: bool) -> list[str]:
+    """What `write_results` may write. The periods need a price series, and the sample a large frontier."""
+    names = [*PROVENANCE_FILES, REPORT_FILE]
+    if equilibrium:
+        names += [_DOCUMENTS[Equilibrium], *csv_files.EQUILIBRIUM_TABLES]
+    if frontier:
+        names += [_DOCUMENTS[Frontier], *csv_files.FRONTIER_TABLES, _PLOT_FILE]
+    return names
+
+
+def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
+    """Write an Equilibrium, a Frontier or a Comparison, or one of each, replacing any earlier run."""
+    with results_folder(Path(folder)) as staging:
+        write_results(staging, *results)
+
+
+def _one(kind: type[R], results: tuple[Result, ...]) -> R | None:
+    found = [result for result in results if isinstance(result, kind)]
+    if len(found) > 1:
+        raise InputError(f"A folder holds one {kind.__name__}. Save each in a folder of its own.")
+    return found[0] if found else None
+
+
+def write_results(staging: Path, *results: Result) -> None:
+    from windfolio.report.page import write_report
+
+    if not results or not all(type(result) in _DOCUMENTS for result in results):
+        raise InputError("Give the folder, then an Equilibrium, a Frontier or a Comparison, or one of each.")
+    equilibrium, frontier = _one(Equilibrium, results), _one(Frontier, results)
+    comparison, provenance = _one(Comparison, results), common_provenance(results)
+    write_provenance(staging, provenance)
+    for result in results:
+        write_document(staging / _DOCUMENTS[type(result)], result.to_dict())
+    if equilibrium is not None:
+        csv_files.write_equilibrium_tables(staging, equilibrium)
+    if frontier is not None:
+        _write_frontier_files(staging, frontier)
+    if comparison is not None:
+        write_csv(comparison.to_frame(), staging / _COMPARISON_TABLE)
+    write_report(staging / REPORT_FILE, provenance, equilibrium, frontier, comparison)
+
+
+def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
+    from windfolio.report.figure import save_figure
+    from windfolio.report.frontier_plot import frontier_figure
+
+    source = frontier._inputs
+    if isinstance(source, Provenance) and source.folder is not None:
+        # A loaded frontier may hold only a sample, and saving it again must not lose the full table.
+        full_table = source.folder / ALL_PORTFOLIOS_FILE
+        if is_unchanged(full_table, source.hashes.get(ALL_PORTFOLIOS_FILE, "")):
+            shutil.copyfile(full_table, staging / ALL_PORTFOLIOS_FILE)
+    csv_files.write_frontier_tables(staging, frontier)
+    save_figure(frontier_figure(frontier), (staging / _PLOT_FILE).with_suffix(""), ["png"])
+
+
+def load_results(folder: str | os.PathLike[str]) -> SavedResults:
+    """Read a results folder, after checking that no file in it has changed. The model file is not run."""
+    folder = Path(folder)
+    names = verify_folder(folder)
+    if VERSIONS_FILE in names:
+        # A newer format may hold other files, so this refusal comes first.
+        read_document(folder / VERSIONS_FILE)
+    if not (set(PROVENANCE_FILES) <= set(names) and set(_DOCUMENTS.values()) & set(names)):
+        raise InputError(
+            f"{folder}: holds no equilibrium, frontier or comparison. "
+            "Name a folder written by `run`, `equilibrium`, `frontier` or `compare`."
+        )
+    provenance = read_provenance(folder, read_manifest(folder / MANIFEST_NAME))
+    frontier = _read(Frontier, folder, provenance)
+    if frontier is not None:
+        cloud_file = SAMPLE_FILE if SAMPLE_FILE in names else ALL_PORTFOLIOS_FILE
+        if cloud_file not in names:
+            raise damaged(folder / MANIFEST_NAME)
+        frontier = frontier.model_copy(update={"cloud": csv_files.read_cloud(folder / cloud_file, frontier)})
+    return SavedResults(
+        scenario=provenance.scenario,
+        model_text=provenance.model_text,
+        versions=provenance.versions,
+        equilibrium=_read(Equilibrium, folder, provenance),
+        frontier=frontier,
+        comparison=_read(Comparison, folder, provenance),
+    )
+
+
+def _read(kind: type[R], folder: Path, provenance: Provenance) -> R | None:
+    if _DOCUMENTS[kind] not in provenance.hashes:
+        return None
+    path = folder / _DOCUMENTS[kind]
+    try:
+        return kind.model_validate(read_document(path)).with_inputs(provenance)
+    except ValidationError:
+        raise damaged(path) from None
