@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from windfolio.frontier.trace import trace_frontier
     from windfolio.report.saved import SavedResults, load_results, save_results
     from windfolio.scenario import Scenario, load_scenario
+    from windfolio.studies.sweep import Sweep, sweep
 
 # Each name is imported on first use, so that `--help` does not wait for Pyomo.
 _HOMES = {
@@ -25,12 +26,14 @@ _HOMES = {
     "Frontier": "frontier.result",
     "SavedResults": "report.saved",
     "Scenario": "scenario",
+    "Sweep": "studies.sweep",
     "compare_models": "equilibrium.compare",
     "compare_solvers": "equilibrium.compare",
     "load_results": "report.saved",
     "load_scenario": "scenario",
     "save_results": "report.saved",
     "solve_equilibrium": "equilibrium.solve",
+    "sweep": "studies.sweep",
     "trace_frontier": "frontier.trace",
 }
 __all__ = [
@@ -41,6 +44,7 @@ __all__ = [
     "SavedResults",
     "Scenario",
     "SolveError",
+    "Sweep",
     "WindfolioError",
     "__version__",
     "compare_models",
@@ -49,6 +53,7 @@ __all__ = [
     "load_scenario",
     "save_results",
     "solve_equilibrium",
+    "sweep",
     "trace_frontier",
 ]
 

@@ -8,14 +8,13 @@ import numpy as np
 import pyomo.core as pyo
 
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Array, Values, take_rows
+from windfolio.expressions.compiled import Array, Kernel, Values, take_rows
 from windfolio.expressions.fold import Expr, Fold
 from windfolio.modeling.declarations import Player, ScenarioMismatchError, Settlement, refuse_unknown_options
 from windfolio.modeling.game import Game
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
-from windfolio.solvers.conditions import read_conditions
-from windfolio.solvers.problem import Figures, Problem
+from windfolio.solvers.problem import Problem
 
 
 class _HasKink(Fold[bool]):
@@ -47,7 +46,7 @@ class CompiledGame:
             refuse_unknown_options(scenario, self.game._known_options)
         self.markets: list[str] = list(scenario.markets)
         with self._blaming_the_model_file():
-            self.problem = Problem.of_model(self.game, read_conditions(self.game))
+            self.problem = Problem.of_model(self.game, self.game._moments.derivative)
             shortfalls = {id(symbol) for symbol in self.game.shortfall.values()}
             for variable in self.game.component_data_objects(pyo.Var):
                 if id(variable) not in shortfalls:
@@ -75,7 +74,7 @@ class CompiledGame:
         except InputError as error:
             raise InputError(f"{self.model_file.path}: {error}") from None
 
-    def compile(self, expressions: Iterable[Expr]) -> Figures:
+    def compile(self, expressions: Iterable[Expr]) -> Kernel:
         with self._blaming_the_model_file():
             return self.problem.compile(expressions)
 
@@ -99,10 +98,10 @@ class CompiledGame:
 
     def has_smooth_marginal_cost(self, player: Player) -> bool:
         """Whether the player's conditions are its cost's derivatives, and have no jump that hides a dip."""
-        return player.marginal_costs is not None and not self.has_kink(player.expected_cost)
+        return player.derived and not self.has_kink(player.expected_cost)
 
     @cached_property
-    def _everything(self) -> Figures:
+    def _everything(self) -> Kernel:
         game, conditions = self.game, self.problem.conditions
         prices = [
             self.settlement.day_ahead_price,

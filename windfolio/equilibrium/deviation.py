@@ -7,11 +7,9 @@ import numpy as np
 
 from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.expressions.compiled import Array, Values, row_count, take_rows
-from windfolio.expressions.derivative import Derivative
-from windfolio.expressions.fold import Expr
+from windfolio.expressions.compiled import Array, Kernel, Values, row_count, take_rows
+from windfolio.expressions.derivative import Gradient, Partials
 from windfolio.modeling.declarations import Player
-from windfolio.solvers.problem import Figures
 
 GAIN_TOLERANCE = 1e-10
 """As a share of the player's cost. A smaller gain is rounding."""
@@ -52,15 +50,13 @@ class Deviations:
         self._sigmas = [sigmas.get(id(variable)) for variable in self.variables]
 
     @cached_property
-    def cost(self) -> Figures:
+    def cost(self) -> Kernel:
         return self._compiled.compile([self.player.expected_cost])
 
     @cached_property
-    def _hessian(self) -> list[list[Expr]]:
-        known = self._compiled.game._moments.derivative
-        columns = [Derivative(variable, known) for variable in self.variables]
-        gradient = [self._compiled.problem.conditions[position].function for position in self.positions]
-        return [[column(entry) for column in columns] for entry in gradient]
+    def _hessian(self) -> list[Partials]:
+        gradient = Gradient(self.variables, self._compiled.game._moments.derivative)
+        return [gradient(self._compiled.problem.conditions[position].function) for position in self.positions]
 
     def bounds(self, values: Values) -> tuple[Array, Array]:
         both = self._bounds(values)
@@ -81,7 +77,7 @@ class Deviations:
         ranges = zip(lower.min(axis=1).tolist(), upper.max(axis=1).tolist(), strict=True)
         enclose = box.enclose(dict(zip(self.positions, ranges, strict=True)) if whole_range else {})
         for place, row in enumerate(self._hessian):
-            spans = [enclose(entry).range for entry in row]
+            spans = [enclose(row.get(other, 0)).range for other in range(len(self.positions))]
             coupling = sum(max(-low, high) for other, (low, high) in enumerate(spans) if other != place)
             if not spans[place][0] >= coupling:
                 return False

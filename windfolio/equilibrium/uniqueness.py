@@ -12,7 +12,7 @@ from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.result import Finding
 from windfolio.equilibrium.search import EquilibriumSearch
 from windfolio.expressions.compiled import Values
-from windfolio.expressions.derivative import Derivative
+from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.enclosure import Enclose, Enclosure, Interval
 from windfolio.expressions.fold import Expr
 
@@ -112,8 +112,8 @@ def prove(search: EquilibriumSearch, values: Values) -> Proofs:
     ):
         return Proofs(convexity, "not proved", "not proved")
 
-    columns = [Derivative(condition.variable, game._moments.derivative) for condition in conditions]
-    jacobian = [[column(condition.function) for column in columns] for condition in conditions]
+    gradient = Gradient([condition.variable for condition in conditions], game._moments.derivative)
+    jacobian = [[gradient(c.function).get(column, 0) for column in range(len(positions))] for c in conditions]
     here = _matrix_tests(box.enclose({}), jacobian)
     everywhere = (False, False)
     bounds = compiled.compile(bound for condition in conditions for bound in condition.bounds())(values)

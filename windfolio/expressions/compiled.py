@@ -1,130 +1,148 @@
-"""Expressions compiled through CasADi, and evaluated for many rows of values at a time."""
+"""Pyomo expressions compiled to a list of NumPy operations, which run on many rows of values at a time.
+
+CasADi could hold this graph, but building one there costs some 40 µs of Python for each operation, which
+would be most of a frontier's time.
+"""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
-import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.expressions.fold import FUNCTIONS
+from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
 
 Array: TypeAlias = NDArray[Any]
 Values: TypeAlias = list[Array]
 """One array for each symbol, with an entry for each row, or a single entry that all rows share."""
 
-CASADI_OPERATIONS: Mapping[str, Callable[..., Any]] = {
-    **{name: getattr(ca, name, ca.fabs) for name in FUNCTIONS},
-    "if": lambda test, then, otherwise: ca.if_else(ca.SX(test), then, otherwise),
+_NUMPY: dict[str, Callable[..., Any]] = {
+    **{name: getattr(np, name) for name in FUNCTIONS},
+    "add": operator.add,
+    "subtract": operator.sub,
+    "product": operator.mul,
+    "division": operator.truediv,
+    "power": operator.pow,
+    "negation": operator.neg,
+    "<": operator.lt,
+    "<=": operator.le,
+    "if": np.where,
 }
-_UNARY: dict[int, Callable[..., Any]] = {
-    ca.OP_NEG: operator.neg,
-    ca.OP_SQ: np.square,
-    ca.OP_TWICE: lambda x: x + x,
-    ca.OP_INV: lambda x: 1 / x,
-    ca.OP_EXP: np.exp,
-    ca.OP_LOG: np.log,
-    ca.OP_SQRT: np.sqrt,
-    ca.OP_FABS: np.abs,
-    ca.OP_SIGN: np.sign,
-    ca.OP_SIN: np.sin,
-    ca.OP_COS: np.cos,
-    ca.OP_TANH: np.tanh,
-    ca.OP_ATAN: np.arctan,
-    ca.OP_NOT: lambda x: 1.0 * (x == 0),
-}
-_BINARY: dict[int, Callable[..., Any]] = {
-    ca.OP_ADD: operator.add,
-    ca.OP_SUB: operator.sub,
-    ca.OP_MUL: operator.mul,
-    ca.OP_DIV: operator.truediv,
-    ca.OP_POW: np.power,
-    ca.OP_CONSTPOW: np.power,
-    ca.OP_LT: lambda x, y: 1.0 * (x < y),
-    ca.OP_LE: lambda x, y: 1.0 * (x <= y),
-    ca.OP_IF_ELSE_ZERO: lambda test, x: np.where(test != 0, x, 0.0),
-}
-# Below this many rows CasADi's own loop wins; above it, one NumPy call for each instruction does.
-_NUMPY_FROM_ROWS = 96
 
 
 def row_count(values: Sequence[Array]) -> int:
-    return max((len(column) for column in values), default=1)
+    return max(map(len, values), default=1)
 
 
 def take_rows(values: Sequence[Array], rows: Array | slice) -> Values:
     return [column if len(column) == 1 else column[rows] for column in values]
 
 
+class Graph(Fold[int]):
+    """Calling it adds an expression and gives its node's number. Equal parts become one node.
+
+    A node is ("number", value), ("symbol", position), or an operation followed by earlier nodes' numbers.
+    """
+
+    def __init__(self, position: Callable[[Expr], int]) -> None:
+        super().__init__()
+        self._position = position
+        self._numbers: dict[tuple[Any, ...], int] = {}
+        self.nodes: list[tuple[Any, ...]] = []
+
+    def _node(self, *parts: Any) -> int:
+        number = self._numbers.setdefault(parts, len(self.nodes))
+        if number == len(self.nodes):
+            self.nodes.append(parts)
+        return number
+
+    def number(self, value: float) -> int:
+        return self._node("number", value)
+
+    def symbol(self, node: Expr) -> int:
+        return self._node("symbol", self._position(node))
+
+    def combine(self, operation: str, node: Expr, children: list[int]) -> int:
+        nodes = self.nodes
+        if operation == "sum":
+            total = children[0] if children else self.number(0.0)
+            for term in children[1:]:
+                negated = nodes[term][0] == "negation"
+                total = (
+                    self._node("subtract", total, nodes[term][1])
+                    if negated
+                    else self._node("add", total, term)
+                )
+            return total
+        if operation == "power" and nodes[children[1]] == ("number", 2.0):
+            return self._node("product", children[0], children[0])
+        if operation == "product":
+            if nodes[children[0]] == ("number", -1.0):
+                return self._node("negation", children[1])
+            children.sort()
+        return self._node(operation, *children)
+
+    def needed_for(self, outputs: Iterable[int]) -> list[int]:
+        """The nodes that the outputs are computed from, each after its arguments."""
+        needed, pending = set(), list(outputs)
+        while pending:
+            number = pending.pop()
+            if number not in needed:
+                needed.add(number)
+                if self.nodes[number][0] not in ("number", "symbol"):
+                    pending += self.nodes[number][1:]
+        return sorted(needed)
+
+
 class Kernel:
-    """Outputs as functions of `symbols`. A call takes one array for each symbol and gives (outputs, rows)."""
+    """Some expressions, as a function from values to an array (expressions, rows).
 
-    def __init__(self, symbols: ca.SX, outputs: ca.SX) -> None:
-        self._function = ca.Function("kernel", [symbols], [ca.densify(outputs)], {"cse": True})
-        self._output_count = outputs.numel()
+    `inputs` are the positions of the symbols that they use. Only those values are read, and set the rows.
+    """
 
-    def __call__(self, values: Sequence[Array]) -> Array:
-        rows = row_count(values)
-        result = np.empty((self._output_count, rows))
-        if rows < _NUMPY_FROM_ROWS or self._instructions is None:
-            self._run_by_row(values, result)
-        else:
-            self._run_on_arrays(self._instructions, values, result)
-        return result
+    def __init__(self, graph: Graph, expressions: Iterable[Expr]) -> None:
+        outputs = [graph(expression) for expression in expressions]
+        order = [(number, graph.nodes[number]) for number in graph.needed_for(outputs)]
+        leaves = [(number, node) for number, node in order if node[0] in ("number", "symbol")]
+        operations = [(number, node) for number, node in order if node[0] not in ("number", "symbol")]
+        slots = {number: slot for slot, (number, _) in enumerate(leaves)}
+        self._work: list[Any] = [np.float64(node[1]) for _, node in leaves]
+        self._loads = [(slots[number], node[1]) for number, node in leaves if node[0] == "symbol"]
+        self.inputs = sorted(position for _, position in self._loads)
 
-    def _run_by_row(self, values: Sequence[Array], result: Array) -> None:
-        if not self._output_count:
-            return
-        table = np.empty((result.shape[1], max(len(values), 1)))
-        for position, column in enumerate(values):
-            table[:, position] = column
-        inputs, outputs = np.empty(table.shape[1]), np.empty(self._output_count)
-        buffer, evaluate = self._function.buffer()
-        buffer.set_arg(0, memoryview(inputs))
-        buffer.set_res(0, memoryview(outputs))
-        for row, entries in enumerate(table):
-            inputs[:] = entries
-            evaluate()
-            result[:, row] = outputs
+        # A slot is reused after its last reader, so that few arrays are alive and they stay in the cache.
+        last_reader = {argument: number for number, node in operations for argument in node[1:]}
+        last_reader |= dict.fromkeys(outputs, -1)
+        free: list[int] = []
+        self._steps: list[tuple[Callable[..., Any], int, int, int, int]] = []
+        for number, (operation, *arguments) in operations:
+            free += {slots[argument] for argument in arguments if last_reader[argument] == number}
+            if not free:
+                free.append(len(self._work))
+                self._work.append(None)
+            first, second, third = [*(slots[argument] for argument in arguments), -1, -1][:3]
+            slots[number] = free.pop()
+            self._steps.append((_NUMPY[operation], slots[number], first, second, third))
+        self._outputs = [slots[number] for number in outputs]
 
-    @cached_property
-    def _instructions(self) -> list[tuple[int, Any, int, Any, int]] | None:
-        """(code, function, target, first, second) for each step; None if NumPy lacks one of the steps."""
-        function = self._function
-        steps: list[tuple[int, Any, int, Any, int]] = []
-        for step in range(function.n_instructions()):
-            code = function.instruction_id(step)
-            sources, targets = function.instruction_input(step), function.instruction_output(step)
-            if code == ca.OP_CONST:
-                steps.append((code, None, targets[0], np.float64(function.instruction_constant(step)), 0))
-            elif code == ca.OP_INPUT:
-                steps.append((code, None, targets[0], sources[1], 0))
-            elif code == ca.OP_OUTPUT:
-                steps.append((code, None, targets[1], sources[0], 0))
-            elif code in _BINARY:
-                steps.append((code, _BINARY[code], targets[0], sources[0], sources[1]))
-            elif code in _UNARY:
-                steps.append((code, _UNARY[code], targets[0], sources[0], -1))
+    def __call__(self, values: Values | dict[int, Array]) -> Array:
+        work, rows = self._work.copy(), 1
+        for slot, position in self._loads:
+            column = values[position]
+            if len(column) == 1:
+                work[slot] = column[0]
             else:
-                return None
-        return steps
-
-    def _run_on_arrays(
-        self, steps: list[tuple[int, Any, int, Any, int]], values: Sequence[Array], result: Array
-    ) -> None:
-        work: list[Any] = [None] * self._function.sz_w()
+                work[slot], rows = column, len(column)
         with np.errstate(all="ignore"):
-            for code, function, target, first, second in steps:
-                if function is not None:
-                    work[target] = (
-                        function(work[first]) if second < 0 else function(work[first], work[second])
-                    )
-                elif code == ca.OP_CONST:
-                    work[target] = first
-                elif code == ca.OP_INPUT:
-                    column = values[first]
-                    work[target] = column[0] if len(column) == 1 else column
+            for function, target, first, second, third in self._steps:
+                if second < 0:
+                    work[target] = function(work[first])
+                elif third < 0:
+                    work[target] = function(work[first], work[second])
                 else:
-                    result[target] = work[first]
+                    work[target] = function(work[first], work[second], work[third])
+        result = np.empty((len(self._outputs), rows))
+        for place, slot in enumerate(self._outputs):
+            result[place] = work[slot]
+        return result

@@ -1,7 +1,8 @@
 """Symbolic derivatives of Pyomo expressions."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 
 from pyomo.core.expr import Expr_if, cos, log, sin
 
@@ -9,6 +10,8 @@ from windfolio.expressions.fold import Expr, Fold, is_zero
 
 KnownDerivative = Callable[[Expr], tuple[Expr, Expr] | None]
 """For a named expression of one variable: that variable and the derivative in it. Otherwise None."""
+Partials = dict[int, Expr]
+"""Derivatives by the variable's place. Those that are zero everywhere are left out."""
 
 # The derivative of f at `inner`, where `node` is f(inner).
 _OUTER: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -25,47 +28,59 @@ _OUTER: dict[str, Callable[[Expr, Expr], Expr]] = {
 }
 
 
-def _times(left: Expr, right: Expr) -> Expr:
-    return 0 if is_zero(left) or is_zero(right) else left * right
+def no_known_derivative(node: Expr) -> None:
+    return None
 
 
-class Derivative(Fold[Expr]):
-    """Differentiate in one variable.
+def _scaled(partials: Partials, factor: Expr) -> Partials:
+    return {} if is_zero(factor) else {place: factor * partial for place, partial in partials.items()}
+
+
+def _total(parts: Sequence[Partials]) -> Partials:
+    terms = defaultdict(list)
+    for partials in parts:
+        for place, partial in partials.items():
+            terms[place].append(partial)
+    sums = {place: some[0] if len(some) == 1 else sum(some) for place, some in terms.items()}
+    return {place: partial for place, partial in sums.items() if not is_zero(partial)}
+
+
+class Gradient(Fold[Partials]):
+    """Differentiate in each of some variables.
 
     Unlike Pyomo's `differentiate`, this takes known derivatives of named expressions. The shortfall moments
     then stay whole, so the conditions read like the paper's and do not differentiate a numerical fit.
     """
 
-    def __init__(self, variable: Expr, known: KnownDerivative = lambda node: None) -> None:
+    def __init__(self, variables: Sequence[Expr], known: KnownDerivative = no_known_derivative) -> None:
         super().__init__()
-        self._variable = variable
+        self._places = {id(variable): place for place, variable in enumerate(variables)}
         self._known = known
 
-    def number(self, value: float) -> Expr:
-        return 0
+    def number(self, value: float) -> Partials:
+        return {}
 
-    def symbol(self, node: Expr) -> Expr:
-        return 1 if node is self._variable else 0
+    def symbol(self, node: Expr) -> Partials:
+        return {self._places[id(node)]: 1} if id(node) in self._places else {}
 
-    def named(self, node: Expr) -> Expr:
+    def named(self, node: Expr) -> Partials:
         known = self._known(node)
-        if known is None:
-            return self(node.expr)
-        return known[1] if known[0] is self._variable else 0
+        return self(node.expr) if known is None else _scaled(self(known[0]), known[1])
 
-    def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
-        if operation in ("<", "<=") or all(map(is_zero, children)):
-            return 0
+    def combine(self, operation: str, node: Expr, children: list[Partials]) -> Partials:
+        if operation in ("<", "<=") or not any(children):
+            return {}
         if operation == "sum":
-            return sum(child for child in children if not is_zero(child))
+            return _total(children)
         if operation == "if":
-            return Expr_if(node.args[0], children[1], children[2])
+            _, then, otherwise = children
+            return {p: Expr_if(node.args[0], then.get(p, 0), otherwise.get(p, 0)) for p in then | otherwise}
         if operation in _OUTER:
-            return _OUTER[operation](node, node.args[0]) * children[0]
+            return _scaled(children[0], _OUTER[operation](node, node.args[0]))
         (left, right), (d_left, d_right) = node.args, children
         if operation == "product":
-            return _times(d_left, right) + _times(left, d_right)
+            return _total([_scaled(d_left, right), _scaled(d_right, left)])
         if operation == "division":
-            return (d_left - _times(node, d_right)) / right
-        in_base = _times(right * left ** (right - 1), d_left)
-        return in_base if is_zero(d_right) else in_base + node * log(left) * d_right
+            return _scaled(_total([d_left, _scaled(d_right, -node)]), 1 / right)
+        in_base = _scaled(d_left, right * left ** (right - 1)) if d_left else {}
+        return _total([in_base, _scaled(d_right, node * log(left))]) if d_right else in_base

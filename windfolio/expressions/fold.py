@@ -1,8 +1,7 @@
 """A walk over a Pyomo expression that visits each shared part once."""
 
-import operator
-from collections.abc import Callable, Mapping
-from functools import cache, reduce
+from collections.abc import Callable
+from functools import cache
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ Expr: TypeAlias = Any
 """A Pyomo expression, variable or parameter, or a plain number."""
 T = TypeVar("T")
 
+_NUMBERS = (float, int, np.number)
 FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tanh", "atan")
 _OPERATIONS = (
     (pyomo_expr.SumExpression, "sum"),
@@ -25,23 +25,10 @@ _OPERATIONS = (
     (pyomo_expr.InequalityExpression, "inequality"),
     (pyomo_expr.UnaryFunctionExpression, "function"),
 )
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "sum": lambda *terms: reduce(operator.add, terms),
-    "product": operator.mul,
-    "division": operator.truediv,
-    "power": operator.pow,
-    "negation": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-}
-PYOMO_OPERATIONS: Mapping[str, Callable[..., Expr]] = {
-    **{name: getattr(pyomo_expr, name, abs) for name in FUNCTIONS},
-    "if": pyomo_expr.Expr_if,
-}
 
 
 def is_number(node: Expr) -> bool:
-    return isinstance(node, (int, float, np.number))
+    return isinstance(node, _NUMBERS)
 
 
 def is_zero(node: Expr) -> bool:
@@ -78,11 +65,11 @@ class Fold(Generic[T]):
         self._seen: dict[int, tuple[Expr, T]] = {}
 
     def __call__(self, node: Expr) -> T:
-        if is_number(node):
-            return self.number(float(node))
         seen = self._seen.get(id(node))
         if seen is not None:
             return seen[1]
+        if isinstance(node, _NUMBERS):
+            return self.number(float(node))
         if not node.is_expression_type():
             result = self.number(float(node())) if node.is_constant() else self.symbol(node)
         elif node.is_named_expression_type():
@@ -106,36 +93,19 @@ class Fold(Generic[T]):
         raise NotImplementedError
 
 
-class Translate(Fold[Any]):
-    """Write an expression again with other symbols, and with another library's functions."""
+class Uses(Fold[frozenset[int]]):
+    """The positions of the symbols that an expression holds."""
 
-    def __init__(self, symbol: Callable[[Expr], Any], functions: Mapping[str, Callable[..., Any]]) -> None:
+    def __init__(self, position: Callable[[Expr], int]) -> None:
         super().__init__()
-        self._symbol = symbol
-        self._operations = {**_ARITHMETIC, **functions}
+        self._position = position
 
-    def number(self, value: float) -> Any:
-        return value
+    def number(self, value: float) -> frozenset[int]:
+        return frozenset()
 
-    def symbol(self, node: Expr) -> Any:
-        return self._symbol(node)
+    def symbol(self, node: Expr) -> frozenset[int]:
+        return frozenset([self._position(node)])
 
-    def combine(self, operation: str, node: Expr, children: list[Any]) -> Any:
-        return self._operations[operation](*children)
-
-
-class Symbols(Fold[None]):
-    """Collect, in `found`, the variables and mutable parameters of every expression it is called on."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.found: list[Expr] = []
-
-    def number(self, value: float) -> None:
-        return None
-
-    def symbol(self, node: Expr) -> None:
-        self.found.append(node)
-
-    def combine(self, operation: str, node: Expr, children: list[None]) -> None:
-        return None
+    def combine(self, operation: str, node: Expr, children: list[frozenset[int]]) -> frozenset[int]:
+        largest = max(children, key=len, default=frozenset[int]())
+        return largest if all(child <= largest for child in children) else largest.union(*children)

@@ -51,8 +51,8 @@ class Player:
     random_cost: Expr
     expected_cost: Expr
     variables: list[Expr]
-    marginal_costs: list[Expr] | None
-    """None if the model file writes this player's conditions by hand."""
+    derived: bool
+    """False if the model file writes this player's conditions by hand."""
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pyomo.core as pyo
 from pyomo.mpec import Complementarity
 
 from windfolio.errors import InputError
-from windfolio.expressions.derivative import Derivative
-from windfolio.expressions.fold import Expr, is_zero
+from windfolio.expressions.derivative import Gradient
+from windfolio.expressions.fold import Expr
 from windfolio.modeling.declarations import Player, Regime, Sales, ScenarioMismatchError, Settlement
 from windfolio.modeling.expectation import Expectation
 from windfolio.modeling.gaussian import GaussianMoments
@@ -74,8 +74,7 @@ class Game(pyo.ConcreteModel):
 
     def condition(self, variable: Expr, function: Expr) -> None:
         """Pair `variable`, within its own bounds, with `function`: lower ≤ variable ≤ upper ⟂ function."""
-        if not getattr(variable, "is_variable_type", bool)() or variable.is_indexed():
-            raise InputError(f"a condition needs a single Pyomo variable, not {variable}.")
+        _require_variable(variable)
         if variable.name in self._functions:
             raise InputError(
                 f"the variable {variable.name} is paired twice. Give it one player or condition."
@@ -95,16 +94,15 @@ class Game(pyo.ConcreteModel):
         if any(player.name == name for player in self._players):
             raise InputError(f"the player '{name}' is declared twice. Keep one declaration.")
         own = [entry for item in _listed(variables) for entry in _listed(item)]
-        expected_cost, marginal_costs = self.expect(cost), None
-        if derive:
-            marginal_costs = [
-                Derivative(variable, self._moments.derivative)(expected_cost) for variable in own
-            ]
-            for variable, marginal_cost in zip(own, marginal_costs, strict=True):
-                if is_zero(marginal_cost):
-                    raise InputError(f"the cost of {name} does not depend on {variable}. Put it in the cost.")
-                self.condition(variable, marginal_cost)
-        self._players.append(Player(name, cost, expected_cost, own, marginal_costs))
+        for variable in own:
+            _require_variable(variable)
+        expected_cost = self.expect(cost)
+        marginal_costs = Gradient(own, self._moments.derivative)(expected_cost)
+        for place, variable in enumerate(own if derive else []):
+            if place not in marginal_costs:
+                raise InputError(f"the cost of {name} does not depend on {variable}. Put it in the cost.")
+            self.condition(variable, marginal_costs[place])
+        self._players.append(Player(name, cost, expected_cost, own, derive))
 
     def supplier(
         self, market: str, cost: Expr, also_decides: Iterable[Expr] = (), derive: bool = True
@@ -159,6 +157,11 @@ class Game(pyo.ConcreteModel):
             )
         for name, (variable, function) in self._functions.items():
             self.kkt[name].set_value(on_own_bounds(variable, function).as_complements())
+
+
+def _require_variable(variable: Any) -> None:
+    if not getattr(variable, "is_variable_type", bool)() or variable.is_indexed():
+        raise InputError(f"{variable} is not a single Pyomo variable, so nothing can be paired with it.")
 
 
 def _listed(item: Any) -> list[Any]:

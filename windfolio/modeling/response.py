@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
-import casadi as ca
 import numpy as np
+import pyomo.core as pyo
 
 from windfolio.errors import InputError, SolveError
 from windfolio.expressions.compiled import Array
-from windfolio.expressions.fold import Expr, Symbols
+from windfolio.expressions.derivative import Gradient
+from windfolio.expressions.fold import Expr, Uses
 from windfolio.modeling.declarations import Regime, Route, Sales
 from windfolio.modeling.game import Game
 from windfolio.modeling.trades import Trades
@@ -64,7 +65,7 @@ def anticipate(m: Game, trades: Trades, marginal_loss: Mapping[Route, Expr]) -> 
     conditions = [on_own_bounds(trades[route], marginal_loss[route]) for route in trades.routes]
     conditions += [on_own_bounds(variable, function) for variable, function in trades._definitions]
     problem = _trade_problem(conditions, shortfalls)
-    in_trades, in_shortfalls = _constant_jacobians(problem, count, shortfalls)
+    in_trades, in_shortfalls = _constant_jacobians(problem, count)
     values, solved = solve_stages(problem.stages, problem.initial_values(), make_solver("newton"))
     if not solved.all():
         raise SolveError("No equilibrium found: the producers' trades at zero shortfall were not solved.")
@@ -87,25 +88,33 @@ def anticipate(m: Game, trades: Trades, marginal_loss: Mapping[Route, Expr]) -> 
 
 def _trade_problem(conditions: list[Condition], shortfalls: list[Expr]) -> Problem:
     allowed = {id(symbol) for symbol in (*shortfalls, *(condition.variable for condition in conditions))}
-    symbols = Symbols()
-    for condition in conditions:
-        for part in (condition.function, *condition.bounds()):
-            symbols(part)
-    for symbol in symbols.found:
+
+    def check(symbol: Expr) -> int:
         if id(symbol) not in allowed:
             raise InputError(
                 f"the anticipated trades depend on {symbol.name}, so their regime could change with it. "
                 "Let them depend on trades, shortfalls and plain numbers only."
             )
+        return 0
+
+    uses = Uses(check)
+    for condition in conditions:
+        for part in (condition.function, *condition.bounds()):
+            uses(part)
     return Problem(conditions, shortfalls)
 
 
-def _constant_jacobians(problem: Problem, count: int, shortfalls: list[Expr]) -> tuple[Array, Array]:
+def _constant_jacobians(problem: Problem, count: int) -> tuple[Array, Array]:
     """The marginal losses' derivatives in the trades and in the shortfalls, with totals eliminated."""
-    jacobian = problem.jacobian([*(condition.variable for condition in problem.conditions), *shortfalls])
-    if ca.symvar(jacobian):
-        raise InputError("anticipate() needs marginal losses that are linear in the trades and shortfalls.")
-    full, size = ca.evalf(jacobian).sparse().toarray(), len(problem.conditions)
+    gradient, size = Gradient(problem.symbols), len(problem.conditions)
+    full = np.zeros((size, len(problem.symbols)))
+    for row, condition in enumerate(problem.conditions):
+        for column, entry in gradient(condition.function).items():
+            if problem.uses(entry):
+                raise InputError(
+                    "anticipate() needs marginal losses that are linear in trades and shortfalls."
+                )
+            full[row, column] = pyo.value(entry)
     # Each total is defined as `total − sum = 0`, so its own block is the identity.
     reduced = full[:count] - full[:count, count:size] @ full[count:]
     in_trades = reduced[:, :count]

@@ -15,8 +15,7 @@ import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 
-from windfolio.expressions.compiled import CASADI_OPERATIONS
-from windfolio.expressions.fold import Translate
+from windfolio.solvers.casadi_graph import to_casadi
 
 Run = Callable[[], None]
 """Solve a model from its current values, and leave the last point in its variables, good or not."""
@@ -52,16 +51,15 @@ class CasadiBackend:
         parameters = [entry for param in model.component_objects(pyo.Param) for entry in param.values()]
         constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         x, p = ca.SX.sym("x", len(variables)), ca.SX.sym("p", len(parameters))
-        symbols = dict(zip(map(id, [*variables, *parameters]), [*x.nonzeros(), *p.nonzeros()], strict=True))
-        translate = Translate(lambda node: ca.SX(symbols[id(node)]), CASADI_OPERATIONS)
         # Right-hand sides may hold parameters, so they move into the body and every bound becomes 0.
         bodies, lowest, highest = [], [], []
         for constraint in constraints:
             lower, body, upper = constraint.to_bounded_expression()
-            bodies.append(translate(body) - translate(upper if lower is None else lower))
+            bodies.append(body - (upper if lower is None else lower))
             lowest.append(-np.inf if lower is None else 0.0)
             highest.append(np.inf if upper is None else 0.0)
-        nlp = {"x": x, "p": p, "f": ca.SX(translate(model.objective.expr)), "g": ca.SX(ca.vertcat(*bodies))}
+        column = to_casadi([model.objective.expr, *bodies], [*variables, *parameters], ca.vertcat(x, p))
+        nlp = {"x": x, "p": p, "f": column[0], "g": column[1:]}
         solver = ca.nlpsol("nlp", self.plugin, nlp, self._options(polish))
 
         def run() -> None:

@@ -1,5 +1,7 @@
 """One stage written as a Pyomo model that an NLP or MCP solver can take."""
 
+import operator
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -8,8 +10,8 @@ import pyomo.mpec.plugins.mpec1
 import pyomo.mpec.plugins.mpec3  # noqa: F401  (importing these registers the two transformations)
 from pyomo.mpec import Complementarity, complements
 
-from windfolio.expressions.compiled import Array
-from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Translate, is_number
+from windfolio.expressions.compiled import Array, Kernel
+from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.stage import Stage, System
 
@@ -22,19 +24,50 @@ mcp      the conditions as they are, for PATH
 """
 
 
-class _CopyInto(Translate):
-    """Copy expressions onto another model's symbols, keeping named parts shared."""
+_PYOMO: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
+    "sum": lambda *terms: sum(terms),
+    "product": operator.mul,
+    "division": operator.truediv,
+    "power": operator.pow,
+    "negation": operator.neg,
+    "<": operator.lt,
+    "<=": operator.le,
+    "if": pyo.Expr_if,
+}
 
-    def __init__(self, model: pyo.ConcreteModel, symbols: dict[int, Expr]) -> None:
-        super().__init__(lambda node: symbols[id(node)], PYOMO_OPERATIONS)
+
+class _CopyInto(Fold[Expr]):
+    """Copy a stage's expressions into a model. What the stage does not decide becomes a parameter there."""
+
+    def __init__(self, model: pyo.ConcreteModel, stage: Stage) -> None:
+        super().__init__()
+        self._own = {id(c.variable): model.x[index] for index, c in enumerate(stage.conditions)}
+        self._own_positions, self._uses = frozenset(stage.own), stage.uses
         self._shared = model.shared = pyo.Expression(pyo.Any)
+        self._parameters = model.given = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
+        self.given: list[Expr] = []
+
+    def _parameter(self, node: Expr) -> Expr:
+        self._parameters[len(self.given)] = 1.0
+        self.given.append(node)
+        return self._parameters[len(self.given) - 1]
+
+    def number(self, value: float) -> Expr:
+        return value
+
+    def symbol(self, node: Expr) -> Expr:
+        return self._own[id(node)] if id(node) in self._own else self._parameter(node)
 
     def named(self, node: Expr) -> Expr:
+        if self._own_positions.isdisjoint(self._uses(node)):
+            return self._parameter(node)
         body = self(node.expr)
-        if is_number(body):
-            return body
         self._shared[len(self._shared)] = body
         return self._shared[len(self._shared) - 1]
+
+    def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
+        return _PYOMO[operation](*children)
 
 
 class Reformulation:
@@ -45,13 +78,8 @@ class Reformulation:
         model = self.model = pyo.ConcreteModel()
         indices = range(len(stage.own))
         model.x = pyo.Var(indices)
-        model.given = pyo.Param(range(len(stage.context)), mutable=True, initialize=1.0)
         model.scale = pyo.Param(indices, mutable=True, initialize=1.0)
-        symbols = {id(c.variable): model.x[index] for index, c in enumerate(stage.conditions)}
-        for index, symbol in enumerate(stage.context_symbols):
-            symbols[id(symbol)] = model.given[index]
-        # A symbol that cancels out, as in x - x, is in the Pyomo expression but not in the stage's context.
-        copy = _CopyInto(model, _ZeroIfAbsent(symbols))
+        copy = _CopyInto(model, stage)
         conditions = [
             Condition(
                 model.x[index],
@@ -60,6 +88,7 @@ class Reformulation:
             )
             for index, c in enumerate(stage.conditions)
         ]
+        self._given = Kernel(stage.graph, copy.given)
         model.pairs = Complementarity(pyo.Any)
         if form == "mcp":
             for index, condition in enumerate(conditions):
@@ -101,8 +130,8 @@ class Reformulation:
     def prepare(self, system: System, start: Array) -> None:
         """Set the parameters, bounds and start for one row."""
         model = self.model
-        for param, column in zip(model.given.values(), system.context, strict=True):
-            param.set_value(float(column[0]))
+        for index, value in enumerate(self._given(system.given())[:, 0].tolist()):
+            model.given[index] = value
         function, jacobian = system.evaluate(start)
         slopes = system.stage.pattern.slopes(jacobian)[:, 0]
         # Far out in a flat tail the slope says nothing of the scale, so F itself sets a floor.
@@ -138,8 +167,3 @@ class Reformulation:
         return np.array(
             [[np.nan if x.value is None else x.value] for x in self.model.x.values()], dtype=float
         )
-
-
-class _ZeroIfAbsent(dict[int, Expr]):
-    def __missing__(self, key: int) -> float:
-        return 0.0

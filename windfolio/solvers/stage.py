@@ -1,13 +1,13 @@
 """One group of conditions that have to be solved together, and its numbers for a batch of rows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
-from windfolio.expressions.compiled import Array, Kernel, Values, row_count, take_rows
-from windfolio.expressions.fold import Expr
+from windfolio.expressions.compiled import Array, Graph, Kernel, Values, row_count, take_rows
+from windfolio.expressions.derivative import Gradient, KnownDerivative, Partials
+from windfolio.expressions.fold import Uses
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.linear import JacobianPattern
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, scaled_error
@@ -20,51 +20,42 @@ class Stage:
     conditions: list[Condition]
     own: list[int]
     context: list[int]
-    context_symbols: list[Expr]
-    casadi_own: ca.SX
-    casadi_context: ca.SX
-    casadi_functions: ca.SX
-    casadi_bounds: ca.SX = field(repr=False)
+    graph: Graph
+    uses: Uses
+    known: KnownDerivative
 
     @cached_property
-    def _casadi_jacobian(self) -> ca.SX:
-        return ca.jacobian(self.casadi_functions, self.casadi_own)
+    def jacobian(self) -> list[Partials]:
+        gradient = Gradient([condition.variable for condition in self.conditions], self.known)
+        return [gradient(condition.function) for condition in self.conditions]
 
     @cached_property
     def pattern(self) -> JacobianPattern:
-        rows, columns = self._casadi_jacobian.sparsity().get_triplet()
-        return JacobianPattern(len(self.own), np.array(rows, dtype=int), np.array(columns, dtype=int))
+        rows = np.repeat(np.arange(len(self.own)), [len(row) for row in self.jacobian])
+        columns = np.array([column for row in self.jacobian for column in row], dtype=int)
+        return JacobianPattern(len(self.own), rows, columns)
 
     @cached_property
     def constant_jacobian(self) -> Array | None:
         """The Jacobian's entries, if they are the same everywhere."""
-        if ca.symvar(self._casadi_jacobian):
-            return None
-        return np.array(ca.evalf(self._casadi_jacobian).nonzeros(), dtype=float)[:, None]
+        entries = [entry for row in self.jacobian for entry in row.values()]
+        return None if any(map(self.uses, entries)) else Kernel(self.graph, entries)([])
 
     @cached_property
     def kernel(self) -> Kernel:
         """F, followed by the Jacobian's entries unless they are constant."""
-        outputs = self.casadi_functions
+        outputs = [condition.function for condition in self.conditions]
         if self.constant_jacobian is None:
-            outputs = ca.vertcat(outputs, *self._casadi_jacobian.nonzeros())
-        return Kernel(ca.vertcat(self.casadi_own, self.casadi_context), outputs)
+            outputs += [entry for row in self.jacobian for entry in row.values()]
+        return Kernel(self.graph, outputs)
 
     @cached_property
-    def _bounds_kernel(self) -> tuple[Kernel, list[int]]:
-        used = {symbol.name() for symbol in ca.symvar(self.casadi_bounds)}
-        places = [place for place, position in enumerate(self.context) if str(position) in used]
-        symbols = ca.vertcat(ca.SX(0, 1), *(self.casadi_context[place] for place in places))
-        return Kernel(symbols, self.casadi_bounds), places
+    def _bounds(self) -> Kernel:
+        return Kernel(self.graph, (bound for condition in self.conditions for bound in condition.bounds()))
 
     def of_values(self, values: Values) -> "System":
-        context = [values[position] for position in self.context]
-        kernel, places = self._bounds_kernel
-        bounds = kernel([context[place] for place in places])
-        return System(self, context, bounds[0::2], bounds[1::2])
-
-    def of_row(self, values: Values, row: int) -> "System":
-        return self.of_values(take_rows(values, slice(row, row + 1)))
+        bounds = self._bounds(values)
+        return System(self, [values[position] for position in self.context], bounds[0::2], bounds[1::2])
 
 
 def take_columns(table: Array, rows: Array | slice) -> Array:
@@ -87,6 +78,9 @@ class System:
     def rows(self) -> int:
         return row_count(self.context)
 
+    def given(self) -> dict[int, Array]:
+        return dict(zip(self.stage.context, self.context, strict=True))
+
     def take(self, rows: Array | slice) -> "System":
         lower, upper = take_columns(self.lower, rows), take_columns(self.upper, rows)
         return System(self.stage, take_rows(self.context, rows), lower, upper)
@@ -96,15 +90,17 @@ class System:
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """F and the Jacobian's entries."""
-        outputs = self.stage.kernel([*x, *self.context])
+        outputs = self.stage.kernel(self.given() | dict(zip(self.stage.own, x, strict=True)))
+        if outputs.shape[1] < x.shape[1]:
+            outputs = np.repeat(outputs, x.shape[1], axis=1)
         constant = self.stage.constant_jacobian
         return outputs[: len(x)], outputs[len(x) :] if constant is None else constant
 
     def error(self, x: Array, steepest: float = 1.0, function: Array | None = None) -> Array:
         evaluated, jacobian = self.evaluate(x)
-        function = evaluated if function is None else function
+        slopes = self.stage.pattern.slopes(jacobian)
         return scaled_error(
-            x, function, self.stage.pattern.slopes(jacobian), self.lower, self.upper, steepest
+            x, evaluated if function is None else function, slopes, self.lower, self.upper, steepest
         )
 
     def is_solved(self, x: Array, function: Array | None = None) -> Array:
