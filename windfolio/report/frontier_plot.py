@@ -10,13 +10,13 @@ from windfolio.report.figure import add_legend, colour, literal, marker, new_fig
 from windfolio.report.wording import cloud_label, cost_label, distinct_picks, risk_label, shortened
 
 _CLOUD_COLOUR = "#B4BCC8"
-FRONTIER_COLOUR = "#C8102E"
+_FRONTIER_COLOUR = "#C8102E"
 
 
-def draw_cloud(panel: Axes, frontier: Frontier, shade: str = _CLOUD_COLOUR) -> Artist:
+def draw_cloud(panel: Axes, frontier: Frontier) -> Artist:
     # Thousands of vector dots would make an SVG slow to open.
     cost, risk = frontier.cloud["expected_cost"], frontier.cloud["risk"]
-    return panel.scatter(cost, risk, s=7, color=shade, linewidths=0, rasterized=True)
+    return panel.scatter(cost, risk, s=7, color=_CLOUD_COLOUR, linewidths=0, rasterized=True)
 
 
 def draw_efficient(panel: Axes, frontier: Frontier) -> Artist:
@@ -24,11 +24,11 @@ def draw_efficient(panel: Axes, frontier: Frontier) -> Artist:
     cost, risk = [point.expected_cost for point in points], [point.risk for point in points]
     if frontier.estimator != "closed_form":
         errors = [point.risk_standard_error or 0.0 for point in points]
-        panel.errorbar(cost, risk, errors, fmt="none", ecolor=FRONTIER_COLOUR, elinewidth=0.8)
+        panel.errorbar(cost, risk, errors, fmt="none", ecolor=_FRONTIER_COLOUR, elinewidth=0.8)
     panel.set(xlabel=cost_label(frontier), ylabel=risk_label(frontier))
     panel.xaxis.set_major_locator(MaxNLocator(5))
     panel.ticklabel_format(useMathText=True)
-    return panel.plot(cost, risk, "o-", color=FRONTIER_COLOUR, markersize=3.5, linewidth=1.2)[0]
+    return panel.plot(cost, risk, "o-", color=_FRONTIER_COLOUR, markersize=3.5, linewidth=1.2)[0]
 
 
 def frontier_figure(frontier: Frontier) -> Figure:

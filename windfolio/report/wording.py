@@ -1,4 +1,6 @@
-"""Labels that the report and the static figures share."""
+"""Labels, units and number formats that the report, the figures and the studies share."""
+
+from typing import NamedTuple
 
 from windfolio.frontier.result import Frontier, FrontierPoint
 from windfolio.report.csv_files import cloud_size, is_sampled
@@ -9,6 +11,58 @@ RISK_NAMES = {
     "variance": "Variance of the cost",
     "tail_cost": "Tail cost of one period",
 }
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Quantity(NamedTuple):
+    label: str
+    unit: str
+    decimals: int | None = None
+    """None for a figure of any size, which gets six significant digits."""
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+DAY_AHEAD_PRICE = Quantity("Day-ahead price", "€/MWh", 2)
+MARKET_QUANTITIES = {
+    "reserve_gw": Quantity("Reserve", "GW", 3),
+    "shortfall_probability": Quantity("Shortfall probability", "", 4),
+    "real_time_price": Quantity("Real-time price", "€/MWh", 2),
+    "real_time_net_export_gw": Quantity("Real-time net export", "GW", 3),
+    "expected_cost": Quantity("Supplier cost", "k€", 2),
+    "producer_profit": Quantity("Producer profit", "k€", 2),
+    "demand_gw": Quantity("Demand", "GW", 3),
+    "wind_gw": Quantity("Wind", "GW", 3),
+    "sigma_gw": Quantity("Forecast error σ", "GW", 3),
+    "day_ahead_purchase_gw": Quantity("Day-ahead purchase", "GW", 3),
+    "day_ahead_generation_gw": Quantity("Day-ahead generation", "GW", 3),
+    "day_ahead_net_export_gw": Quantity("Day-ahead net export", "GW", 3),
+    "real_time_purchase_gw": Quantity("Real-time purchase", "GW", 3),
+    "real_time_generation_gw": Quantity("Real-time generation", "GW", 3),
+}
+TRADE_QUANTITIES = {
+    "capacity_gw": Quantity("Capacity", "GW", 3),
+    "day_ahead_gw": Quantity("Day ahead", "GW", 3),
+    "real_time_gw": Quantity("Real time", "GW", 3),
+    "desired_gw": Quantity("Desired", "GW", 3),
+    "congestion_rent": Quantity("Congestion rent", "k€", 2),
+}
+
+
+def number(value: float | None, decimals: int | None = None, digits: int = 6) -> str:
+    """With these decimals, or else these significant digits. templates/text.js does the same in the page."""
+    if value is None:
+        return "–"
+    if decimals is not None:
+        text = f"{value:z,.{decimals}f}"
+    elif value and not 1e-4 <= abs(value) < 1e10:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        text = f"{mantissa}\u202f×\u202f10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+    else:
+        text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z,.{digits}g}"
+    return text.replace("-", "−")
 
 
 def counted(count: int, noun: str) -> str:

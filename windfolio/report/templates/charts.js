@@ -1,0 +1,46 @@
+// The look that all charts share.
+"use strict";
+
+const COLOURS = {
+  ink: "#1b2430", muted: "#566170", grid: "#e9ecf0", cloud: "#aab3c0", frontier: "#c8102e",
+  cheapest: "#0072b2", knee: "#009e73", safest: "#e69f00",
+};
+const BLUES = [[0, "#eef5fb"], [1, "#5aa5d6"]];
+
+const isNarrow = (chart) => chart.clientWidth < 440;
+
+function axis(title, more = {}) {
+  // Powers of ten, because a prefix such as M beside a unit of k€ is easily misread.
+  const ticks = { exponentformat: "power", minexponent: 6, separatethousands: true };
+  return { title: { text: title, standoff: 8 }, gridcolor: COLOURS.grid, zeroline: false, automargin: true, ...ticks, ...more };
+}
+
+function plot(chart, traces, layout, tools = false) {
+  const font = { family: getComputedStyle(document.body).fontFamily, size: isNarrow(chart) ? 11 : 12.5, color: COLOURS.ink };
+  const shared = {
+    font,
+    width: chart.clientWidth,
+    margin: { l: 8, r: 8, t: 8, b: 8 },
+    hovermode: "closest",
+    hoverlabel: { bgcolor: "white", bordercolor: COLOURS.muted, font, align: "left" },
+    // Dragging a finger must scroll the page.
+    dragmode: tools && !matchMedia("(pointer: coarse)").matches ? "zoom" : false,
+    showlegend: false,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", itemclick: false, itemdoubleclick: false },
+  };
+  const config = {
+    displaylogo: false,
+    displayModeBar: tools && !isNarrow(chart) ? "hover" : false,
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+    typesetMath: false,
+  };
+  return Plotly.react(chart, traces, { ...shared, ...layout }, config);
+}
+
+// Labels are cut to fit, so a new width needs a new drawing.
+function onNewWidth(redraw) {
+  let width = document.body.clientWidth;
+  addEventListener("resize", () => {
+    if (width !== (width = document.body.clientWidth)) redraw();
+  });
+}

@@ -1,0 +1,102 @@
+"""Draw the paper's Fig. 4, 5 and 6."""
+
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+
+from windfolio.frontier.result import Frontier
+from windfolio.report import wording
+from windfolio.report.figure import add_legend, colour, literal, marker, new_figure
+from windfolio.report.frontier_plot import draw_cloud, draw_efficient
+from windfolio.studies.paper_figures import PaperFigures, new_turbine_totals
+
+_INCHES = (7.5, 4.8)
+_MOST_NAMED_CLUSTERS = 20
+
+
+def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
+    """By the stem of the file name."""
+    frontier = figures.frontiers["6b"]
+    reserve = f"Reserve of {wording.shortened(frontier.market, 24)}"
+    return {
+        "fig4a": _reserve_plot(
+            figures.reserve_by_price_ratio,
+            "price_ratio",
+            "Real-time price over day-ahead price (ratio)",
+            f"Fig. 4a. {reserve} at given prices",
+        ),
+        "fig4b": _reserve_plot(
+            figures.reserve_by_wind,
+            "wind_gw",
+            "Wind forecast (GW)",
+            f"Fig. 4b. {reserve} in the model {wording.shortened(frontier.model, 24)}",
+        ),
+        "fig5": _concentration_plot(frontier),
+        **{f"fig{name}": _frontier_plot(name, one) for name, one in figures.frontiers.items()},
+    }
+
+
+def _reserve_plot(table: pd.DataFrame, column: str, label: str, title: str) -> Figure:
+    figure, (panel,) = new_figure(panel_inches=_INCHES)
+    entries: dict[str, Artist] = {}
+    for place, (sigma_gw, rows) in enumerate(table.groupby("sigma_gw")):
+        style = {"color": colour(place), "marker": marker(place), "markersize": 4}
+        entries[f"{sigma_gw:g} GW"] = panel.plot(rows[column], rows["reserve_gw"], **style)[0]  # type: ignore[arg-type]
+    panel.set(xlabel=label, ylabel="Reserve (GW)", title=literal(title))
+    handles, labels = list(entries.values())[::-1], list(entries)[::-1]
+    add_legend(figure, handles, labels, loc="outside right center", title="Forecast error σ")
+    return figure
+
+
+def _concentration_plot(frontier: Frontier) -> Figure:
+    figure, (panel,) = new_figure(panel_inches=_INCHES)
+    handles, labels = [], []
+    for place, (name, cluster) in enumerate(frontier.concentration.items()):
+        counts, thetas = [count for count, _ in cluster.curve], [theta for _, theta in cluster.curve]
+        handles += panel.plot(
+            counts, thetas, color=colour(place), marker=marker(place), markevery=6, markersize=5
+        )
+        labels.append(wording.shortened(name, 24) + ("" if cluster.curve else " (no curve)"))
+    if any(cluster.curve for cluster in frontier.concentration.values()):
+        panel.set_xscale("log")
+    else:
+        message = "No cluster has a curve: that needs wind and demand\nerrors with a positive correlation."
+        panel.text(0.5, 0.5, message, ha="center", transform=panel.transAxes)
+    panel.set(xlabel="Turbines in the cluster (count)", ylabel="Concentration θ (no unit)", ylim=(0.48, 1.02))
+    panel.set_title("Fig. 5. The concentration that minimises the error (Theorem 9)")
+    most = _MOST_NAMED_CLUSTERS
+    title = "Cluster" if len(labels) <= most else f"First {most} clusters"
+    add_legend(figure, handles[:most], labels[:most], loc="outside right center", title=title)
+    return figure
+
+
+def _frontier_plot(name: str, frontier: Frontier) -> Figure:
+    assert frontier._inputs is not None and frontier._inputs.scenario.portfolio is not None
+    portfolio = frontier._inputs.scenario.portfolio
+    figure, (panel,) = new_figure(panel_inches=_INCHES)
+    entries: dict[str, Artist] = {}
+    if name == "6c":
+        table, totals = frontier.portfolios_frame(), new_turbine_totals(frontier)
+        for place, total in enumerate(portfolio.total_turbines or []):
+            rows = table[totals == total]
+            entries[f"{total:,} new turbines"] = panel.scatter(
+                rows["expected_cost"],
+                rows["risk"],
+                s=9,
+                color=colour(2 * place),
+                marker=marker(place),
+                rasterized=True,
+            )
+    else:
+        entries[wording.cloud_label(frontier)] = draw_cloud(panel, frontier)
+    entries[f"Frontier: {len(frontier.frontier):,} efficient"] = draw_efficient(panel, frontier)
+    cost = portfolio.investment.cost
+    amount = "by cluster" if isinstance(cost, dict) else f"of {wording.number(cost)} k€"
+    panel.set_title(
+        f"Fig. {name}. {portfolio.investment.form.capitalize()} investment, with a cost {amount}", pad=16
+    )
+    title = wording.cloud_label(frontier) + " with these totals" if name == "6c" else None
+    add_legend(
+        figure, list(entries.values()), list(entries), loc="outside lower center", ncols=3, title=title
+    )
+    return figure

@@ -1,0 +1,133 @@
+"""A sweep as a figure. The first key runs along every panel."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from windfolio.report import wording
+from windfolio.report.figure import COLOURS, add_legend, colour, literal, marker, new_figure
+from windfolio.scenario.overrides import split_key
+from windfolio.scenario.section import Section
+from windfolio.studies.sweep import Sweep
+from windfolio.studies.variations import value_text
+
+_MOST_LINES, _MOST_ROWS, _MOST_MARKERS, _MOST_LEGEND_ENTRIES = 10, 4, 25, 12
+_SHARED_BY_MARKETS = "day_ahead_price"
+
+
+def plotted_figures(result: Sweep) -> dict[str, str]:
+    """The main columns of the sweep's table, with their headings."""
+    summaries = [point.frontier for point in result.points if point.frontier]
+    if not summaries:
+        own = {
+            f: wording.MARKET_QUANTITIES[f].heading
+            for f in ("reserve_gw", "real_time_price", "expected_cost")
+        }
+        return own | {_SHARED_BY_MARKETS: wording.DAY_AHEAD_PRICE.heading}
+    figures = {"new_turbines": "New turbines", "expected_cost": "Expected cost (k€)"}
+    # Different measures do not belong on one axis.
+    if len({summary.risk_measure for summary in summaries}) == 1:
+        figures["risk"] = f"{wording.RISK_NAMES[summaries[0].risk_measure]} ({summaries[0].risk_unit})"
+    else:
+        figures["sigma_gw"] = wording.MARKET_QUANTITIES["sigma_gw"].heading
+    return figures | {"wind_gw": wording.MARKET_QUANTITIES["wind_gw"].heading}
+
+
+def _key_label(key: str) -> str:
+    """The key, with its unit from the scenario's schema."""
+    units = {
+        name: field.json_schema_extra["unit"]
+        for section in Section.__subclasses__()
+        for name, field in section.model_fields.items()
+        if isinstance(field.json_schema_extra, dict) and field.json_schema_extra["unit"]
+    }
+    parts = split_key(key)
+    # Prices and investment costs may end in the name of a market or cluster.
+    names = {"options": [], "prices": parts[1:2], "portfolio": parts[1:3]}.get(parts[0], parts[-1:])
+    unit = next((units[name] for name in names if name in units), None)
+    return wording.shortened(key, 60) + (f" ({unit})" if unit else "")
+
+
+def _draw_line(
+    panel: Axes, rows: pd.DataFrame, key: str, values: list[Any], figure: str, **style: Any
+) -> Artist:
+    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
+        rows = rows.sort_values(key)
+        if len(values) > _MOST_MARKERS:
+            style["marker"] = None
+        return panel.plot(rows[key], rows[figure], markersize=4, linewidth=1.3, **style)[0]
+    # Names have no values between them, so no line joins them.
+    labels = [literal(wording.shortened(value_text(value), 22)) for value in values]
+    panel.set_xticks(range(len(values)), labels, rotation=30, ha="right", rotation_mode="anchor")
+    panel.set_xlim(-0.5, len(values) - 0.5)
+    places = [values.index(value) for value in rows[key]]
+    return panel.plot(places, rows[figure], linestyle="none", markersize=7, fillstyle="none", **style)[0]
+
+
+def _shown_first(names: Sequence[str], keys: Sequence[str]) -> list[str]:
+    """Markets that a key names come first."""
+    return sorted(names, key=lambda name: not any(name in split_key(key) for key in keys))
+
+
+def sweep_figure(result: Sweep) -> Figure:
+    table, figures, key = result.to_frame(), plotted_figures(result), result.keys[0]
+    owner = "pick" if result.swept == "frontier" else "market"
+    owners, values = list(dict.fromkeys(table[owner])), list(dict.fromkeys(table[key]))
+    shown = _shown_first(owners, result.keys)[: _MOST_LINES if len(result.keys) == 1 else _MOST_ROWS]
+    entries: dict[Any, Artist] = {}
+    if len(result.keys) == 1:
+        figure, panels = new_figure(2, 2, (4.8, 3.3))
+        for panel, (column, heading) in zip(panels, figures.items(), strict=True):
+            panel.set_ylabel(heading)
+            if column == _SHARED_BY_MARKETS:
+                _draw_line(
+                    panel, table.drop_duplicates(key), key, values, column, color="#374151", marker="o"
+                )
+                continue
+            for place, name in enumerate(shown):
+                style = {"color": colour(place), "marker": marker(place)}
+                entries[name] = _draw_line(panel, table[table[owner] == name], key, values, column, **style)
+        legend_title = None
+    else:
+        figure, panels = new_figure(len(shown), len(figures), (3.7, 2.9))
+        lines = list(dict.fromkeys(table[result.keys[1]]))
+        for number, panel in enumerate(panels):
+            row, column = number // len(figures), list(figures)[number % len(figures)]
+            panel.set_visible(column != _SHARED_BY_MARKETS or row == 0)
+            whose = "All markets" if column == _SHARED_BY_MARKETS else wording.shortened(shown[row], 32)
+            panel.set_title(literal(whose), fontsize=10)
+            panel.set_ylabel(figures[column])
+            for place, line in enumerate(lines):
+                rows = table[(table[owner] == shown[row]) & (table[result.keys[1]] == line)]
+                shade = colour(place) if len(lines) <= len(COLOURS) else _ordered_colour(place, len(lines))
+                entries[line] = _draw_line(
+                    panel, rows, key, values, column, color=shade, marker=marker(place)
+                )
+        some = f"; {_MOST_LEGEND_ENTRIES} of {len(lines)} named" if len(lines) > _MOST_LEGEND_ENTRIES else ""
+        legend_title = literal(_key_label(result.keys[1]) + some)
+    for panel in panels:
+        panel.set_xlabel(literal(textwrap.fill(_key_label(key), 40)))
+    _add_spread_legend(figure, entries, legend_title)
+    cut = f" ({len(shown)} of {len(owners)} markets)" if len(shown) < len(owners) else ""
+    figure.suptitle(literal(f"Sweep of the {result.swept} of {wording.shortened(result.scenario)}{cut}"))
+    return figure
+
+
+def _ordered_colour(place: int, count: int) -> Any:
+    return matplotlib.colormaps["viridis"](0.9 * place / (count - 1))
+
+
+def _add_spread_legend(figure: Figure, entries: dict[Any, Artist], title: str | None) -> None:
+    places = np.linspace(0, len(entries) - 1, min(len(entries), _MOST_LEGEND_ENTRIES)).round().astype(int)
+    names = [list(entries)[place] for place in places]
+    labels = [wording.shortened(value_text(name), 30) for name in names]
+    columns = 6 if max(map(len, labels)) < 14 else 3
+    handles = [entries[name] for name in names]
+    add_legend(figure, handles, labels, loc="outside lower center", ncols=columns, title=title)
