@@ -49,11 +49,12 @@ def build_scenario(
     }
     correlation = rounded(calibration.error_correlation.to_numpy()).tolist()
     data["markets"][market] = {**kept, "clusters": clusters, "error_correlation": correlation}
+    remark = ", where they are illustrative" if base.name == DEFAULT_BASE else ""
     log.warn(
         "base_not_calibrated",
-        f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels and the "
-        f"cost of a turbine are those of the base {quoted(base.name)}"
-        f"{', where they are illustrative' if base.name == DEFAULT_BASE else ''}. Edit them, or give --base.",
+        f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels "
+        f"and the cost of a turbine are those of the base {quoted(base.name)}{remark}. Edit them, or give "
+        "--base.",
     )
     if base.portfolio and base.portfolio.market == market:
         _adapt_portfolio(data["portfolio"], calibration, levels, turbine_cost, log)
@@ -65,7 +66,23 @@ def build_scenario(
         log.warn(
             "no_portfolio", f"The base builds no turbines in {market}. Add a `portfolio` for a frontier."
         )
-    return CalibratedScenario(load_scenario(data), market, calibration, log.warnings)
+    scenario = load_scenario(data)
+    _warn_of_oversized_levels(scenario, market, calibration, log)
+    return CalibratedScenario(scenario, market, calibration, log.warnings)
+
+
+def _warn_of_oversized_levels(scenario: Scenario, market: str, calibration: Calibration, log: Log) -> None:
+    if not (portfolio := scenario.portfolio) or portfolio.market != market:
+        return
+    clusters = calibration.clusters
+    wind_mw = sum((c.turbines + max(portfolio.levels_of(n))) * c.turbine_mean_mw for n, c in clusters.items())
+    demand_gw = sum(cluster.demand_gw for cluster in clusters.values())
+    if wind_mw / 1000 > demand_gw:
+        log.warn(
+            "levels_too_large",
+            f"The largest portfolio's mean wind, {wind_mw / 1000:.3g} GW, exceeds the demand of "
+            f"{demand_gw:.3g} GW. Give --levels that suit this market.",
+        )
 
 
 def _eight_digits(value: float) -> float:
@@ -126,10 +143,11 @@ def _thinned(levels: Any, calibration: Calibration, log: Log) -> Any:
     windiest = sorted(clusters, key=lambda name: -clusters[name].turbine_mean_mw)
     windiest = windiest[: int(math.log2(MAX_INHERITED_PORTFOLIOS))]
     is_all = len(windiest) == len(clusters)
+    where = "" if is_all else f", in the {len(windiest)} windiest clusters"
     log.warn(
         "levels_thinned",
         f"The base's {len(levels)} levels in {len(clusters)} clusters make over {MAX_INHERITED_PORTFOLIOS:,} "
-        f"portfolios, so only {ends} are tried{'' if is_all else f', in the {len(windiest)} windiest clusters'}. "
+        f"portfolios, so only {ends} are tried{where}. "
         "Choose others with --levels, or in the scenario.",
     )
     return ends if is_all else {name: ends if name in windiest else ends[:1] for name in clusters}

@@ -16,6 +16,7 @@ from windfolio.errors import InputError
 
 # A fleet that never reaches this share of its capacity suggests a wrong unit or year.
 _LOWEST_LIKELY_PEAK = 0.3
+_NOTABLE_ROUNDING = 0.05
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,17 @@ def capacities(wind: Panel, given_mw: Mapping[str, float], log: Log) -> dict[str
         found[name] = Capacity(float(mw), "given")
     _say_what_was_assumed(found, log)
     return found
+
+
+def turbine_count(name: str, capacity: Capacity, turbine_mw: float, log: Log) -> int:
+    count = round(capacity.mw / turbine_mw)
+    if not math.isclose(count * turbine_mw, capacity.mw, rel_tol=_NOTABLE_ROUNDING):
+        log.warn(
+            "turbines_rounded",
+            f"The {capacity.mw:g} MW of {quoted(name)} become {count} whole turbines of {turbine_mw:g} MW. "
+            "A smaller --turbine-mw rounds less.",
+        )
+    return count
 
 
 def _say_what_was_assumed(found: dict[str, Capacity], log: Log) -> None:

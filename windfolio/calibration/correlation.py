@@ -32,8 +32,8 @@ def error_correlation(errors: pd.DataFrame, log: Log) -> pd.DataFrame:
     if np.isnan(matrix).any():
         one, other = errors.columns[np.argwhere(np.isnan(matrix))[0]]
         raise InputError(
-            f"{quoted(one)} or {quoted(other)} is constant where the two overlap, so they have no correlation. "
-            "Give data for a longer shared period, or leave one out with --exclude."
+            f"{quoted(one)} or {quoted(other)} is constant where the two overlap, so they have no "
+            "correlation. Give data for a longer shared period, or leave one out with --exclude."
         )
     least = np.linalg.eigvalsh(matrix)[0]
     if least < -_ROUNDOFF:
@@ -41,7 +41,8 @@ def error_correlation(errors: pd.DataFrame, log: Log) -> pd.DataFrame:
         log.warn(
             "correlation_repaired",
             f"Gaps made the correlation matrix indefinite (least eigenvalue {least:.3g}). It is repaired by "
-            f"raising negative eigenvalues to zero, which moves entries by up to {abs(repaired - matrix).max():.3g}.",
+            "raising negative eigenvalues to zero, which moves entries by up to "
+            f"{abs(repaired - matrix).max():.3g}.",
         )
         matrix = repaired
     matrix = ((matrix + matrix.T) / 2).clip(-1.0, 1.0)
@@ -56,8 +57,8 @@ def _check_overlap(errors: pd.DataFrame) -> None:
     if days.min() < LEAST_DAYS - 1:
         one, other = errors.columns[np.argwhere(days == days.min())[0]]
         raise InputError(
-            f"Too little overlap: {quoted(one)} and {quoted(other)} have errors "
-            f"on {days.min():.0f} shared days. Give at least {LEAST_DAYS} days of both, or leave one out with --exclude."
+            f"Too little overlap: {quoted(one)} and {quoted(other)} have errors on {days.min():.0f} shared "
+            f"days. Give at least {LEAST_DAYS} days of both, or leave one out with --exclude."
         )
 
 

@@ -34,8 +34,8 @@ def gaussian_figures(calibration: Calibration) -> Iterator[Figure]:
         for spare in panels[len(page) :]:
             spare.remove()
         figure.suptitle(
-            "Forecast errors against their Gaussian fits (black)\n"
-            f"Tail: the share beyond the dotted 2σ on the side of a shortfall; Gaussian {GAUSSIAN_TAILS[2]:.1%}",
+            "Forecast errors against their Gaussian fits (black)\nTail: the share beyond the dotted 2σ on "
+            f"the side of a shortfall; Gaussian {GAUSSIAN_TAILS[2]:.1%}",
             fontsize=11,
         )
         yield figure

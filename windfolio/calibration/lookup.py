@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.series.grid import Column, Grid
 from windfolio.calibration.series.layout import plain_name
-from windfolio.calibration.series.numbers import decimal_mark, parse_numbers
+from windfolio.calibration.series.numbers import decimal_mark, is_missing, is_number, parse_numbers
 from windfolio.calibration.series.sources import FilePath, Opener
 from windfolio.calibration.series.types import ReadOptions, Request, name_key, words
-from windfolio.calibration.series.units import split_header
+from windfolio.calibration.series.units import split_header, unit_named
 from windfolio.errors import InputError
 from windfolio.files.tables import csv_text_cell
 
@@ -46,6 +46,9 @@ class Lookup:
 
     def numbers(self, meaning: str) -> NDArray[np.float64]:
         column = self.columns[meaning]
+        if (wrong := ~column.where(is_number)).any():
+            place = f"{self.source}, row {self.row_numbers[wrong.argmax()]}, column {quoted(column.header)}"
+            raise InputError(f"{place}: {quoted(column.cell(wrong.argmax()))} is not a number. Correct it.")
         decimal = decimal_mark(self.source, self.columns.values(), self.point_is_decimal, self.request)
         values = parse_numbers(self.source, column, self.row_numbers, decimal, self.request)
         if np.isnan(values).any():
@@ -72,21 +75,34 @@ def find_lookup(grid: Grid, wanted: Mapping[str, Set[str]], options: ReadOptions
             break
     else:
         raise InputError(f"{grid.source}: found no header with the columns {listed(wanted)}. Add one.")
-    filled = np.sum([grid.columns[position].where(bool) for position in positions.values()], axis=0)
-    filled[: row + 1] = 0
-    rows = np.flatnonzero(filled == len(positions))
-    if not len(rows):
-        raise InputError(f"{grid.source}: has no rows under its header. Fill it in.")
+    below = grid.row(row + 1) if row + 1 < len(grid.widths) else []
+    if any(below) and all(unit_named(cell) or is_missing(cell) for cell in below):
+        headers = [f"{h} [{u}]" if unit_named(u) else h for h, u in zip(headers, below, strict=True)]
+        row += 1
+    rows = _data_rows(grid, row, list(positions.values()), log)
     for column in grid.columns[max(i for i, header in enumerate(headers) if header) + 1 :]:
         if (extra := column.where(bool)[rows]).any():
             place = f"{grid.source}, row {rows[extra.argmax()] + 1}"
             raise InputError(f"{place}: more values than headers. Quote any that have commas in them.")
-    for partial in np.flatnonzero((filled > 0) & (filled < len(positions))):
-        text = quoted(" ".join(grid.row(partial)).strip())
-        log.warn("incomplete_row", f"{grid.source}, row {partial + 1}: {text} is incomplete and is not used.")
     columns = {meaning: grid.columns[i].take(rows, headers[i]) for meaning, i in positions.items()}
     request = Request(ReadOptions(decimal=options.decimal))
     return Lookup(grid.source, columns, rows + 1, grid.point_is_decimal, request)
+
+
+def _data_rows(grid: Grid, header_row: int, positions: list[int], log: Log) -> NDArray[np.intp]:
+    filled = np.sum([grid.columns[position].where(bool) for position in positions], axis=0)
+    filled[: header_row + 1] = 0
+    rows = np.flatnonzero(filled == len(positions))
+    if len(rows) and "total" in map(str.casefold, grid.row(rows[-1])):
+        rows = rows[:-1]
+    if not len(rows):
+        raise InputError(f"{grid.source}: has no complete rows under its header. Fill it in.")
+    for row in np.setdiff1d(np.flatnonzero(filled), rows):
+        text = quoted(" ".join(grid.row(row)).strip())
+        if row < rows[-1]:
+            raise InputError(f"{grid.source}, row {row + 1}: {text} is incomplete. Fill it in or delete it.")
+        log.drop(grid.source, "footers and incomplete last rows", 1, text)
+    return rows
 
 
 def _positions(headers: list[str], wanted: Mapping[str, Set[str]]) -> dict[str, int] | None:

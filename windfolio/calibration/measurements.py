@@ -56,6 +56,7 @@ def read_measurements(
             name: [_through_curve(in_base_unit(s, requests[label], log), curve, log) for s in members]
             for name, members in grouped(label, everything, naming, log).items()
         }
+    naming.check_all_classed(series.name for members in sets["wind"].values() for series in members)
     naming.check_all_used()
     sets = _with_names_matched(sets, share_demand, log)
     start, end = shared_period(sets, log)

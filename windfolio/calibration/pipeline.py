@@ -6,13 +6,14 @@ from dataclasses import replace
 import pandas as pd
 
 from windfolio.calibration import gaussian
-from windfolio.calibration.capacity import Capacity, capacities, read_capacities
+from windfolio.calibration.capacity import Capacity, capacities, read_capacities, turbine_count
 from windfolio.calibration.correlation import error_correlation, market_sigma
-from windfolio.calibration.forecast_errors import FORECASTS, Errors, Forecast, errors_of
+from windfolio.calibration.forecast_errors import FORECASTS, Forecast, errors_of
 from windfolio.calibration.log import Log, quoted
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
-from windfolio.calibration.measurements import Source, read_measurements
+from windfolio.calibration.measurements import Measurements, Source, read_measurements
 from windfolio.calibration.period import LEAST_DAYS
+from windfolio.calibration.plausibility import ROUNDOFF, check_errors, check_values
 from windfolio.calibration.regions import Naming, Panel
 from windfolio.calibration.result import CalibratedCluster, Calibration, Method
 from windfolio.calibration.series.read import Files
@@ -23,7 +24,6 @@ from windfolio.errors import InputError
 from windfolio.scenario.correlation import error_labels
 
 _MW_PER_GW = 1000.0
-_ROUNDOFF = 1e-9
 
 
 def calibrate(
@@ -66,19 +66,25 @@ def calibrate(
     naming = Naming(rename or {}, classes or {}, [exclude] if isinstance(exclude, str) else exclude)
     measured = read_measurements(sources, naming, PowerCurve.of(turbine, options, log), share_demand, log)
 
-    _check_values(measured.panels["wind"], measured.panels["demand"])
+    check_values(measured.panels["wind"], measured.panels["demand"], log)
     capacity = capacities(measured.panels["wind"], capacity_mw or {}, log)
+    return _estimate(measured, capacity, forecast, turbine, log)
+
+
+def _estimate(
+    measured: Measurements, capacity: dict[str, Capacity], forecast: Forecast, turbine: Turbine, log: Log
+) -> Calibration:
     panels = {label: _in_model_units(panel, capacity, turbine) for label, panel in measured.panels.items()}
     wind_errors, demand_errors = errors_of(panels, forecast, log)
-    _check_errors(wind_errors, panels["wind"])
-    _check_errors(demand_errors, panels["demand"])
+    check_errors(wind_errors, panels["wind"])
+    check_errors(demand_errors, panels["demand"])
     clusters = {
         name: CalibratedCluster(
             turbine_mean_mw=float(panels["wind"].frame[name].mean()),
             turbine_std_mw=float(wind_errors.frame[name].std()),
             demand_gw=float(panels["demand"].frame[name].mean()),
             demand_std_gw=float(demand_errors.frame[name].std()),
-            turbines=round(installed.mw / turbine.rating_mw),
+            turbines=turbine_count(name, installed, turbine.rating_mw, log),
             capacity=installed,
         )
         for name, installed in capacity.items()
@@ -98,7 +104,7 @@ def calibrate(
     columns = (errors.frame[name].dropna() for errors in (wind_errors, demand_errors) for name in clusters)
     errors = dict(zip(labels, columns, strict=True))
     net_gw = (demand_gw - wind_mw * gw_per_turbine_mw).dropna().sum(axis="columns")
-    if len(net_gw) >= LEAST_DAYS and net_gw.std() > _ROUNDOFF:
+    if len(net_gw) >= LEAST_DAYS and net_gw.std() > ROUNDOFF:
         errors[gaussian.MARKET] = net_gw
     check = gaussian.gaussian_check(errors)
     gaussian.warn_if_not_gaussian(check, log)
@@ -123,33 +129,3 @@ def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbin
                 f"--capacity, or name the unit with --{panel.label.replace(' ', '-')}-unit."
             )
     return replace(panel, frame=panel.frame / pd.Series(full_output) * turbine.rating_mw)
-
-
-def _check_values(wind: Panel, demand: Panel) -> None:
-    for name in wind.frame.columns:
-        for panel in (wind, demand):
-            if (values := panel.frame[name].dropna()).nunique() == 1:
-                raise InputError(
-                    f"The {panel.label} of {quoted(name)} is constant at {values.iloc[0]:g}, so it has no error to "
-                    f"measure. Check the column, merge it into another with --rename, or add --exclude {quoted(name)}."
-                )
-        if wind.frame[name].count() and wind.frame[name].equals(demand.frame[name]):
-            raise InputError(
-                f"The wind and the demand of {quoted(name)} are the same series. Give different files, or "
-                "choose their columns with --wind-column and --demand-column."
-            )
-
-
-def _check_errors(errors: Errors, actual: Panel) -> None:
-    for name, column in errors.frame.items():
-        cure = f"or add --exclude {quoted(str(name))}"
-        if column.count() < 2:
-            raise InputError(
-                f"Too little overlap: gaps leave the {actual.label} of {quoted(str(name))} no errors against the "
-                f"`{errors.forecast}` forecast. Give fuller data, try another --forecast, {cure}."
-            )
-        if column.std() <= _ROUNDOFF * actual.frame[name].abs().max():
-            raise InputError(
-                f"The {actual.label} error of {quoted(str(name))} is constant: the forecast ({errors.forecast}) "
-                f"matches every change. Check that the series holds measurements, {cure}."
-            )

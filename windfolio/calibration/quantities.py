@@ -15,6 +15,7 @@ _BASE_UNITS = {"power": "MW", "energy": "MW", "factor": "factor", "speed": "m/s"
 METER_TOLERANCE = 0.05
 _HIGHEST = {"MW": np.inf, "factor": 1 + METER_TOLERANCE, "m/s": 90.0}
 _SPIKE_OVER_99TH_PERCENTILE = 3.0
+_ALL_NINES = (999, 999.9, 9999, 9999.9, 99999, 999999)
 
 
 def in_base_unit(series: Series, request: Request, log: Log, default_unit: str = "MW") -> Series:
@@ -22,7 +23,8 @@ def in_base_unit(series: Series, request: Request, log: Log, default_unit: str =
     if request.role == "demand" and unit.quantity in ("factor", "speed"):
         raise InputError(
             f"{series.source}: {quoted(series.name)} is in {series.unit}, which is no unit of demand. "
-            f"Choose another column with {request.flag('column')}, or name the unit with {request.flag('unit')}."
+            f"Choose another column with {request.flag('column')}, or name the unit with "
+            f"{request.flag('unit')}."
         )
     values = series.values * unit.scale
     if unit.quantity == "energy":
@@ -42,19 +44,27 @@ def _check_range(converted: Series, written: Series, request: Request) -> None:
         at = int(is_impossible.to_numpy().argmax())
         value = f"{written.values.iloc[at]:.10g}"
         raise InputError(
-            f"{written.source}: {quoted(written.name)} is {value} at {written.times[at]}, which {request.role} "
-            f"in {written.unit or converted.unit} cannot be. If it marks a gap, add --missing={value}; "
-            f"if the unit is another, give {request.flag('unit')}."
+            f"{written.source}: {quoted(written.name)} is {value} at {written.times[at]}, which "
+            f"{request.role} in {written.unit or converted.unit} cannot be. If it marks a gap, add "
+            f"--missing={value}; if the unit is another, give {request.flag('unit')}."
         )
 
 
 def _warn_of_doubtful_values(converted: Series, written: Series, request: Request, log: Log) -> None:
     values, place = written.values, f"{written.source}: {quoted(written.name)}"
-    if converted.unit == "MW" and 0 < _SPIKE_OVER_99TH_PERCENTILE * values.quantile(0.99) < values.max():
+    is_spike = 0 < _SPIKE_OVER_99TH_PERCENTILE * values.quantile(0.99) < values.max()
+    is_nines = values.max() in _ALL_NINES and values[values < values.max()].max() < 0.9 * values.max()
+    if (is_spike and converted.unit == "MW") or is_nines:
         log.warn(
             "spike",
             f"{place} reaches {values.max():g} at {values.idxmax()}, far above its other values, and that is "
             f"used. If it marks a gap, add --missing={values.max():.10g}.",
+        )
+    if dips := int((values < 0).sum()):
+        log.warn(
+            "negative_wind",
+            f"{place} is below zero at {dips:,} times, as when idle turbines draw power, and that is used. "
+            f"For gaps, add --missing={values.min():.10g}.",
         )
     if request.role == "demand" and (zeros := int((values == 0).sum())):
         log.warn(

@@ -1,7 +1,7 @@
 """Gather series into clusters, and match the clusters of wind, demand and forecasts by name."""
 
 import difflib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,12 +47,19 @@ class Naming:
         self._excluded = {key_of(name) for name in exclude}
         self._flags = {**dict.fromkeys(rename, "--rename"), **dict.fromkeys(exclude, "--exclude")}
         self._seen: dict[str, str] = {}
+        self._has_classes = bool(classes)
 
     def cluster_of(self, name: str) -> str | None:
         """None if the series is excluded, by its own name or its cluster's."""
         cluster = self._new_names.get(key_of(name), name)
         self._seen |= {key_of(name): name, key_of(cluster): cluster}
         return None if self._excluded & {key_of(name), key_of(cluster)} else cluster
+
+    def check_all_classed(self, wind_names: Iterable[str]) -> None:
+        """A station that the classes leave out would otherwise become a cluster of its own."""
+        known = self._new_names.keys() | self._excluded
+        if self._has_classes and (left := [name for name in wind_names if key_of(name) not in known]):
+            raise InputError(f"--classes gives no class for {listed(left)}. Add them there, or to --exclude.")
 
     def check_all_used(self) -> None:
         for name, flag in self._flags.items():

@@ -19,7 +19,7 @@ _STEADY_RUN = 12
 
 def steps_s(series: Series) -> np.ndarray:
     """The resolution in force at each value. It may change within a series."""
-    spacings = np.diff(series.times.values.astype("M8[s]")).astype(np.int64)
+    spacings = np.diff(series.times.to_numpy("M8[s]")).astype(np.int64)
     if not len(spacings):
         raise InputError(f"{series.source}: {quoted(series.name)} has only one value. Give a longer series.")
     runs = np.cumsum(np.diff(spacings, prepend=0) != 0)

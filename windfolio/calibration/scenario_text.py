@@ -56,14 +56,16 @@ def _calibrated_keys(built: CalibratedScenario, market: dict[str, Any]) -> Itera
     yield from _comment(
         [
             "A turbine's figures are the region's output over its capacity, times the turbine's rating. "
-            "`turbines` are those installed. Concentration is 1, since a region's series scales with its capacity."
+            "`turbines` are those installed. Concentration is 1, since a region's series scales with its "
+            "capacity."
         ]
     )
     yield from _yaml({"clusters": market["clusters"]})
     yield from _comment(
         [
-            f"Wind errors, then demand errors. With the installed turbines the market's sigma is "
-            f"{sigma.correlated:.3f} GW; it would be {sigma.independent_clusters:.3f} GW if clusters were independent."
+            "Wind errors, then demand errors. With the installed turbines the market's sigma is "
+            f"{sigma.correlated:.3f} GW; it would be {sigma.independent_clusters:.3f} GW if clusters were "
+            "independent."
         ]
     )
     yield "error_correlation:"

@@ -30,7 +30,7 @@ def check_zone(zone: str) -> None:
 def in_utc(series: Series, zone: str, log: Log) -> Series:
     """Read the times as local time in `zone`. Of a repeated hour, the earlier rows are summer time."""
     times = series.times
-    if len(times) > 1 and np.median(np.diff(times.to_numpy())) < np.timedelta64(0, "s"):
+    if len(times) > 1 and np.median(np.diff(times.to_numpy("M8[s]"))) < np.timedelta64(0, "s"):
         return in_utc(replace(series, values=series.values.iloc[::-1]), zone, log)
     local = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
     is_skipped = np.asarray(local.isna())
@@ -72,7 +72,7 @@ def with_repeated_hours_averaged(series: Series, log: Log) -> Series:
 
 def _could_be_clock_change(times: pd.DatetimeIndex) -> np.ndarray:
     is_small_hour = (times.minute == 0) & (times.hour <= 3)
-    return np.asarray((times.dayofweek == 6) & times.month.isin(_CHANGE_MONTHS) & is_small_hour)
+    return np.asarray((times.day_of_week == 6) & times.month.isin(_CHANGE_MONTHS) & is_small_hour)
 
 
 def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None) -> tuple[list[Series], str]:
@@ -91,8 +91,8 @@ def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None
         if series.zone is None:
             known = next(other for other in everything if other.zone)
             raise InputError(
-                f"{known.source} is in {known.zone} time, but {series.source} does not say which time zone it "
-                f"is in, so they cannot be aligned. {_ZONE_ADVICE}"
+                f"{known.source} is in {known.zone} time, but {series.source} does not say which time zone "
+                f"it is in, so they cannot be aligned. {_ZONE_ADVICE}"
             )
     zone = zone or next((s.zone for s in reversed(everything) if s.zone != "UTC"), None) or "UTC"
     placed = [s if s.times.tz else in_utc(s, str(s.zone), log) for s in everything]

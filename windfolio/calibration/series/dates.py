@@ -40,6 +40,8 @@ def parse_stamps(
 ) -> tuple[NDArray[np.datetime64], NDArray[np.timedelta64] | None]:
     """Each text's time as written, and its offset from UTC if the texts give one."""
     pieces = [match.groups("") for match in map(STAMP.fullmatch, texts) if match]
+    if len(pieces) < len(texts):
+        refuse(next(text for text in texts if not STAMP.fullmatch(text)), "is not a time. Correct it")
     date_texts, clock_texts, offset_texts = np.array(pieces, dtype=object).T
     codes, distinct = pd.factorize(date_texts)
     dates = _parse_dates(list(distinct), refuse, request)[codes]
@@ -137,6 +139,7 @@ def calendar_dates(
 
 def parse_compact_stamps(source: str, texts: list[str], refuse: Refuse) -> NDArray[np.datetime64]:
     """Read times such as 2018011223, with any of hours, minutes and seconds."""
+    texts = [text.removesuffix(".0") for text in texts]
     for text in texts:
         if not (text.isdecimal() and len(text) == len(texts[0]) and len(text) in (8, 10, 12, 14)):
             raise InputError(

@@ -15,7 +15,7 @@ from windfolio.calibration.series.numbers import decimal_mark, is_missing, parse
 from windfolio.calibration.series.publishers import Publisher, header_key
 from windfolio.calibration.series.stamps import Stamps
 from windfolio.calibration.series.table import Table
-from windfolio.calibration.series.types import Request, Series, name_key, tidy, words
+from windfolio.calibration.series.types import NoTimeSeriesError, Request, Series, name_key, tidy, words
 from windfolio.calibration.series.units import checked_unit, split_header, units_mentioned
 from windfolio.errors import InputError
 
@@ -26,6 +26,8 @@ _ROLE_WORDS = {
 _PLAIN_WORDS = {"value", "power", "output", "generation", "production", "actual", "forecast", "mw", "gw"}
 _NAME_WORDS = {"name", "region", "zone", "area", "cluster", "station", "stations", "site", "country", "plant"}
 _NAME_HEADERS = _NAME_WORDS | {f"{word} {end}" for word in _NAME_WORDS for end in ("id", "name", "code")}
+_COUNTRY_CODE = re.compile("[A-Z]{2}")
+_SPEED_WORDS = {"speed", "windspeed"}
 _UNIT_HEADERS = {"unit", "units", "einheit", "unite"}
 
 
@@ -40,8 +42,9 @@ def rows_for_role(table: Table, request: Request, log: Log) -> Table:
 
 
 def plain_name(text: str) -> str:
-    """Station 00183 in one file is station 183 in another."""
-    return (text.lstrip("0") or "0") if text.isdecimal() else tidy(text)
+    """Station 00183 in one file is station 183, or 183.0, in another."""
+    whole = re.fullmatch(r"0*(\d+)(?:\.0)?", text)
+    return whole[1] if whole else tidy(text)
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,8 @@ class Layout:
             chosen = own if own and (is_long or self._has_both_roles) else numeric
             if 0 < len(own) < len(chosen):
                 chosen = []  # Beside "Wind", the other columns are kinds of generation, not places.
+        if not chosen and not numeric:
+            raise NoTimeSeriesError(f"{source}: has times, but no named column of numbers. Check the file.")
         if not chosen or (is_long and len(chosen) > 1):
             headers = listed(self._name_of(column) or column.header for column in chosen or numeric)
             count = "one" if is_long else "one or more"
@@ -139,7 +144,17 @@ class Layout:
     def _name_of(self, column: Column) -> str:
         if self.publisher and self.publisher.name_ends_at_unit:
             return column.header.partition(" [")[0]
-        return split_header(column.header)[0]
+        return self._name_and_unit(column)[0]
+
+    def _name_and_unit(self, column: Column) -> tuple[str, str | None]:
+        # Among other country codes, MW is Malawi and CF no capacity factor.
+        if _COUNTRY_CODE.fullmatch(column.header) and self._has_country_codes:
+            return column.header, None
+        return split_header(column.header)
+
+    @cached_property
+    def _has_country_codes(self) -> bool:
+        return sum(bool(_COUNTRY_CODE.fullmatch(c.header)) for c in self.table.of_kind("number")) > 1
 
     def _rows_by_name(self, names: Column | None, values: Column, is_alone: bool) -> dict[str, np.ndarray]:
         if names is None:
@@ -163,7 +178,7 @@ class Layout:
         source, flag = self.table.source, self.request.flag("unit")
         if len(row_units) > 1:
             raise InputError(f"{source}: one series is in {listed(sorted(row_units))}. Use one unit.")
-        written = split_header(column.header)[1]
+        written = self._name_and_unit(column)[1]
         if self.publisher and header_key(column.header) in self.publisher.value_columns.get(
             self.request.role, ()
         ):
@@ -182,4 +197,7 @@ class Layout:
                 f"{source}: the text above the values mentions {listed(sorted(hinted))}, but the column "
                 f"{quoted(column.header)} has no unit. Give it with {flag}."
             )
+        if written is None and _SPEED_WORDS.intersection(words(column.header)):
+            self.log.warn("speed_unit", f"Speeds with no unit are read as m/s. Name another with {flag}.")
+            return "m/s"
         return written

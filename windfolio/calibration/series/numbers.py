@@ -22,7 +22,8 @@ _SPACES = " \u00a0\u202f\u2009'’"
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+"
-    return re.compile(rf"[-+−]?(?:(?:\d+|{grouped})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?")
+    fraction = rf"(?:[{decimal}]\d*)?"
+    return re.compile(rf"[-+−]?(?:(?:\d+{fraction}|[{decimal}]\d+)(?:[eE][-+]?\d+)?|{grouped}{fraction})")
 
 
 _PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}

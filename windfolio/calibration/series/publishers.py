@@ -23,7 +23,7 @@ class Publisher:
 
 
 ECO2MIX = Publisher(
-    frozenset({"perimetre", "nature", "date", "heures"}),
+    frozenset({"perimetre", "date", "heures"}),
     zone="Europe/Paris",
     name_column="perimetre",
     value_columns={"wind": ("eolien",), "demand": ("consommation",)},

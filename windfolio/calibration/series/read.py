@@ -130,7 +130,8 @@ def joined(pieces: Sequence[Series], request: Request, log: Log) -> list[Series]
         if other := next((p for p in rest if (p.unit or "MW") != (first.unit or "MW")), None):
             raise InputError(
                 f"{quoted(first.name)} is in {first.unit or 'MW'} in {first.source}, but in "
-                f"{other.unit or 'MW'} in {other.source}. Use one unit, or name it with {request.flag('unit')}."
+                f"{other.unit or 'MW'} in {other.source}. Use one unit, or name it with "
+                f"{request.flag('unit')}."
             )
         if rest:
             values = pd.concat([piece.values for piece in (first, *rest)])

@@ -75,14 +75,10 @@ def find_table(grid: Grid, request: Request, log: Log) -> Table:
     titles = [_row_text(grid, row) for row in np.flatnonzero(is_filled[:header_row])]
     others = np.flatnonzero(is_filled & ~has_time)
     others = others[others > last_heading_row]
+    headings = [grid.row(header_row), grid.row(last_heading_row)]
     for row in others:
-        time_text = grid.columns[anchor].cell(row)
-        may_be_data = row < rows[-1] or re.match(r"\d", time_text)
-        if may_be_data and has_values(row) and grid.row(row) != grid.row(header_row):
-            raise InputError(
-                f"{grid.source}, row {row + 1}: {quoted(time_text)} is not a time, but the row has values. "
-                "Correct the time or delete the row."
-            )
+        if grid.row(row) not in headings:
+            _check_holds_no_data(grid, row, anchor, numeric, is_inside=row < rows[-1])
     log.drop(grid.source, "title rows", len(titles), quoted(titles[0]) if titles else "")
     if len(others):
         example = f"row {others[0] + 1}, {quoted(_row_text(grid, others[0]))}"
@@ -115,18 +111,20 @@ def _cell_kind(text: str) -> Kind:
     return "stamp" if STAMP.fullmatch(text) else "clock" if CLOCK.fullmatch(text) else "text"
 
 
+def _is_time_header(text: str) -> bool:
+    return bool(TIME_WORDS.intersection(words(text))) or " ".join(words(text)) in YEAR_HEADERS
+
+
 def _time_position(grid: Grid, kinds: list[Kind], request: Request) -> int:
     """The column by which a row of data is told from other rows."""
     chosen = request.options.time_column
 
-    def is_time_header(text: str) -> bool:
-        if chosen:
-            return name_key(text) == name_key(chosen)
-        return bool(TIME_WORDS.intersection(words(text))) or " ".join(words(text)) in YEAR_HEADERS
+    def is_wanted_header(text: str) -> bool:
+        return name_key(text) == name_key(chosen) if chosen else _is_time_header(text)
 
     for wanted in ("stamp", "number"):
         for position, column in enumerate(grid.columns):
-            if kinds[position] == wanted and any(map(is_time_header, column.texts[:_TITLE_ROWS_SEARCHED])):
+            if kinds[position] == wanted and any(map(is_wanted_header, column.texts[:_TITLE_ROWS_SEARCHED])):
                 return position
         if "stamp" in kinds:
             return kinds.index("stamp")
@@ -134,7 +132,8 @@ def _time_position(grid: Grid, kinds: list[Kind], request: Request) -> int:
         raise NoTimeSeriesError(f"{grid.source}: the file is empty. Export it again.")
     raise NoTimeSeriesError(
         f"{grid.source}: found no column of times with rows of data under it. Separate columns by commas, "
-        f"semicolons or tabs, write times as 2015-01-31 13:30, or name them with {request.flag('time-column')}."
+        "semicolons or tabs, write times as 2015-01-31 13:30, or name them with "
+        f"{request.flag('time-column')}."
     )
 
 
@@ -145,14 +144,37 @@ def _headers(grid: Grid, above: list[int], anchor: int, numeric: list[int]) -> t
         raise InputError(f"{grid.source}: there is no header row. Add one that names each column.")
     row = above[-1]
     cells = [tidy(cell) for cell in grid.row(row)]
-    if re.match(r"\d", cells[anchor]):
+    # Regions may be headed 1, 2, 3, but numbers below another full row are data with a bad time.
+    is_numbers = all(is_number(cells[i]) or is_missing(cells[i]) for i in numeric) and any(
+        is_number(cells[i]) for i in numeric
+    )
+    is_below_header = len(above) > 1 and all(grid.columns[i].cell(above[-2]) for i in numeric)
+    if re.match(r"\d", cells[anchor]) or (
+        is_numbers and is_below_header and not _is_time_header(cells[anchor])
+    ):
         raise InputError(f"{grid.source}, row {row + 1}: {quoted(cells[anchor])} is not a time. Correct it.")
     is_unit_row = all(unit_named(cells[i]) or is_missing(cells[i].strip("[]()")) for i in numeric)
-    if not (is_unit_row and len(above) > 1 and all(grid.columns[i].cell(above[-2]) for i in numeric)):
+    if not (is_unit_row and is_below_header):
         return row, cells, row
     names = map(tidy, grid.row(above[-2]))
     units = map(unit_named, cells)
     return above[-2], [f"{n} [{unit}]" if unit else n for n, unit in zip(names, units, strict=True)], row
+
+
+def _check_holds_no_data(grid: Grid, row: Row, anchor: int, numeric: list[int], is_inside: bool) -> None:
+    """A row with no time may be dropped only if that can neither lose nor mislabel values."""
+    cells, place = grid.row(row), f"{grid.source}, row {row + 1}"
+    if any(is_number(cells[i]) for i in numeric):
+        if is_inside or re.match(r"\d", cells[anchor]):
+            raise InputError(
+                f"{place}: {quoted(cells[anchor])} is not a time, but the row has values. "
+                "Correct the time or delete the row."
+            )
+    elif is_inside and not any(is_missing(cells[i]) for i in numeric):
+        raise InputError(
+            f"{place}: {quoted(_row_text(grid, row))} looks like the header of another table. "
+            "Put each table in a file of its own."
+        )
 
 
 def _check_widths(grid: Grid, columns: list[Column], rows: NDArray[np.intp], log: Log) -> None:

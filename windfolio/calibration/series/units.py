@@ -65,8 +65,7 @@ def checked_unit(text: str, place: str) -> str:
 def split_header(header: str) -> tuple[str, str | None]:
     """Split 'North [GW]' or 'North_gw' into a name and a unit."""
     for match in (*_BRACKETED.finditer(header), *_INSIDE.finditer(header)):
-        is_country_code = re.fullmatch("CF|MW|GW|KW", header)
-        if (unit := _SPELLINGS.get(match[1].casefold())) and not is_country_code:
+        if unit := _SPELLINGS.get(match[1].casefold()):
             return " ".join(f"{header[: match.start()]}{header[match.end() :]}".split()).strip("_"), unit
     return header, None
 

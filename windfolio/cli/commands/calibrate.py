@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> None:
     if path:
         say = terminal.print_note if args.json else terminal.print_line
         say(f"\nWrote the scenario {path}, with its statistics and gaussian_check.png beside it.")
-        say(f"Next: python solve.py {shlex.quote(path.as_posix())}")
+        say(f"Next: {args.program} {shlex.quote(path.as_posix())}")
 
 
 def _given(**settings: Any) -> dict[str, Any]:
@@ -137,9 +137,11 @@ def _capacities(words: list[str]) -> dict[str, float] | Path:
 
 def _command(args: argparse.Namespace) -> str:
     """The flags that shaped the result. Files go by their bare names, which mean something elsewhere too."""
+    add_arguments(own := argparse.ArgumentParser())
     words = ["python", "solve.py", "calibrate"]
-    for name, value in vars(args).items():
-        if name in ("run", "out", "json") or value is None or value is False:
+    for name in vars(own.parse_args(["--wind", "", "--demand", ""])):
+        value = getattr(args, name)
+        if name in ("out", "json") or value is None or value is False:
             continue
         flag, values = f"--{name.replace('_', '-')}", value if isinstance(value, list) else [value]
         is_path = name == "base" or (name == "capacity" and _is_file_name(values))
@@ -187,7 +189,8 @@ def _print_summary(built: "CalibratedScenario") -> None:
         return [f"{check['skew']:.2f}", f"{check['beyond_2_sigma']:.1%}"]
 
     print_table(
-        f"Gaussian check (a Gaussian has skew 0, and a tail of {GAUSSIAN_TAILS[2]:.1%} beyond 2 sigma of shortfall)",
+        f"Gaussian check (a Gaussian has skew 0, and a tail of {GAUSSIAN_TAILS[2]:.1%} beyond 2 sigma of "
+        "shortfall)",
         ["cluster", "wind skew", "wind tail", "demand skew", "demand tail"],
         ([name, *shape(f"wind:{name}"), *shape(f"demand:{name}")] for name in calibration.clusters),
     )
