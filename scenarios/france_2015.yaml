@@ -3,11 +3,12 @@
 # Data: RTE (Réseau de Transport d'Électricité), éCO2mix regional series, final figures for 2015:
 # half-hourly `Eolien` and `Consommation`. Only statistics derived from them are given here.
 #
-# Measured: the clusters of FR and their error correlation. They were made, from a zip of the 12 annual files, by
+# Measured: the clusters of FR and their error correlation, made from a zip of the 12 annual files by
 #   python solve.py calibrate --wind eco2mix_12regions_2015.zip --demand eco2mix_12regions_2015.zip
 # Errors are daily means against the year's mean, as in the paper. They include the seasons, and so are far
 # larger than a real day-ahead forecast's. They are also skewed, while the model takes them as Gaussian.
 # One turbine is 2 MW. Capacity is taken as each region's peak output, which overstates a turbine's figures.
+# The figures of PACA and Ile-de-France come from fleets of under 50 MW.
 #
 # ILLUSTRATIVE, not measured: all cost curves, the markets DE and BE, the links, the levels and the cost of a
 # turbine. They are round numbers that give plausible prices. Replace them before you publish a cost.
@@ -19,8 +20,8 @@ model: price
 markets:
   FR:
     # Illustrative cost curves.
-    day_ahead: {intercept: 10.0, slope: 0.5}
-    real_time: {intercept: 160.0, slope: 4.0}
+    day_ahead: {intercept: 35.0, slope: 0.3}
+    real_time: {intercept: 160.0, slope: 3.0}
     # A turbine's figures are the region's output over its capacity, times the turbine's rating. `turbines`
     # are those installed. Concentration is 1, since a region's series scales with its capacity.
     clusters:
@@ -65,25 +66,26 @@ markets:
     - [0.095617, 0.168712, 0.263595, 0.208894, 0.146471, 0.190784, 0.117046, 0.261626, 0.249142, 0.167907, 0.195328, 0.258536, 0.975791, 0.970522, 0.988173, 0.983261, 0.9594, 0.967946, 0.978177, 0.983379, 0.972684, 0.946676, 0.905112, 1.0]  # demand:Pays-de-la-Loire
   # Illustrative neighbours.
   DE:
-    day_ahead: {intercept: 8.0, slope: 0.6}
-    real_time: {intercept: 140.0, slope: 4.0}
+    day_ahead: {intercept: 0.0, slope: 1.0}
+    real_time: {intercept: 200.0, slope: 6.0}
     demand_gw: 58.0
     wind_gw: 9.0
     sigma_gw: 6.0
   BE:
-    day_ahead: {intercept: 15.0, slope: 3.5}
-    real_time: {intercept: 170.0, slope: 15.0}
+    day_ahead: {intercept: 5.0, slope: 6.0}
+    real_time: {intercept: 240.0, slope: 15.0}
     demand_gw: 10.0
     wind_gw: 0.6
     sigma_gw: 1.0
 links:  # Illustrative.
-- {from: FR, to: DE, capacity_gw: 2.0}
-- {from: FR, to: BE, capacity_gw: 2.5}
-# Illustrative. Levels are new turbines in each region, up to 3 GW. The cost is in k€ a turbine over the 365
+- {from: FR, to: DE, capacity_gw: 3.5}
+- {from: FR, to: BE, capacity_gw: 3.0}
+- {from: DE, to: BE, capacity_gw: 1.0}
+# Illustrative. Levels are new turbines in each region, up to 6 GW. The cost is in k€ a turbine over the 365
 # delivery hours, which is 192 k€ a year.
 portfolio:
   market: FR
-  levels: [0, 750, 1500]
+  levels: [0, 1500, 3000]
   periods: 365
   investment: {cost: 8.0}
   risk: conditional_variance
