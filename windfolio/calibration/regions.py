@@ -47,7 +47,7 @@ class Naming:
         self._excluded = {key_of(name) for name in exclude}
         self._flags = {**dict.fromkeys(rename, "--rename"), **dict.fromkeys(exclude, "--exclude")}
         self._seen: dict[str, str] = {}
-        self._has_classes = bool(classes)
+        self.has_classes = bool(classes)
 
     def cluster_of(self, name: str) -> str | None:
         """None if the series is excluded, by its own name or its cluster's."""
@@ -58,7 +58,7 @@ class Naming:
     def check_all_classed(self, wind_names: Iterable[str]) -> None:
         """A station that the classes leave out would otherwise become a cluster of its own."""
         known = self._new_names.keys() | self._excluded
-        if self._has_classes and (left := [name for name in wind_names if key_of(name) not in known]):
+        if self.has_classes and (left := [name for name in wind_names if key_of(name) not in known]):
             raise InputError(f"--classes gives no class for {listed(left)}. Add them there, or to --exclude.")
 
     def check_all_used(self) -> None:
@@ -77,7 +77,8 @@ def grouped(label: str, everything: Sequence[Series], naming: Naming, log: Log) 
             log.drop(series.name, f"{label} series excluded", 1)
         else:
             members.setdefault(spellings.setdefault(key_of(cluster), cluster), []).append(series)
-    return members
+    # Classes are numbered, while their first stations come in any order.
+    return dict(sorted(members.items())) if naming.has_classes else members
 
 
 def panel_of(label: str, clusters: Mapping[str, Sequence[Series]], log: Log) -> Panel:
