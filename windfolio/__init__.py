@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from windfolio.frontier.trace import trace_frontier
     from windfolio.report.saved import SavedResults, load_results, save_results
     from windfolio.scenario import Scenario, load_scenario
-    from windfolio.studies.sweep import Sweep, sweep
+    from windfolio.studies.sweep import sweep
+    from windfolio.studies.sweep_result import Sweep
 
 # Each name is imported on first use, so that `--help` does not wait for Pyomo.
 _HOMES = {
@@ -26,7 +27,7 @@ _HOMES = {
     "Frontier": "frontier.result",
     "SavedResults": "report.saved",
     "Scenario": "scenario",
-    "Sweep": "studies.sweep",
+    "Sweep": "studies.sweep_result",
     "compare_models": "equilibrium.compare",
     "compare_solvers": "equilibrium.compare",
     "load_results": "report.saved",

@@ -26,7 +26,7 @@ def draw_efficient(panel: Axes, frontier: Frontier) -> Artist:
         errors = [point.risk_standard_error or 0.0 for point in points]
         panel.errorbar(cost, risk, errors, fmt="none", ecolor=_FRONTIER_COLOUR, elinewidth=0.8)
     panel.set(xlabel=cost_label(frontier), ylabel=risk_label(frontier))
-    panel.xaxis.set_major_locator(MaxNLocator(5))
+    panel.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     panel.ticklabel_format(useMathText=True)
     return panel.plot(cost, risk, "o-", color=_FRONTIER_COLOUR, markersize=3.5, linewidth=1.2)[0]
 

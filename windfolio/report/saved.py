@@ -13,7 +13,9 @@ from windfolio.equilibrium.result import Equilibrium, Result
 from windfolio.errors import InputError
 from windfolio.files.folder import results_folder, verify_folder
 from windfolio.files.manifest import MANIFEST_NAME, is_unchanged, read_manifest
+from windfolio.files.names import safe_file_name
 from windfolio.files.tables import write_csv
+from windfolio.files.whole import write_file_whole
 from windfolio.frontier.result import Frontier
 from windfolio.report import csv_files
 from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, SAMPLE_FILE
@@ -41,7 +43,7 @@ __all__ = [
 ]
 
 REPORT_FILE = "report.html"
-_PLOT_FILE, _COMPARISON_TABLE = "frontier.png", "comparison.csv"
+_PLOT_FILE, _COMPARISON_TABLE, _COMPARED_MODELS = "frontier.png", "comparison.csv", "compared_models/"
 _DOCUMENTS: dict[type[Result], str] = {
     Equilibrium: "equilibrium.json",
     Frontier: "frontier.json",
@@ -102,7 +104,7 @@ def write_results(staging: Path, *results: Result) -> None:
     if frontier is not None:
         _write_frontier_files(staging, frontier)
     if comparison is not None:
-        write_csv(comparison.to_frame(), staging / _COMPARISON_TABLE)
+        _write_comparison_files(staging, comparison)
     write_report(staging / REPORT_FILE, provenance, equilibrium, frontier, comparison)
 
 
@@ -110,14 +112,29 @@ def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
     from windfolio.report.figure import save_figure
     from windfolio.report.frontier_plot import frontier_figure
 
-    source = frontier._inputs
-    if isinstance(source, Provenance) and source.folder is not None:
-        # A loaded frontier may hold only a sample, and saving it again must not lose the full table.
-        full_table = source.folder / ALL_PORTFOLIOS_FILE
-        if is_unchanged(full_table, source.hashes.get(ALL_PORTFOLIOS_FILE, "")):
-            shutil.copyfile(full_table, staging / ALL_PORTFOLIOS_FILE)
+    # A loaded frontier may hold only a sample, and saving it again must not lose the full table.
+    _carry_over(staging, frontier, ALL_PORTFOLIOS_FILE)
     csv_files.write_frontier_tables(staging, frontier)
     save_figure(frontier_figure(frontier), (staging / _PLOT_FILE).with_suffix(""), ["png"])
+
+
+def _write_comparison_files(staging: Path, comparison: Comparison) -> None:
+    write_csv(comparison.to_frame(), staging / _COMPARISON_TABLE)
+    _carry_over(staging, comparison, _COMPARED_MODELS)
+    for place, attempt in enumerate(comparison.attempts if comparison.compared == "models" else [], 1):
+        if attempt.equilibrium is not None and (inputs := attempt.equilibrium._inputs) is not None:
+            stem = safe_file_name(attempt.equilibrium.model.removesuffix(".py"))
+            write_file_whole(staging / _COMPARED_MODELS / f"{place}-{stem}.py", inputs.model_text)
+
+
+def _carry_over(staging: Path, result: Result, prefix: str) -> None:
+    """Copy files that a loaded result does not hold in memory, if its folder still has them unchanged."""
+    source = result._inputs
+    if isinstance(source, Provenance) and source.folder is not None:
+        for name, expected in source.hashes.items():
+            if name.startswith(prefix) and is_unchanged(source.folder / name, expected):
+                (staging / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(source.folder / name, staging / name)
 
 
 def load_results(folder: str | os.PathLike[str]) -> SavedResults:

@@ -15,7 +15,8 @@ from windfolio.frontier.trace import trace_frontier
 from windfolio.report.csv_files import concentration_frame, is_sampled
 from windfolio.scenario import Scenario, load_scenario
 from windfolio.scenario.clusters import forecast
-from windfolio.studies.sweep import Sweep, sweep
+from windfolio.studies.sweep import sweep
+from windfolio.studies.sweep_result import Sweep
 
 PRICE_RATIOS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12, 15, 20)
 # Only the ratio of the two prices moves the reserve.

@@ -29,7 +29,7 @@ def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
             figures.reserve_by_wind,
             "wind_gw",
             "Wind forecast (GW)",
-            f"Fig. 4b. {reserve} in the model {wording.shortened(frontier.model, 24)}",
+            f"Fig. 4b. {reserve} (model: {wording.shortened(frontier.model, 24)})",
         ),
         "fig5": _concentration_plot(frontier),
         **{f"fig{name}": _frontier_plot(name, one) for name, one in figures.frontiers.items()},

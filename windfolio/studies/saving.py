@@ -14,8 +14,8 @@ from windfolio.report.provenance import (
 )
 from windfolio.studies.paper_figures import PaperFigures
 from windfolio.studies.paper_plots import paper_plots
-from windfolio.studies.sweep import Sweep
 from windfolio.studies.sweep_plot import sweep_figure
+from windfolio.studies.sweep_result import Sweep
 
 SWEEP_TABLE, FIGURES_DOCUMENT = "sweep.csv", "figures.json"
 _SWEEP_TRADES, _SWEEP_DOCUMENT = "sweep_trades.csv", "sweep.json"

@@ -2,110 +2,23 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 from windfolio.equilibrium.assumptions import EXPLANATIONS
-from windfolio.equilibrium.result import Equilibrium, Inputs, Notice, Record, Result
+from windfolio.equilibrium.result import Inputs, Notice
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_many
-from windfolio.errors import WindfolioError
+from windfolio.errors import InputError, SolveError, WindfolioError
 from windfolio.frontier.portfolios import PortfolioSpace
-from windfolio.frontier.result import FrontierPoint, turbine_column
 from windfolio.frontier.trace import trace_frontier
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.studies import variations
+from windfolio.studies.sweep_result import FrontierSummary, Sweep, SweepPoint
 from windfolio.studies.variations import Point
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _NO_CHANGE = 1e-9
-
-
-class FrontierSummary(Record):
-    market: str
-    portfolios: int
-    efficient: int
-    risk_measure: str
-    risk_unit: str
-    picks: dict[str, FrontierPoint]
-    warnings: list[Notice]
-
-
-class SweepPoint(Record):
-    values: dict[str, Any]
-    equilibrium: Equilibrium | None = None
-    frontier: FrontierSummary | None = None
-
-    def rows(self) -> list[dict[str, Any]]:
-        """Its figures, for each market or else for each pick."""
-        if self.frontier is not None:
-            return [_pick_row(self.frontier, name) for name in self.frontier.picks]
-        assert self.equilibrium is not None
-        return [_market_row(self.equilibrium, name) for name in self.equilibrium.markets]
-
-    def warnings(self) -> list[Notice]:
-        outcome = self.frontier or self.equilibrium
-        return outcome.warnings if outcome else []
-
-    def key_cells(self) -> dict[str, Any]:
-        return {
-            key: value if isinstance(value, int | float) else variations.value_text(value)
-            for key, value in self.values.items()
-        }
-
-
-def _market_row(result: Equilibrium, name: str) -> dict[str, Any]:
-    market = result.markets[name]
-    return {
-        "market": name,
-        "day_ahead_price": result.day_ahead_price,
-        **market.model_dump(exclude={"risk"}),
-        **{f"risk_{measure}": value for measure, value in market.risk.items()},
-        "residual": result.residual,
-        "uniqueness": result.certificate.uniqueness,
-        "warnings": " ".join(warning.code for warning in result.warnings),
-    }
-
-
-def _pick_row(summary: FrontierSummary, name: str) -> dict[str, Any]:
-    pick = summary.picks[name]
-    return {
-        "pick": name,
-        **{turbine_column(cluster): count for cluster, count in pick.turbines.items()},
-        "new_turbines": sum(pick.turbines.values()),
-        **pick.model_dump(exclude={"turbines", "concentration", "markets", "trades", "warnings"}),
-        "reserve_gw": pick.markets[summary.market].reserve_gw,
-        **summary.model_dump(include={"risk_measure", "risk_unit", "portfolios", "efficient"}),
-        "warnings": " ".join(pick.warnings),
-    }
-
-
-class Sweep(Result):
-    format: Literal[1] = 1
-    scenario: str
-    swept: Literal["equilibrium", "frontier"]
-    keys: list[str]
-    points: list[SweepPoint]
-    """Every combination, with the last key changing fastest."""
-    warnings: list[Notice]
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A column for each key, and a row for each point and market, or each point and pick."""
-        import pandas as pd
-
-        return pd.DataFrame(point.key_cells() | row for point in self.points for row in point.rows())
-
-    def trades_frame(self) -> "pd.DataFrame":
-        """A row for each point and trade, in a sweep of the equilibrium."""
-        import pandas as pd
-
-        return pd.DataFrame(
-            point.key_cells() | trade.to_dict()
-            for point in self.points
-            for trade in (point.equilibrium.trades if point.equilibrium else [])
-        )
 
 
 def sweep(
@@ -133,6 +46,7 @@ def sweep(
     if frontier:
         points = _frontiers(grid, scenarios, solver, progress)
     else:
+        _build_at_extremes(grid, scenarios)
         labels = [f"{scenario.origin} at {variations.describe(point)}" for point in grid]
         found = solve_many(scenarios, solver, labels, progress, None if "model" in sections else model_file)
         points = [SweepPoint(values=point, equilibrium=one) for point, one in zip(grid, found, strict=True)]
@@ -145,23 +59,44 @@ def sweep(
     ).with_inputs(Inputs(scenario, model_file.text))
 
 
+def _build_at_extremes(grid: Sequence[Point], scenarios: Sequence[Scenario]) -> None:
+    """A batch builds its model for only a few points, which would skip a refusal such as of a zero price."""
+    places: set[int] = set()
+    for key in grid[0]:
+        numbers = [point[key] for point in grid if isinstance(point[key], int | float)]
+        for extreme in {min(numbers), max(numbers)} if numbers else ():
+            by_model = {scenarios[n].model: n for n, point in enumerate(grid) if point[key] == extreme}
+            places |= set(by_model.values())
+    for place in sorted(places):
+        with _naming(grid[place]):
+            ModelFile.of(scenarios[place]).build(scenarios[place])
+
+
+@contextmanager
+def _naming(point: Point) -> Iterator[None]:
+    try:
+        yield
+    except WindfolioError as error:
+        kind = SolveError if isinstance(error, SolveError) else InputError
+        raise kind(f"At {variations.describe(point)}: {error}") from error
+
+
 def _frontiers(
     grid: Sequence[Point], scenarios: Sequence[Scenario], solver: str, progress: Progress | None
 ) -> list[SweepPoint]:
-    points = []
-    try:
-        for point, scenario in zip(grid, scenarios, strict=True):  # noqa: B007 (the message names the point)
+    for point, scenario in zip(grid, scenarios, strict=True):
+        with _naming(point):
             space = PortfolioSpace(scenario)
             space.refuse_too_many(1)
             space.refuse_unreachable_limits()
-        for point, scenario in zip(grid, scenarios, strict=True):
+    points = []
+    for point, scenario in zip(grid, scenarios, strict=True):
+        with _naming(point):
             traced = trace_frontier(scenario, solver)
-            summary = FrontierSummary.model_validate({**dict(traced), "efficient": len(traced.frontier)})
-            points.append(SweepPoint(values=point, frontier=summary))
-            if progress:
-                progress(len(points), len(grid))
-    except WindfolioError as error:
-        raise type(error)(f"At {variations.describe(point)}: {error}") from error
+        summary = FrontierSummary.model_validate({**dict(traced), "efficient": len(traced.frontier)})
+        points.append(SweepPoint(values=point, frontier=summary))
+        if progress:
+            progress(len(points), len(grid))
     return points
 
 

@@ -1,6 +1,5 @@
 """A sweep as a figure. The first key runs along every panel."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ from windfolio.report import wording
 from windfolio.report.figure import COLOURS, add_legend, colour, literal, marker, new_figure
 from windfolio.scenario.overrides import split_key
 from windfolio.scenario.section import Section
-from windfolio.studies.sweep import Sweep
+from windfolio.studies.sweep_result import Sweep
 from windfolio.studies.variations import value_text
 
 _MOST_LINES, _MOST_ROWS, _MOST_MARKERS, _MOST_LEGEND_ENTRIES = 10, 4, 25, 12
@@ -52,7 +51,8 @@ def _key_label(key: str) -> str:
     # Prices and investment costs may end in the name of a market or cluster.
     names = {"options": [], "prices": parts[1:2], "portfolio": parts[1:3]}.get(parts[0], parts[-1:])
     unit = next((units[name] for name in names if name in units), None)
-    return wording.shortened(key, 60) + (f" ({unit})" if unit else "")
+    separator = " " if len(key) + len(str(unit)) < 36 else "\n"
+    return wording.shortened(key, 44) + (f"{separator}({unit})" if unit else "")
 
 
 def _draw_line(
@@ -113,7 +113,8 @@ def sweep_figure(result: Sweep) -> Figure:
         some = f"; {_MOST_LEGEND_ENTRIES} of {len(lines)} named" if len(lines) > _MOST_LEGEND_ENTRIES else ""
         legend_title = literal(_key_label(result.keys[1]) + some)
     for panel in panels:
-        panel.set_xlabel(literal(textwrap.fill(_key_label(key), 40)))
+        panel.set_xlabel(literal(_key_label(key)))
+        panel.ticklabel_format(axis="y", useMathText=True)
     _add_spread_legend(figure, entries, legend_title)
     cut = f" ({len(shown)} of {len(owners)} markets)" if len(shown) < len(owners) else ""
     figure.suptitle(literal(f"Sweep of the {result.swept} of {wording.shortened(result.scenario)}{cut}"))

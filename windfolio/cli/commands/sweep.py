@@ -8,7 +8,7 @@ from windfolio.cli import arguments
 from windfolio.errors import InputError
 
 if TYPE_CHECKING:
-    from windfolio.studies.sweep import Sweep
+    from windfolio.studies.sweep_result import Sweep
 
 _MOST_ROWS = 45
 

@@ -1,7 +1,7 @@
 // The frontier over its cloud, and the mix along it.
 "use strict";
 
-const CLOUD_TRACE = 0;
+const SNAP_PIXELS = 7;
 const PICK_SYMBOLS = { cheapest: "square", knee: "triangle-up", safest: "diamond" };
 const pickKey = (pick) => pick.label.split(" ")[0].toLowerCase();
 
@@ -28,7 +28,7 @@ function drawFrontier(zoomed) {
     {
       name: `${number(points.length)} efficient${sampled ? ", ± 1 standard error" : ""}`,
       x: costs, y: risks, mode: "lines+markers",
-      // Plotly gives a click to the smaller of two markers above size 6, so the outline makes these look larger.
+      // Plotly's hover prefers the smaller of two markers above size 6, so the outline makes these look larger.
       marker: { size: 6, color: COLOURS.frontier, line: { width: points.length > 80 ? 0 : 2, color: COLOURS.frontier } },
       line: { width: 1.5, color: COLOURS.frontier },
       error_y: { visible: sampled, array: errors, thickness: 1, width: 2, color: COLOURS.frontier },
@@ -96,6 +96,21 @@ function drawMix() {
     shapes: [{ type: "rect", yref: "paper", y0: 0, y1: 1, x0: 0.5, x1: 1.5, line: { color: COLOURS.ink, width: 2 } }],
   };
   return plot(chart, [cells], layout);
+}
+
+// Plotly reports the point last hovered over, which lags a quick pointer and favours the dense cloud.
+function portfolioUnder(pointer) {
+  const { points, cloud } = DATA.frontier;
+  const chart = byId("frontier-chart");
+  const box = chart.querySelector(".nsewdrag").getBoundingClientRect();
+  const share = (value, [start, end]) => (value - start) / (end - start);
+  const pixelsTo = (cost, risk) => Math.hypot(
+    box.left + box.width * share(cost, chart.layout.xaxis.range) - pointer.clientX,
+    box.bottom - box.height * share(risk, chart.layout.yaxis.range) - pointer.clientY);
+  const nearest = (distances) => distances.reduce((best, pixels, at) => (pixels < best.pixels ? { pixels, at } : best), { pixels: Infinity });
+  const efficient = nearest(points.map((point) => pixelsTo(point.expected_cost, point.risk)));
+  const beaten = nearest(cloud.risk.map((risk, row) => pixelsTo(cloud.expected_cost[row], risk)));
+  return beaten.pixels < efficient.pixels && efficient.pixels > SNAP_PIXELS ? { row: beaten.at } : { place: efficient.at };
 }
 
 // `place` is null for a portfolio that is not efficient.

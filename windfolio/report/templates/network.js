@@ -97,7 +97,9 @@ function drawNetwork(figure, network) {
     text: network.prices.map((price) => number(price, Math.abs(price) < 1000 ? 1 : 0)),
     hovertext: nodes.map((node, place) => `${plotText(node.name)}<br>${number(network.prices[place], 2)} €/MWh`),
     hoverinfo: "text",
-    marker: { size, color: network.prices, colorscale: BLUES, line: { color: COLOURS.cheapest, width: 1 } },
+    // Rounded, or equal prices would get different shades from their last digits.
+    marker: { size, color: network.prices.map((price) => Math.round(100 * price)),
+      colorscale: BLUES, line: { color: COLOURS.cheapest, width: 1 } },
   };
   const arrows = trades.map((trade) => arrow(trade, trades[0][2], layout));
   const flowLabels = large && trades.length <= MOST_ARROW_LABELS ? arrows.map((one) => one.label) : [];

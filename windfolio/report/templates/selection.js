@@ -75,7 +75,8 @@ class PortfolioPicker {
     const place = this.beaten ? null : this.place;
     const pick = picks.find((one) => one.place === place);
     const rank = `${pick ? `${pick.label}: no.` : "No."} ${this.place + 1} of ${number(points.length)} efficient`;
-    showPortfolio(this.beaten ? "Not efficient" : rank, this.beaten ?? points[place]);
+    const title = this.beaten ? "Not efficient" : points.length > 1 ? rank : "The only efficient portfolio";
+    showPortfolio(title, this.beaten ?? points[place]);
     byId("selected").dataset.pick = pick ? pickKey(pick) : "";
     byId("not-efficient").hidden = !this.beaten;
     byId("selected-equilibrium").hidden = Boolean(this.beaten);
@@ -96,8 +97,11 @@ class PortfolioPicker {
   }
 
   listen() {
-    byId("frontier-chart").on("plotly_click", ({ points: [hit] }) =>
-      hit.curveNumber === CLOUD_TRACE ? this.pickFromCloud(hit.pointIndex) : this.pickEfficient(hit.pointIndex));
+    byId("frontier-chart").on("plotly_click", ({ event }) => {
+      const { row, place } = portfolioUnder(event.changedTouches?.[0] ?? event);
+      if (row === undefined) this.pickEfficient(place);
+      else this.pickFromCloud(row);
+    });
     byId("mix-chart")?.on("plotly_click", ({ points: [hit] }) => this.pickEfficient(hit.x - 1));
     byId("cheaper")?.addEventListener("click", () => this.pickEfficient(this.place - 1));
     byId("safer")?.addEventListener("click", () => this.pickEfficient(this.place + 1));

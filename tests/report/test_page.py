@@ -1,0 +1,166 @@
+"""report.html in a real browser. `open_report` fails a test whose page makes a request or logs an error."""
+
+import csv
+
+import pytest
+
+import windfolio
+from windfolio.report.wording import number
+
+PHONE = 390
+PIXELS_OF_POINT = """([id, x, y]) => {
+  const chart = document.getElementById(id), {xaxis, yaxis} = chart._fullLayout;
+  return {x: xaxis._offset + xaxis.l2p(x), y: yaxis._offset + yaxis.l2p(y)};
+}"""
+
+
+def position_of(page, chart, x, y):
+    page.locator(f"#{chart}").scroll_into_view_if_needed()
+    box, at = page.locator(f"#{chart}").bounding_box(), page.evaluate(PIXELS_OF_POINT, [chart, x, y])
+    return box["x"] + at["x"], box["y"] + at["y"]
+
+
+def click_at(page, chart, x, y):
+    position = position_of(page, chart, x, y)
+    page.mouse.move(*position)
+    page.wait_for_selector(f"#{chart} .hovertext")
+    page.mouse.click(*position)
+
+
+def texts(page, selector):
+    return [text.strip() for text in page.locator(selector).all_text_contents()]
+
+
+def assert_shows(page, point):
+    page.wait_for_selector(f"#selected-figures dd:text-is('{point.expected_cost:,.0f} k€')")
+    assert texts(page, "#selected-turbines td:nth-child(2)") == [f"{n:,}" for n in point.turbines.values()]
+    markets = point.markets.values()
+    assert texts(page, "#selected-markets td:nth-child(2)") == [f"{m.reserve_gw:.3f}" for m in markets]
+    assert texts(page, "#selected-network .textpoint") == [f"{m.real_time_price:.1f}" for m in markets]
+    assert {f"{t.real_time_gw:.2f} GW" for t in point.trades} <= set(
+        texts(page, "#selected-network .annotation")
+    )
+
+
+def test_it_opens_with_the_answer(run, open_report):
+    folder, _, frontier = run("illustrative")
+    page = open_report(folder)
+    assert texts(page, ".pick h3") == ["Cheapest", "Knee", "Safest"]
+    for name, pick in frontier.picks.items():
+        card = page.locator(f".pick[data-pick={name}]")
+        assert f"{pick.expected_cost:,.0f} k€" in card.inner_text()
+        assert texts(card, ".bars th") == [cluster for cluster, count in pick.turbines.items() if count]
+        assert card.bounding_box()["y"] + card.bounding_box()["height"] < 800
+    for warning in frontier.warnings:
+        assert warning.message in page.inner_text("#warnings")
+    assert page.locator("header .alert").is_visible()
+    assert frontier.cross_check.engine in page.inner_text("#certificate")
+    assert_shows(page, frontier.picks["knee"])
+
+
+def test_a_point_is_picked_by_click_button_or_key(run, open_report):
+    folder, _, frontier = run("illustrative")
+    page, points = open_report(folder), frontier.frontier
+    page.wait_for_selector("#selected-turbines tr")
+    page.check("#zoom")
+    click_at(page, "frontier-chart", points[-3].expected_cost, points[-3].risk)
+    assert_shows(page, points[-3])
+    page.click("#safer")
+    assert_shows(page, points[-2])
+    page.click("button[data-pick=cheapest]")
+    assert_shows(page, points[0])
+    page.press("#place", "ArrowRight")
+    assert_shows(page, points[1])
+    click_at(page, "mix-chart", 5, 1)
+    assert_shows(page, points[4])
+
+
+def test_a_point_is_picked_by_a_tap(run, open_report):
+    folder, _, frontier = run("illustrative")
+    page, safest = open_report(folder, PHONE), frontier.picks["safest"]
+    page.wait_for_selector("#selected-turbines tr")
+    page.touchscreen.tap(*position_of(page, "frontier-chart", safest.expected_cost, safest.risk))
+    assert_shows(page, safest)
+
+
+def test_a_beaten_portfolio_does_not_borrow_another_ones_equilibrium(run, open_report):
+    folder, _, frontier = run("illustrative")
+    worst = frontier.portfolios_frame().sort_values("expected_cost").iloc[-1]
+    page = open_report(folder)
+    page.wait_for_selector("#selected-turbines tr")
+    click_at(page, "frontier-chart", worst.expected_cost, worst.risk)
+    page.wait_for_selector("#selected-title:text-is('Not efficient')")
+    assert texts(page, "#selected-turbines td:nth-child(2)") == [
+        f"{n:,}" for n in worst.filter(like="turbines_")
+    ]
+    assert not page.locator("#selected-equilibrium").is_visible()
+    page.click("#show-better")
+    assert_shows(page, [p for p in frontier.frontier if p.expected_cost <= worst.expected_cost][-1])
+
+
+def test_arrows_point_from_seller_to_buyer(run, open_report):
+    folder, equilibrium, _ = run("illustrative")
+    traces = open_report(folder).evaluate("document.querySelector('#equilibrium-network .chart').data")
+    nodes = dict(zip(equilibrium.markets, map(complex, traces[0]["x"], traces[0]["y"]), strict=True))
+    tips = [complex(trace["x"][0], trace["y"][0]) for trace in traces[2::2]]
+    with (folder / "trades.csv").open(encoding="utf-8") as stream:
+        trades = sorted(csv.DictReader(stream), key=lambda row: -abs(float(row["real_time_gw"])))
+    buyers = [row["to" if float(row["real_time_gw"]) > 0 else "from"] for row in trades]
+    assert [min(nodes, key=lambda name: abs(nodes[name] - tip)) for tip in tips] == buyers
+
+
+def test_names_stay_text_in_the_page_and_its_charts(run, open_report, hostile_names):
+    page = open_report(run("hostile")[0])
+    page.wait_for_selector("#selected-turbines tr")
+    assert page.inner_text("h1") == hostile_names[0]
+    assert texts(page, "#selected-turbines th") == hostile_names
+    assert texts(page, "#selected-markets th[scope]") == hostile_names[:7]
+    assert sorted(texts(page, "#mix-chart .ytick")) == sorted(hostile_names)
+    assert set(hostile_names[2:7]) <= set(texts(page, "#selected-network .annotation"))
+    assert page.locator("main b, main script").count() == 0
+    for row in (0, 5, 6):
+        page.mouse.move(0, 0)
+        click_at(page, "mix-chart", 1, row)
+        page.locator("#mix-chart .hovertext", has_text=hostile_names[row]).wait_for()
+
+
+@pytest.mark.parametrize(
+    ("name", "phrase"),
+    [
+        ("one_point", "The scenario allows one portfolio"),
+        ("one_market", "The mean real-time price"),
+        ("forty_markets", "Market 39"),
+        ("long_names", "Auvergne-Rhône-Alpes – façade intérieure"),
+        ("coupled", "no bilateral trades"),
+        ("series", "means over 4 periods"),
+        ("cross_entropy", "± 1 standard error"),
+        ("sampled", "Sample of 20,000 of 20,736 portfolios"),
+    ],
+)
+def test_every_shape_of_result_fits_a_phone(run, open_report, name, phrase):
+    page = open_report(run(name)[0], PHONE)
+    page.wait_for_selector("#selected-network .point")
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+    assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count()
+    shown = page.inner_text("main")
+    assert phrase in shown
+    assert not [word for word in ("NaN", "undefined", "null") if word in shown]
+
+
+def test_each_kind_of_result_has_a_report_of_its_own(run, open_report, tmp_path):
+    results = {
+        "equilibrium": windfolio.solve_equilibrium("illustrative", "newton", starts=2),
+        "frontier": run("illustrative")[2],
+        "comparison": windfolio.compare_solvers("illustrative", ["newton", "no_such_solver"]),
+    }
+    for kind, result in results.items():
+        windfolio.save_results(tmp_path / kind, result)
+        page = open_report(tmp_path / kind)
+        assert [other for other in results if page.locator(f"#{other}").count()] == [kind]
+
+
+def test_the_page_writes_numbers_as_python_does(run, open_report):
+    cases = [[sign * 1.2345678 * 10.0**power, None, 6] for power in range(-12, 14) for sign in (1, -1)]
+    cases += [[0, None, 6], [-1e-17, 3, 6], [-1234.567, 2, 6], [0.012345, None, 2], [120, None, 6]]
+    shown = open_report(run("one_point")[0]).evaluate("cases => cases.map(one => number(...one))", cases)
+    assert shown == [number(*case) for case in cases]

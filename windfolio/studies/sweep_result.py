@@ -1,0 +1,95 @@
+"""A sweep as users get it. The field names are the keys of the JSON document."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from windfolio.equilibrium.result import Equilibrium, Notice, Record, Result
+from windfolio.frontier.result import FrontierPoint, turbine_column
+from windfolio.studies import variations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class FrontierSummary(Record):
+    market: str
+    portfolios: int
+    efficient: int
+    risk_measure: str
+    risk_unit: str
+    picks: dict[str, FrontierPoint]
+    warnings: list[Notice]
+
+
+class SweepPoint(Record):
+    values: dict[str, Any]
+    equilibrium: Equilibrium | None = None
+    frontier: FrontierSummary | None = None
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Its figures, for each market or else for each pick."""
+        if self.frontier is not None:
+            return [_pick_row(self.frontier, name) for name in self.frontier.picks]
+        assert self.equilibrium is not None
+        return [_market_row(self.equilibrium, name) for name in self.equilibrium.markets]
+
+    def warnings(self) -> list[Notice]:
+        outcome = self.frontier or self.equilibrium
+        return outcome.warnings if outcome else []
+
+    def key_cells(self) -> dict[str, Any]:
+        return {
+            key: value if isinstance(value, int | float) else variations.value_text(value)
+            for key, value in self.values.items()
+        }
+
+
+def _market_row(result: Equilibrium, name: str) -> dict[str, Any]:
+    market = result.markets[name]
+    return {
+        "market": name,
+        "day_ahead_price": result.day_ahead_price,
+        **market.model_dump(exclude={"risk"}),
+        **{f"risk_{measure}": value for measure, value in market.risk.items()},
+        "residual": result.residual,
+        "uniqueness": result.certificate.uniqueness,
+        "warnings": " ".join(warning.code for warning in result.warnings),
+    }
+
+
+def _pick_row(summary: FrontierSummary, name: str) -> dict[str, Any]:
+    pick = summary.picks[name]
+    return {
+        "pick": name,
+        **{turbine_column(cluster): count for cluster, count in pick.turbines.items()},
+        "new_turbines": sum(pick.turbines.values()),
+        **pick.model_dump(exclude={"turbines", "concentration", "markets", "trades", "warnings"}),
+        "reserve_gw": pick.markets[summary.market].reserve_gw,
+        **summary.model_dump(include={"risk_measure", "risk_unit", "portfolios", "efficient"}),
+        "warnings": " ".join(pick.warnings),
+    }
+
+
+class Sweep(Result):
+    format: Literal[1] = 1
+    scenario: str
+    swept: Literal["equilibrium", "frontier"]
+    keys: list[str]
+    points: list[SweepPoint]
+    """Every combination, with the last key changing fastest."""
+    warnings: list[Notice]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A column for each key, and a row for each point and market, or each point and pick."""
+        import pandas as pd
+
+        return pd.DataFrame(point.key_cells() | row for point in self.points for row in point.rows())
+
+    def trades_frame(self) -> "pd.DataFrame":
+        """A row for each point and trade, in a sweep of the equilibrium."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            point.key_cells() | trade.to_dict()
+            for point in self.points
+            for trade in (point.equilibrium.trades if point.equilibrium else [])
+        )
