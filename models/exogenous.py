@@ -1,7 +1,7 @@
 """Given prices (Section III).
 
-Suppliers take the scenario's `prices` as they are, so each solves a newsvendor problem of its own (Eq. 4), and
-there are no producers or trades. With a price series, this game is played once for each period.
+Suppliers take the scenario's `prices` as they are, so each solves a newsvendor problem of its own (Eq. 4).
+There are no producers or trades. With a price series, this game is played once for each period.
 
 Units: GW, €/MWh, and k€ for one hour.
 """

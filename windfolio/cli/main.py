@@ -5,9 +5,11 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
 
 from windfolio._version import __version__
-from windfolio.errors import WindfolioError
+from windfolio.errors import InputError, WindfolioError
 
 COMMANDS = {
     "run": "all that the scenario declares (the default command)",
@@ -43,12 +45,21 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     return parser
 
 
+def _with_command(words: list[str]) -> list[str]:
+    first = words[0]
+    if first in (*COMMANDS, "-h", "--help", "--version"):
+        return words
+    near = get_close_matches(first, COMMANDS, n=1, cutoff=0.75)
+    if near and first.isalpha() and not Path(first).exists():
+        raise InputError(f"'{first}' is neither a command nor a file. Did you mean '{near[0]}'?")
+    return ["run", *words]
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the program and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
-    if words[0] not in (*COMMANDS, "-h", "--help", "--version"):
-        words.insert(0, "run")
     try:
+        words = _with_command(words)
         args = _parser(words[0]).parse_args(words)
         args.run(args)
     except WindfolioError as error:

@@ -63,7 +63,7 @@ def print_equilibrium(result: Equilibrium) -> None:
         rows = [[t.from_market, t.to_market, *(c[2 + row] for c in columns)] for row, t in enumerate(shown)]
         print_table("Trades" + _of(len(shown), len(result.trades)), header, rows, left=2)
     if result.variables:
-        rows = [(name, f"{value:z.6g}") for name, value in list(result.variables.items())[:_MOST_ROWS]]
+        rows = [[name, f"{value:z.6g}"] for name, value in list(result.variables.items())[:_MOST_ROWS]]
         print_table(
             "The model's own variables" + _of(len(rows), len(result.variables)), ["Name", "Value"], rows
         )
@@ -80,15 +80,13 @@ def _of(shown: int, total: int) -> str:
 def _print_certificate(result: Equilibrium) -> None:
     certificate = result.certificate
     words = {"proved": "proved", "local": "at this point only", "not proved": "not proved"}
-    restarts = (
-        f", after {certificate.restarts} restart(s) from a better response" if certificate.restarts else ""
-    )
+    restarts = f", after {certificate.restarts} restart(s)" if certificate.restarts else ""
     print_line("\nCertificate")
     print_line(f"  Residual: {certificate.residual:.1e}")
-    print_line(f"  Largest gain from deviating alone: {certificate.largest_deviation_gain:.1e} k€{restarts}")
+    print_line(f"  Largest gain by deviating alone: {certificate.largest_deviation_gain:.1e} k€{restarts}")
     print_line(f"  Convex costs (Prop. 4): {words[certificate.convexity]}")
     print_line(
-        f"  Uniqueness: {certificate.uniqueness} (diagonal dominance: {words[certificate.diagonal_dominance]}; "
+        f"  Uniqueness: {certificate.uniqueness} (dominant diagonal: {words[certificate.diagonal_dominance]}; "
         f"P-matrix: {words[certificate.p_matrix]})"
     )
     if result.regime_probability is not None:

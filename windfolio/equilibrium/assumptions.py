@@ -63,14 +63,14 @@ class Assumptions:
         """For each code, the rows in which it applies."""
         rows: dict[str, Array] = {}
         for breach in self._breaches(table):
-            rows[breach.code] = breach.where.any(axis=0) | rows.get(breach.code, False)
+            rows[breach.code] = breach.where.max(axis=0, initial=False) | rows.get(breach.code, False)
         return rows
 
     def notices(self, table: Table) -> list[Notice]:
         """One notice for each code, which names the first few places."""
         places: dict[str, list[str]] = {}
         for breach in self._breaches(table):
-            for place in np.flatnonzero(breach.where.any(axis=1)):
+            for place in np.flatnonzero(breach.where.any(axis=1)).tolist():
                 rows = np.flatnonzero(breach.where[place])
                 when = f" in period {rows[0] + 1}, first of {len(rows)}" if breach.where.shape[1] > 1 else ""
                 places.setdefault(breach.code, []).append(breach.describe(place, rows[0]) + when)

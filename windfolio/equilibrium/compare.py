@@ -102,7 +102,7 @@ def _collect(attempts: Iterator[Attempt], total: int, progress: Progress | None)
 def compare_solvers(
     scenario: ScenarioLike, solvers: Sequence[str] | None = None, *, progress: Progress | None = None
 ) -> Comparison:
-    """The equilibrium by each solver, by default all that are known. One that fails does not stop the rest."""
+    """The equilibrium by each solver (by default, all). One that fails does not stop the rest."""
     scenario = as_scenario(scenario)
     model_file = ModelFile.of(scenario)
     names = solvers or [info.name for info in list_solvers() if info.name != "ipopt"]

@@ -9,6 +9,7 @@ from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.expressions.compiled import Array, Kernel, Values, row_count, take_rows
 from windfolio.expressions.derivative import Gradient, Partials
+from windfolio.expressions.enclosure import Interval
 from windfolio.modeling.declarations import Player
 
 GAIN_TOLERANCE = 1e-10
@@ -37,6 +38,13 @@ class Response:
     is_better: Array
 
 
+def _roomier(span: Interval, earlier: Interval) -> Interval:
+    low, high = min(span[0], earlier[0]), max(span[1], earlier[1])
+    room = span[1] - span[0]
+    # A positive quantity, such as a sigma, has to stay positive.
+    return max(low - room, low / 2) if low >= 0 else low - room, high + room
+
+
 class Deviations:
     """One player's own cost, with every variable but its own held fixed."""
 
@@ -46,6 +54,8 @@ class Deviations:
         self.variables = [variable for variable in player.variables if not variable.fixed]
         self.positions = [problem.position(variable) for variable in self.variables]
         self._bounds = compiled.compile(b for p in self.positions for b in problem.conditions[p].bounds())
+        self._is_smooth = compiled.has_smooth_marginal_cost(player)
+        self._convex_over: dict[int, Interval] = {}
         sigmas = {id(game.reserve[market]): game.sigma_gw[market] for market in compiled.markets}
         self._sigmas = [sigmas.get(id(variable)) for variable in self.variables]
 
@@ -58,6 +68,11 @@ class Deviations:
         gradient = Gradient(self.variables, self._compiled.game._moments.derivative)
         return [gradient(self._compiled.problem.conditions[position].function) for position in self.positions]
 
+    @cached_property
+    def _hessian_symbols(self) -> frozenset[int]:
+        uses = self._compiled.problem.uses
+        return frozenset().union(*(uses(entry) for row in self._hessian for entry in row.values()))
+
     def bounds(self, values: Values) -> tuple[Array, Array]:
         both = self._bounds(values)
         return both[0::2], both[1::2]
@@ -69,19 +84,34 @@ class Deviations:
             return np.maximum(1.0, np.abs(values[self.positions[place]]))
         return self._compiled.column(values, sigma)
 
-    def is_convex(self, values: Values, box: Box, whole_range: bool = True) -> bool:
-        """Prop. 4, on the true second derivatives, for every row at once. A KKT point is then a best response."""
-        if not self._compiled.has_smooth_marginal_cost(self.player):
+    def is_convex(self, values: Values, box: Box) -> bool:
+        """Prop. 4 on the true second derivatives, for all rows at once: KKT points are best responses."""
+        if not self._is_smooth:
             return False
         lower, upper = self.bounds(values)
-        ranges = zip(lower.min(axis=1).tolist(), upper.max(axis=1).tolist(), strict=True)
-        enclose = box.enclose(dict(zip(self.positions, ranges, strict=True)) if whole_range else {})
+        own = dict(
+            zip(self.positions, zip(lower.min(1).tolist(), upper.max(1).tolist(), strict=True), strict=True)
+        )
+        needed = {position: box.span(position) for position in self._hessian_symbols} | own
+        proved = self._convex_over
+        if proved and all(proved[p][0] <= low and high <= proved[p][1] for p, (low, high) in needed.items()):
+            return True
+        # A proof over a roomier box will serve the next batches too.
+        roomy = {p: _roomier(span, proved.get(p, span)) for p, span in needed.items()} | own
+        for ranges in [roomy] if roomy == needed else [roomy, needed]:
+            if self.is_convex_over(box, ranges):
+                self._convex_over = ranges
+                return True
+        return False
+
+    def is_convex_over(self, box: Box, ranges: dict[int, Interval]) -> bool:
+        enclose = box.enclose(ranges)
         for place, row in enumerate(self._hessian):
             spans = [enclose(row.get(other, 0)).range for other in range(len(self.positions))]
             coupling = sum(max(-low, high) for other, (low, high) in enumerate(spans) if other != place)
             if not spans[place][0] >= coupling:
                 return False
-        return True
+        return self._is_smooth
 
     def best_response(self, values: Values, effort: Effort) -> Response:
         rows, stride = row_count(values), max(1, _VALUES_AT_ONCE // effort.grid_points)

@@ -40,12 +40,12 @@ class Outcomes:
         """The equilibrium that `rows` make up: one row, or one for each period of a price series."""
         compiled, values = self._compiled, take_rows(found.values, rows)
         row_numbers = range(len(found.solved))[rows]
-        residual = max(self._confirmed_residual(found.values, row) for row in row_numbers)
+        residual = self._search.confirmed_residual(values, first_row=row_numbers[0])
         table = self._ledger(values)
         for name, figures in table.items():
             if not np.isfinite(figures).all():
                 raise UnsolvedRowError(row_numbers[0], f"the model's {name} is not a finite number there.")
-        proofs, odds = prove(self._search, values), self._assumptions.odds
+        proofs = prove(self._search, values)
         tail_level = scenario.portfolio.tail_level if scenario.portfolio else DEFAULT_TAIL_LEVEL
         return Equilibrium(
             scenario=scenario.name,
@@ -56,15 +56,7 @@ class Outcomes:
             day_ahead_price=_mean(table["day_ahead_price"][0]),
             markets={market: self._market(table, values, market, tail_level) for market in compiled.markets},
             trades=self._trades(table),
-            regime_probability=odds
-            and _mean(
-                np.array(
-                    [
-                        odds.probability(table["reserve_gw"], table["sigma_gw"], r)
-                        for r in range(len(row_numbers))
-                    ]
-                )
-            ),
+            regime_probability=self._regime_probability(table),
             variables={name: _mean(values[position]) for name, position in self._own_variables.items()},
             certificate=Certificate(
                 residual=residual,
@@ -79,11 +71,11 @@ class Outcomes:
             series=self._series(table) if compiled.series else None,
         ).with_inputs(Inputs(scenario, compiled.model_file.text))
 
-    def _confirmed_residual(self, values: Values, row: int) -> float:
-        residual, met = self._compiled.problem.pyomo_residuals(values, row, self._search.stages)
-        if not met:
-            raise UnsolvedRowError(row, f"Pyomo finds a residual of {residual:.3g} at the solver's point.")
-        return residual
+    def _regime_probability(self, table: Table) -> float | None:
+        odds, reserve, sigma = self._assumptions.odds, table["reserve_gw"], table["sigma_gw"]
+        if odds is None:
+            return None
+        return _mean(np.array([odds.probability(reserve, sigma, row) for row in range(reserve.shape[1])]))
 
     def _market(self, table: Table, values: Values, market: str, tail_level: float) -> MarketOutcome:
         place, (_, exposure) = self._compiled.markets.index(market), self._exposures[market](values)

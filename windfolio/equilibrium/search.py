@@ -69,6 +69,14 @@ class EquilibriumSearch:
                 self._restart(found, rows)
         return found
 
+    def confirmed_residual(self, values: Values, first_row: int = 0) -> float:
+        """The largest residual as the Pyomo model gives it, with no compiled code in between."""
+        residuals, met = self.compiled.problem.pyomo_residuals(values, self.stages)
+        if not met.all():
+            row = int(met.argmin())
+            raise UnsolvedRowError(first_row + row, f"Pyomo finds a residual of {residuals[row]:.3g} there.")
+        return float(residuals.max())
+
     def _attempt(self, values: Values, stay_near: bool) -> Found:
         near = self._decisions if stay_near else frozenset()
         values, solved = solve_stages(self.stages, values, self.solver, near)
@@ -117,7 +125,7 @@ class EquilibriumSearch:
             )
         values = take_rows(found.values, slice(row, row + 1))
         failing = next(
-            (s for s in self.stages if not self.compiled.problem.pyomo_residuals(values, 0, [s])[1]), None
+            (s for s in self.stages if not self.compiled.problem.pyomo_residuals(values, [s])[1][0]), None
         )
         names = [condition.variable.name for condition in failing.conditions] if failing else []
         which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "") if names else "the model"

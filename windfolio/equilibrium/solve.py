@@ -116,7 +116,7 @@ def solve_many(
     progress: Progress | None = None,
     model_file: ModelFile | None = None,
 ) -> list[Equilibrium]:
-    """Equilibria in order. Scenarios that differ only in forecasts and given prices are solved as one batch."""
+    """Equilibria in order. Scenarios that differ only in forecasts and given prices share a batch."""
     groups = defaultdict(list)
     for number, scenario in enumerate(scenarios):
         groups[_structure(scenario)].append(number)

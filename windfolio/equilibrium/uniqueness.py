@@ -93,7 +93,7 @@ def prove(search: EquilibriumSearch, values: Values) -> Proofs:
     problem, game, box = compiled.problem, compiled.game, Box(compiled, values)
     convexity = _finding(
         all(player.is_convex(values, box) for player in players),
-        all(player.is_convex(values, box, whole_range=False) for player in players),
+        all(player.is_convex_over(box, {}) for player in players),
     )
     widths = {
         position: float(player.width(values, place).max())

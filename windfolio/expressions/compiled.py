@@ -39,6 +39,13 @@ def take_rows(values: Sequence[Array], rows: Array | slice) -> Values:
     return [column if len(column) == 1 else column[rows] for column in values]
 
 
+def shared_if_equal(column: Array) -> Array:
+    """One entry in place of many equal ones, so that all that follows from it is computed once."""
+    return (
+        column[:1] if len(column) > 1 and column[0] == column[-1] and column.min() == column.max() else column
+    )
+
+
 class Graph(Fold[int]):
     """Calling it adds an expression and gives its node's number. Equal parts become one node.
 

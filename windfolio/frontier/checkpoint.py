@@ -102,7 +102,8 @@ class RunState:
             "counts": self.tally.counts,
         }
         content, arrays = io.BytesIO(), {name: getattr(self.tally, name) for name in _ARRAYS}
-        np.savez(content, **arrays, **{_MARK: np.array(json.dumps(header))})
+        arrays[_MARK] = json.dumps(header)
+        np.savez(content, **arrays)
         write_file_whole(path, content.getvalue())
         self._saved_at = time.monotonic()
 

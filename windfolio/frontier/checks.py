@@ -4,8 +4,8 @@ import numpy as np
 
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.search import EquilibriumSearch, UnsolvedRowError
-from windfolio.errors import InputError, SolveError
-from windfolio.expressions.compiled import Array, Values, row_count, take_rows
+from windfolio.errors import InputError
+from windfolio.expressions.compiled import Array, Values, take_rows
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.result import CountedNotice, CrossCheck
 from windfolio.risk.measures import one_period_risk
@@ -61,18 +61,10 @@ class Sample:
         self._owners = np.repeat(self._numbers, len(periods))
 
     def pyomo_residual(self) -> float:
-        evaluator, largest = self._evaluator, 0.0
-        for row in range(row_count(self._solved)):
-            residual, met = evaluator.compiled.problem.pyomo_residuals(
-                self._solved, row, evaluator.search.stages
-            )
-            if not met:
-                name = evaluator.space.name(self._owners[row])
-                raise SolveError(
-                    f"No equilibrium found for {name}: Pyomo finds a residual of {residual:.3g}."
-                )
-            largest = max(largest, residual)
-        return largest
+        try:
+            return self._evaluator.search.confirmed_residual(self._solved)
+        except UnsolvedRowError as error:
+            raise error.about(self._evaluator.space.name(self._owners[error.row])) from None
 
     def cross_check(self) -> tuple[CrossCheck | None, list[CountedNotice]]:
         evaluator = self._evaluator
@@ -84,9 +76,7 @@ class Sample:
             again = search.find(self._unsolved).values
         except UnsolvedRowError as error:
             name = evaluator.space.name(self._owners[error.row])
-            message = (
-                f"{solver.name} could not solve {name} again, so no second solver confirms the frontier."
-            )
+            message = f"{solver.name} failed on {name}, so no second solver confirms the frontier."
             return None, [CountedNotice(code="cross_check_failed", message=message)]
         (reserves, cost, risk), (other_reserves, other_cost, other_risk) = map(
             self._figures, (self._solved, again)
@@ -102,7 +92,7 @@ class Sample:
         if max(check.largest_reserve_difference_gw, check.largest_relative_cost_difference) <= AGREEMENT:
             return check, []
         message = (
-            f"{solver.name} finds other equilibria, with reserves up to {check.largest_reserve_difference_gw:.3g} "
+            f"{solver.name} finds other equilibria up to {check.largest_reserve_difference_gw:.3g} "
             "GW away. The game has several, and the frontier depends on which is played."
         )
         return check, [CountedNotice(code="solvers_disagree", message=message)]

@@ -30,15 +30,18 @@ def _clearly_beaten(cost: Array, risk: Array, step_costs: Array, step_risks: Arr
 def contenders(numbers: Array, cost: Array, risk: Array) -> Array:
     """The places of the portfolios that may yet be efficient.
 
-    It drops those beaten by more than a tie, and exact repeats of an earlier one. That relation is transitive,
-    so the result is the same however the portfolios are split into chunks.
+    It drops those beaten by more than a tie, and exact repeats of an earlier one. That relation is
+    transitive, so the result is the same however the portfolios are split into chunks.
     """
     places = np.arange(len(numbers))
-    for stride in (_SCREEN_STRIDE, 1):
-        # A sample rules most out, which saves sorting them all.
-        if len(places) >= stride:
-            steps = _staircase(cost[places[::stride]], risk[places[::stride]])
-            places = places[~_clearly_beaten(cost[places], risk[places], *steps)]
+    if not len(places):
+        return places
+    # A few of a sample's best beat most portfolios outright, which saves sorting them all.
+    step_costs, step_risks = _staircase(cost[::_SCREEN_STRIDE], risk[::_SCREEN_STRIDE])
+    for step in (knee(step_costs, step_risks), 0, -1):
+        margin = 2 * TIE * abs(step_risks[step])
+        places = places[(cost[places] < step_costs[step]) | (risk[places] <= step_risks[step] + margin)]
+    places = places[~_clearly_beaten(cost[places], risk[places], *_staircase(cost[places], risk[places]))]
     places = places[np.lexsort((numbers[places], risk[places], cost[places]))]
     first = np.ones(len(places), dtype=bool)
     first[1:] = (np.diff(cost[places]) != 0) | (np.diff(risk[places]) != 0)
@@ -63,7 +66,7 @@ def efficient(numbers: Array, cost: Array, risk: Array) -> Array:
 
 def knee(cost: Array, risk: Array) -> int:
     """The point farthest below the line from the cheapest to the safest; the cheapest if none is below it."""
-    if len(cost) < 3:
+    if len(cost) < 3 or cost[0] == cost[-1]:
         return 0
     spent = (cost - cost[0]) / (cost[-1] - cost[0])
     removed = (risk[0] - risk) / (risk[0] - risk[-1])

@@ -45,8 +45,14 @@ class Block:
         )
 
 
+def _keep_freed_memory() -> None:
+    """Until it has freed a big array, glibc returns memory to the system, at the cost of page faults."""
+    np.empty(30 << 20, dtype=np.uint8)
+
+
 class Evaluator:
     def __init__(self, compiled: CompiledGame, solver: str) -> None:
+        _keep_freed_memory()
         self.compiled, self.space = compiled, PortfolioSpace(compiled.scenario)
         settings = self.space.settings
         self.exposure = SupplierExposure(compiled, settings.market)
@@ -111,7 +117,7 @@ class Evaluator:
 
     def _in_any_period(self, rows: Array) -> Array:
         periods = self.compiled.period_rows
-        return rows if periods == 1 else rows.reshape(-1, periods).any(axis=1)
+        return rows if periods == 1 else rows.reshape(-1, periods).max(axis=1)
 
     def blocks(self, numbers: Array) -> Iterator[Portfolios]:
         for start in range(0, len(numbers), self.block_size):

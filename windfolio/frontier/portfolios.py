@@ -58,7 +58,7 @@ class PortfolioSpace:
         self._tables = self._merged_tables()
 
     def _merged_tables(self) -> list[Array]:
-        """Neighbouring clusters share a table of (wind, investment, count, each one's error), to save lookups."""
+        """To save lookups, neighbours share a table of (wind, investment, count, each one's error)."""
         tables: list[Array] = []
         for table in self._by_level:
             if tables and tables[-1].shape[1] * table.shape[1] <= _LARGEST_TABLE:
@@ -74,7 +74,7 @@ class PortfolioSpace:
             each = f", each with {period_rows:,} periods" if period_rows > 1 else ""
             raise InputError(
                 f"{self._origin}: portfolio.levels: give {count} portfolios{each}; the limit is "
-                f"{MAX_EQUILIBRIA:,} equilibria. Use fewer levels or clusters, or give some clusters one level."
+                f"{MAX_EQUILIBRIA:,} equilibria. Use fewer levels, or give some clusters only one."
             )
 
     def turbines(self, numbers: Array) -> Array:
@@ -119,7 +119,8 @@ class PortfolioSpace:
 
     def _reach(self, limit: str) -> str:
         least, most = (
-            sum(extreme(table, axis=1) for table in self._by_level) for extreme in (np.min, np.max)
+            np.sum([extreme(table, axis=1) for table in self._by_level], axis=0)
+            for extreme in (np.min, np.max)
         )
         return {
             "budget": f"The least investment is {least[1]:,.6g} k€",

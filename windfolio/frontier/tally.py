@@ -17,6 +17,10 @@ def _no_portfolios() -> Array:
     return np.empty((len(FIGURES), 0))
 
 
+def _joined(first: Array, second: Array) -> Array:
+    return np.hstack([first, second]) if first.size else second
+
+
 def _sample(figures: Array) -> Array:
     """The portfolios whose scrambled numbers are least: an even sample that ignores the chunking."""
     if figures.shape[1] <= CLOUD_SIZE:
@@ -47,6 +51,6 @@ class Tally:
         self.counts.update(other.counts)
 
     def _add(self, new_contenders: Array, new_cloud: Array) -> None:
-        both = np.hstack([self.contenders, new_contenders])
+        both = _joined(self.contenders, new_contenders)
         self.contenders = both[:, contenders(*both[:3])]
-        self.cloud = _sample(np.hstack([self.cloud, new_cloud]))
+        self.cloud = _sample(_joined(self.cloud, new_cloud))

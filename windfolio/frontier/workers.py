@@ -1,7 +1,9 @@
-"""Run chunks of portfolios here, on other cores or on a Dask cluster, and give their results back in order."""
+"""Run chunks of portfolios here, on other cores or on a Dask cluster, and yield the results in order."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -48,7 +50,7 @@ _one_at_a_time = threading.Lock()
 def _run_in_worker(job: Job, chunk: Chunk) -> Answer:
     if job.version != __version__:
         raise InputError(f"--scheduler: a worker has Windfolio {__version__}. Install {job.version} on all.")
-    with _one_at_a_time, threadpool_limits(1):
+    with _one_at_a_time:
         if job.fingerprint not in _evaluators:
             _evaluators.clear()
             _evaluators[job.fingerprint] = Evaluator(CompiledGame(job.scenario, job.model_file), job.solver)
@@ -80,15 +82,15 @@ def _in_order(
             return
 
 
-def _leave_with_parent(parent: int) -> None:
-    """A run that is killed cannot stop its workers, so each watches for that."""
-
+def _start_worker(parent: int) -> None:
     def watch() -> None:
+        """A run that is killed cannot stop its workers, so each watches for that."""
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threadpool_limits(1)
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -117,7 +119,11 @@ def on_cores(job: Job, evaluator: Evaluator, chunks: Iterable[Chunk], jobs: int)
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs - 1, initializer=_leave_with_parent, initargs=(os.getpid(),))
+    # A fork inherits the imports and the compiled model, but it is safe only with one thread.
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    context = multiprocessing.get_context("fork") if can_fork else None
+    pool = ProcessPoolExecutor(jobs - 1, context=context, initializer=_start_worker, initargs=(os.getpid(),))
+    _evaluators[job.fingerprint] = evaluator
     try:
         with _ctrl_c_ignored():
             pool.submit(int)
@@ -127,6 +133,7 @@ def on_cores(job: Job, evaluator: Evaluator, chunks: Iterable[Chunk], jobs: int)
     except BrokenProcessPool as error:
         raise SolveError("A worker process died, perhaps for lack of memory. Use fewer --jobs.") from error
     finally:
+        _evaluators.pop(job.fingerprint, None)
         pool.shutdown(kill_workers=True)
 
 

@@ -21,8 +21,8 @@ from windfolio.solvers.conditions import on_own_bounds
 class Game(pyo.ConcreteModel):
     """A ConcreteModel that already holds what every market design shares.
 
-    Indexed by `markets`: the mutable parameters `demand_gw`, `wind_gw` and `sigma_gw`, the variable `reserve`,
-    the day-ahead `purchase`, and `shortfall`, which stands for the random real-time purchase (Δ − r)₊.
+    Indexed by `markets`: the mutable parameters `demand_gw`, `wind_gw` and `sigma_gw`, the variable
+    `reserve`, the day-ahead `purchase`, and `shortfall`, the random real-time purchase (Δ − r)₊.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -176,4 +176,5 @@ def _kind(value: Any) -> str:
         return "true or false"
     if isinstance(value, int | float):
         return "a number" if math.isfinite(value) else "infinite"
-    return {str: "text", list: "a list", dict: "a mapping"}.get(type(value), type(value).__name__)
+    name = type(value).__name__
+    return {"str": "text", "list": "a list", "dict": "a mapping"}.get(name, name)

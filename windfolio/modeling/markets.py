@@ -45,7 +45,7 @@ def given_prices(m: Game, positive_day_ahead: bool = True) -> tuple[Expr, Expr]:
     origin, prices = m.scenario.origin, m.scenario.prices
     if prices is None:
         raise ScenarioMismatchError(
-            f"{origin}: prices: is missing, and this model needs it. Give prices.day_ahead and prices.real_time."
+            f"{origin}: prices: is missing, and this model needs it. Give its day_ahead and real_time."
         )
     day_ahead = np.atleast_1d(prices.day_ahead)
     if positive_day_ahead and day_ahead.min() <= 0:

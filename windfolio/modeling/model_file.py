@@ -19,8 +19,8 @@ from windfolio.scenario.bundled import bundled_models
 MAX_MODEL_BYTES = 1_000_000
 _MODULE_NAME = "windfolio_model_file"
 _HINTS = {
-    "Implicit conversion of Pyomo": "Use the functions of pyomo.core (exp, log, sqrt), not those of math or numpy.",
-    "to bool": "`if`, min() and max() cannot take a Pyomo expression. Use Expr_if, or a variable with bounds.",
+    "Implicit conversion of Pyomo": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
+    "to bool": "`if`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
 }
 
 

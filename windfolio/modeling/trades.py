@@ -13,7 +13,7 @@ _MOST_ROUTES_SUMMED_INLINE = 30
 
 
 class Trades:
-    """Adds the variable `name[seller, buyer]` ≥ 0, in GW. `capped` allows links only, up to their capacity."""
+    """Adds the variable `name[seller, buyer]` ≥ 0, in GW. `capped` keeps it to the links' capacity."""
 
     def __init__(self, m: Game, name: str, capped: bool) -> None:
         self._game, self._name = m, name

@@ -17,7 +17,7 @@ _VALUES_AT_ONCE = 1 << 16
 
 
 class CrossEntropy:
-    """Its arrays have one more leading axis: the estimate, then the estimate without each group of samples."""
+    """Its arrays have one more leading axis: the estimate, then the estimate without each group."""
 
     def __init__(self, samples: int, seed: int) -> None:
         self._group_size = math.ceil(samples / GROUPS)

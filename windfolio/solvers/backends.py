@@ -3,7 +3,7 @@
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -31,7 +31,7 @@ def _ipopt_options(polish: bool) -> dict[str, Any]:
     return options
 
 
-class Backend(Protocol):
+class Backend(Hashable, Protocol):
     @property
     def label(self) -> str: ...
 
@@ -104,7 +104,7 @@ def _quiet_pyomo() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class ExecutableBackend:
-    """An executable that reads NL files. `interface` is the name of the Pyomo solver plugin that drives it."""
+    """An executable that reads NL files. `interface` names the Pyomo solver plugin that drives it."""
 
     interface: str
     executable: Path

@@ -42,10 +42,12 @@ def to_casadi(expressions: Sequence[Expr], symbols: Sequence[Expr], casadi_symbo
         else:
             depths[number] = 1 + max(depths[argument] for argument in arguments)
             groups[depths[number], operation].append(number)
-    column = ca.vertcat(casadi_symbols, ca.SX(constants))
+    filled = len(symbols) + len(constants)
+    column = ca.vertcat(casadi_symbols, ca.SX(constants), ca.SX.zeros(sum(map(len, groups.values()))))
     for (_, operation), numbers in sorted(groups.items()):
         operands = zip(*(graph.nodes[number][1:] for number in numbers), strict=True)
-        results = _CASADI[operation](*(column[[places[node] for node in nodes], 0] for nodes in operands))
-        places |= {number: place for place, number in enumerate(numbers, start=column.numel())}
-        column = ca.vertcat(column, results)
-    return column[[places[number] for number in outputs], 0]
+        results = _CASADI[operation](*(column.nz[[places[node] for node in nodes]] for nodes in operands))
+        places |= {number: place for place, number in enumerate(numbers, start=filled)}
+        column.nz[filled : filled + len(numbers)] = results
+        filled += len(numbers)
+    return column.nz[[places[number] for number in outputs]]

@@ -94,7 +94,8 @@ class JacobianPattern:
             places = np.concatenate([self.rows, index]), np.concatenate([self.columns, index])
             matrix = csc_array((np.concatenate([entries, diagonal]), places), shape=(self.size, self.size))
             matrix.eliminate_zeros()
-            return splu(matrix).solve
+            # Keeping to the diagonal where it will do, in a symmetric order, leaves far less fill-in.
+            return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3).solve
         except (np.linalg.LinAlgError, RuntimeError):
             return lambda rhs: np.full_like(rhs, np.nan)
 

@@ -18,14 +18,14 @@ _SMOOTHING_CUT = 0.2
 
 
 def solve_newton(system: System, start: Array) -> tuple[Array, Array]:
-    """The last point of each row, and whether its recomputed residual makes it a solution."""
+    """The last point of each row, and whether its residual makes it a solution. Rows may share a start."""
     with np.errstate(all="ignore"):
         x, solved = _iterate(system, system.clip(start), smooth=False)
         for smooth in (True, False):
             rows = np.flatnonzero(~solved)
             if len(rows):
                 part = system.take(rows)
-                first = part.moved_inside(start[:, rows]) if smooth else x[:, rows]
+                first = part.moved_inside(take_columns(start, rows)) if smooth else x[:, rows]
                 x[:, rows], solved[rows] = _iterate(part, first, smooth)
     return x, solved
 
@@ -33,7 +33,7 @@ def solve_newton(system: System, start: Array) -> tuple[Array, Array]:
 def _smoothed(system: System, x: Array, scaled: Array, smoothing: Array) -> tuple[Array, Array]:
     """The smoothed residual, and the weight of F (against that of the bound) in its derivative."""
     residual = signed_residual(x, scaled, system.lower, system.upper)
-    weight = np.ones_like(x)
+    weight = np.ones_like(residual)
     for sign, beyond in ((-1.0, system.lower - x + scaled), (1.0, x - scaled - system.upper)):
         root = np.sqrt(beyond**2 + 4 * smoothing**2)
         excess = 2 * smoothing**2 / (root + np.abs(beyond))
@@ -48,9 +48,9 @@ def _squared_norm(residual: Array) -> Array:
 
 def _iterate(whole: System, start: Array, smooth: bool) -> tuple[Array, Array]:
     """Each pass evaluates every open row once: at its new full step, or at half its refused one."""
-    pattern, count = whole.stage.pattern, start.shape[1]
+    pattern, count = whole.stage.pattern, max(whole.rows, start.shape[1])
     shortest_step = _SMOOTH_SHORTEST_STEP if smooth else _PLAIN_SHORTEST_STEP
-    result, solved = np.empty_like(start), np.zeros(count, dtype=bool)
+    result, solved = np.empty((len(start), count)), np.zeros(count, dtype=bool)
     system, open_rows, x = whole, np.arange(count), start
     base, step, length, base_merit = start, np.zeros_like(start), np.ones(count), np.full(count, np.inf)
     scale = smoothing = np.ones(1)
@@ -83,11 +83,11 @@ def _iterate(whole: System, start: Array, smooth: bool) -> tuple[Array, Array]:
         if finished.any():
             leaving, staying = np.flatnonzero(finished), np.flatnonzero(~finished)
             last = np.where(converged, inside, system.clip(base)) if stalled.any() else inside
-            if len(leaving) == count:
+            if len(leaving) == count == last.shape[1]:
                 result, solved = last, converged
-            else:
-                result[:, open_rows[leaving]] = last.take(leaving, axis=1)
-                solved[open_rows[leaving]] = converged[leaving]
+                break
+            result[:, open_rows[leaving]] = take_columns(last, leaving)
+            solved[open_rows[leaving]] = converged[leaving]
             system, open_rows = system.take(staying), open_rows[staying]
             if not len(staying):
                 break
@@ -126,11 +126,14 @@ def _plain_step(
     system: System, x: Array, scaled: Array, residual: Array, jacobian: Array, scale: Array
 ) -> Array:
     pattern = system.stage.pattern
-    free = (scaled < x - system.lower) & (scaled > x - system.upper)
+    free = scaled < x - system.lower
+    if system.has_upper:
+        free &= scaled > x - system.upper
     rhs = -residual
     if system.stage.constant_jacobian is None:
         step = pattern.solve(jacobian, scale, free.astype(float), rhs)
     else:
         step = pattern.solve_shared(jacobian, scale, free, rhs)
     # A variable that goes to its bound lands on it exactly, whatever the rounding in the solve.
-    return np.where(free, step, rhs)
+    np.copyto(step, rhs, where=~free)
+    return step

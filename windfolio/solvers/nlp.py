@@ -9,7 +9,7 @@ from windfolio.expressions.compiled import Array
 from windfolio.solvers.backends import Backend, Run
 from windfolio.solvers.reformulation import Form, Reformulation
 from windfolio.solvers.residual import TARGET_ERROR
-from windfolio.solvers.stage import Stage, System
+from windfolio.solvers.stage import Stage, System, take_columns
 
 _POLISH_ROUNDS = 4
 _GOOD_ENOUGH = 10 * TARGET_ERROR
@@ -31,11 +31,11 @@ class NlpSolver:
         return self._backend.label + (f", {' and '.join(forms)} form" if forms else "")
 
     def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
-        x = np.empty_like(start)
+        x = np.empty((len(start), max(system.rows, start.shape[1])))
         with np.errstate(all="ignore"):
-            for row in range(start.shape[1]):
+            for row in range(x.shape[1]):
                 one = slice(row, row + 1)
-                x[:, one] = self._solve_row(system.take(one), start[:, one], local)
+                x[:, one] = self._solve_row(system.take(one), take_columns(start, one), local)
             return x, system.is_solved(x)
 
     def _solve_row(self, system: System, start: Array, local: bool) -> Array:

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Graph, Kernel, Values, take_rows
+from windfolio.expressions.compiled import Array, Graph, Kernel, Values, row_count
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
 from windfolio.expressions.fold import Expr, Fold, Uses
 from windfolio.solvers.conditions import Condition, read_conditions
@@ -97,40 +97,48 @@ class Problem:
                 wanted.update(stage.context)
         return chosen[::-1]
 
-    def pyomo_residuals(self, values: Values, row: int, stages: Sequence[Stage]) -> tuple[float, bool]:
-        """The natural residual as Pyomo itself evaluates it, and whether every condition is met."""
-        values = take_rows(values, slice(row, row + 1))
-        for symbol, column in zip(self.symbols, values, strict=True):
-            if symbol.is_variable_type():
-                symbol.set_value(float(column[0]), skip_validation=True)
-            else:
-                symbol.set_value(float(column[0]))
-        largest, met, evaluate = 0.0, True, _PyomoValue()
+    def pyomo_residuals(self, values: Values, stages: Sequence[Stage]) -> tuple[Array, Array]:
+        """For each row: the natural residual from the Pyomo model itself, and whether it is small enough."""
+        rows = row_count(values)
+        parts = [
+            part
+            for stage in stages
+            for c in stage.conditions
+            for part in (c.variable, c.function, *c.bounds())
+        ]
+        table = np.empty((len(parts), rows))
+        for row in range(rows):
+            point = {
+                id(s): float(column[row % len(column)])
+                for s, column in zip(self.symbols, values, strict=True)
+            }
+            table[:, row] = list(map(_PyomoValue(point), parts))
+        largest, met, start = np.zeros(rows), np.ones(rows, dtype=bool), 0
         for stage in stages:
-            try:
-                table = [
-                    [evaluate(p) for p in (c.variable, c.function, *c.bounds())] for c in stage.conditions
-                ]
-                x, function, lower, upper = np.array(table, dtype=float).T[:, :, None]
-            except TypeError:  # A negative number to a fractional power is complex.
-                return math.inf, False
-            largest = max(largest, float(natural_residual(x, function, lower, upper).max()))
-            met &= bool(stage.of_values(values).is_solved(x, function)[0])
+            end = start + 4 * len(stage.own)
+            x, function, lower, upper = (table[start + offset : end : 4] for offset in range(4))
+            largest = np.maximum(largest, natural_residual(x, function, lower, upper))
+            met &= stage.of_values(values).is_solved(x, function)
+            start = end
         return largest, met
 
 
 class _PyomoValue(Fold[float]):
     """`pyomo.value`, with each node's own arithmetic, but computing a shared part once."""
 
+    def __init__(self, point: dict[int, float]) -> None:
+        super().__init__()
+        self._point = point
+
     def number(self, value: float) -> float:
         return value
 
     def symbol(self, node: Expr) -> float:
-        return node.value
+        return self._point[id(node)]
 
     def combine(self, operation: str, node: Expr, children: list[float]) -> float:
         try:
-            return node._apply_operation(children)
+            return float(node._apply_operation(children))
         except (ArithmeticError, ValueError, TypeError):
             # It may lie on the branch of an Expr_if that is not taken.
             return math.nan

@@ -21,7 +21,7 @@ from windfolio.solvers.backends import (
 from windfolio.solvers.newton import solve_newton
 from windfolio.solvers.nlp import NlpSolver
 from windfolio.solvers.reformulation import Form
-from windfolio.solvers.stage import System
+from windfolio.solvers.stage import System, take_columns
 
 _REINSTALL = "It comes with the casadi package: pip install --upgrade --force-reinstall casadi"
 HOW_TO_GET = {
@@ -73,7 +73,9 @@ class NewtonSolver:
         failures = 0
         for row in np.flatnonzero(~solved):
             one = slice(row, row + 1)
-            x[:, one], solved[one] = self._fallback.solve_stage(system.take(one), start[:, one], local)
+            x[:, one], solved[one] = self._fallback.solve_stage(
+                system.take(one), take_columns(start, one), local
+            )
             self.rescued_rows += 1
             failures += not solved[row]
             if failures == _MOST_FAILED_FALLBACKS:

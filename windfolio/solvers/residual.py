@@ -8,19 +8,19 @@ ACCEPTED_ERROR = 1e-8
 TARGET_ERROR = 1e-10
 # Rounding grows with F, so a steep F is allowed this much more residual, and no more.
 STEEPEST_ACCEPTED_SLOPE = 100.0
-_TINY_SLOPE = 1e-200
+_FLAT = 1e-200
 
 
 def signed_residual(x: Array, function: Array, lower: Array, upper: Array) -> Array:
     """x − mid(lower, upper, x − F), in a form that loses no digits."""
-    return np.minimum(np.maximum(function, x - upper), x - lower)
+    return np.minimum(function if np.isinf(upper).all() else np.maximum(function, x - upper), x - lower)
 
 
 def natural_residual(x: Array, function: Array, lower: Array, upper: Array) -> Array:
     """The largest violation in each row; infinite where F is not a finite number."""
     with np.errstate(invalid="ignore"):
         largest = np.abs(signed_residual(x, function, lower, upper)).max(axis=0)
-    return np.where(np.isfinite(function).all(axis=0) & np.isfinite(largest), largest, np.inf)
+        return np.where(np.isfinite(function.sum(axis=0) + largest), largest, np.inf)
 
 
 def scaled_error(
@@ -30,4 +30,11 @@ def scaled_error(
 
     A flat F, as with tiny prices or rare shortfalls, has a small residual far from the solution.
     """
-    return natural_residual(x, function / np.clip(slope, _TINY_SLOPE, steepest), lower, upper)
+    flat = slope < _FLAT
+    distance = function / np.clip(slope, _FLAT, steepest)
+    if flat.any():
+        # With no slope, F points at a bound. A zero may be an underflow, so it takes the nearer one.
+        falls = np.where(function == 0, x - lower <= upper - x, function > 0)
+        to_bound = np.where(falls, x - lower, x - upper)
+        distance = np.where(flat & np.isfinite(function), to_bound, distance)
+    return natural_residual(x, distance, lower, upper)

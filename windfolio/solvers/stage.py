@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array, Graph, Kernel, Values, row_count, take_rows
+from windfolio.expressions.compiled import Array, Graph, Kernel, Values, row_count, shared_if_equal, take_rows
 from windfolio.expressions.derivative import Gradient, KnownDerivative, Partials
 from windfolio.expressions.fold import Uses
 from windfolio.solvers.conditions import Condition
@@ -74,9 +74,13 @@ class System:
     lower: Array
     upper: Array
 
-    @property
+    @cached_property
     def rows(self) -> int:
         return row_count(self.context)
+
+    @cached_property
+    def has_upper(self) -> bool:
+        return bool(np.isfinite(self.upper).any())
 
     def given(self) -> dict[int, Array]:
         return dict(zip(self.stage.context, self.context, strict=True))
@@ -86,13 +90,16 @@ class System:
         return System(self.stage, take_rows(self.context, rows), lower, upper)
 
     def clip(self, x: Array) -> Array:
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        above = np.maximum(x, self.lower)
+        return np.minimum(above, self.upper) if self.has_upper else above
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """F and the Jacobian's entries."""
-        outputs = self.stage.kernel(self.given() | dict(zip(self.stage.own, x, strict=True)))
-        if outputs.shape[1] < x.shape[1]:
-            outputs = np.repeat(outputs, x.shape[1], axis=1)
+        outputs = self.stage.kernel(
+            self.given() | dict(zip(self.stage.own, map(shared_if_equal, x), strict=True))
+        )
+        if outputs.shape[1] < (rows := max(x.shape[1], self.rows)):
+            outputs = np.repeat(outputs, rows, axis=1)
         constant = self.stage.constant_jacobian
         return outputs[: len(x)], outputs[len(x) :] if constant is None else constant
 

@@ -1,6 +1,7 @@
 """`solve.py new FOLDER`: a model file and a scenario of one's own."""
 
 import argparse
+import json
 import re
 import shlex
 from pathlib import Path
@@ -39,8 +40,8 @@ def _scenario_text(source: str, resolved: dict[str, object], name: str) -> str:
     from windfolio.scenario.bundled import bundled_scenarios
     from windfolio.scenario.yaml_writer import dump_yaml
 
-    own_keys = {"name": name, "model": "model.py"}
     if source not in bundled_scenarios():
-        return dump_yaml(resolved | own_keys)
+        return dump_yaml(resolved | {"name": name, "model": "model.py"})
     text = re.sub(r"(?m)^(name|model):.*\n", "", bundled_scenarios()[source].read_text(encoding="utf-8"))
-    return re.sub(r"(?m)^format:.*\n", lambda line: line[0] + dump_yaml(own_keys), text, count=1)
+    own_lines = f"name: {json.dumps(name, ensure_ascii=False)}\nmodel: model.py\n"
+    return re.sub(r"(?m)^format:.*\n", lambda line: line[0] + own_lines, text, count=1)
