@@ -1,0 +1,150 @@
+"""What modelers write: edits that must work, and mistakes that must be explained."""
+
+import pytest
+from pyomo.mpec import Complementarity
+from scipy.stats import norm
+
+from tests.support import COST, edited_model, model_with, newsvendor, reference
+from windfolio import InputError, solve_equilibrium, trace_frontier
+from windfolio.modeling.model_file import ModelFile
+
+PLAIN = 'm.supplier("A", q["A"] * pf + u["A"] * p["A"])'
+BOTH = pytest.mark.parametrize("solver", ["ipopt", "newton"])
+
+
+def solved(folder, solver, *lines, **keys):
+    return solve_equilibrium(newsvendor(model_with(folder, *lines), **keys), solver)
+
+
+def test_a_model_is_a_pyomo_complementarity_model():
+    scenario = reference("moderate_simultaneous")
+    model = ModelFile.of(scenario).build(scenario)
+    assert len(list(model.component_data_objects(Complementarity))) == 3 + 6
+
+
+@BOTH
+def test_a_reserve_allowed_below_zero_follows_eq_4(tmp_path, solver):
+    found = solved(tmp_path, solver, PLAIN, 'r["A"].setlb(None)', real_time=40.0).markets["A"]
+    assert found.reserve_gw == pytest.approx(2 * norm.isf(30 / 40), abs=1e-8)
+    assert found.shortfall_probability == pytest.approx(0.75)
+
+
+@BOTH
+@pytest.mark.parametrize("line", ['r["A"].setub(0.25 * m.sigma_gw["A"])', 'r["A"].fix(0.5)'])
+def test_a_capped_or_fixed_reserve(tmp_path, solver, line):
+    assert solved(tmp_path, solver, PLAIN, line).markets["A"].reserve_gw == pytest.approx(0.5, abs=1e-9)
+
+
+@BOTH
+def test_hand_written_conditions(tmp_path, solver):
+    found = solved(
+        tmp_path,
+        solver,
+        'm.supplier("A", q["A"] * pf + u["A"] * p["A"], derive=False)',
+        "m.mean = pyo.Var()",
+        'm.define = Complementarity(expr=complements(m.mean == m.expect(u["A"]), m.mean))',
+        'short = m.shortfall_moment["A", 0]',
+        'm.eq_4 = Complementarity(expr=complements(r["A"] >= 0, pf >= p["A"] * short))',
+    )
+    assert found.markets["A"].reserve_gw == pytest.approx(2 * norm.isf(0.25), abs=1e-8)
+    assert found.variables == pytest.approx({"mean": found.markets["A"].real_time_purchase_gw})
+    assert found.certificate.uniqueness == "not proved"
+
+
+@BOTH
+def test_further_players_and_decisions(tmp_path, solver):
+    found = solved(
+        tmp_path,
+        solver,
+        "m.hedge, m.fee = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, None))",
+        'm.supplier("A", (q["A"] - m.hedge) * pf + u["A"] * p["A"] + m.fee * m.hedge**2, [m.hedge])',
+        'm.player("broker", (m.fee - 20) ** 2, [m.fee])',
+    )
+    assert found.variables == pytest.approx({"hedge": 30 / 40, "fee": 20})
+
+
+def test_risk_follows_an_edited_bill(tmp_path):
+    penalised = solved(tmp_path, "newton", 'm.supplier("A", q["A"] * pf + u["A"] * (p["A"] + 80))')
+    assert penalised.markets["A"].risk == pytest.approx(
+        solve_equilibrium(newsvendor(real_time=200.0)).markets["A"].risk
+    )
+
+
+def test_a_cost_written_as_a_mean_keeps_its_risk(tmp_path):
+    found = solved(tmp_path, "newton", 'm.supplier("A", q["A"] * pf + m.expect(u["A"]) * p["A"])')
+    assert found.markets["A"].risk == pytest.approx(solve_equilibrium(newsvendor()).markets["A"].risk)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["oops"], r"own\.py, line 9: NameError.*\n    oops"),
+        (["x = (1 +"], r"own\.py, line 9: SyntaxError"),
+        (["raise SystemExit(0)"], r"own\.py, line 9: SystemExit"),
+        (['m.supplier("B", 1)'], r"line 9: KeyError"),
+        (['m.supplier("A", pyo.floor(r["A"]))'], r"line 9: the operation 'floor' cannot be compiled"),
+        (['m.supplier("A", math.exp(r["A"]))'], r"line 9: Use the functions of pyomo\.core"),
+        (['m.supplier("A", max(r["A"], 1))'], r"line 9: `if`, min\(\) and max\(\)"),
+        (['m.supplier("A", pyo.exp(u["A"]))'], r"line 9: the operation 'exp' cannot be applied to a random"),
+        (['m.supplier("A", 5)'], r"line 9: the cost of supplier A does not depend on reserve\[A\]"),
+        ([], r"reserve\[A\] has no supplier"),
+        ([PLAIN, PLAIN], r"line 10: the player 'supplier A' is declared twice"),
+        ([PLAIN, "m.spare = pyo.Var()"], r"own\.py: the variable spare is left unpaired"),
+        (
+            [PLAIN, 'm.c = Complementarity(expr=complements(r["A"] >= 0, pf >= 0))'],
+            r"reserve\[A\] is paired twice",
+        ),
+        ([PLAIN, 'm.cap = pyo.Constraint(expr=r["A"] <= 1)'], r"cap is a Pyomo Constraint"),
+        (
+            [PLAIN, "m.y = pyo.Var()", 'm.condition(m.y, m.y - u["A"])'],
+            r"line 11: the condition of y holds a random",
+        ),
+        ([PLAIN, "m.y = pyo.Var(domain=pyo.Binary)", "m.condition(m.y, m.y)"], r"y is not continuous"),
+        (
+            [PLAIN, "m.y = pyo.Var(bounds=(0, 1))", "m.c = Complementarity(expr=complements(m.y == 2, m.y))"],
+            r"y has a bound that its condition lacks",
+        ),
+        (
+            [PLAIN, "m.y = pyo.Var()", "m.c = Complementarity(expr=complements(2 * m.y >= 1, m.y**2 >= 0))"],
+            r"the condition c pairs no variable",
+        ),
+        ([PLAIN, "return None"], r"must return the Game"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, lines, message):
+    with pytest.raises(InputError, match=message):
+        solved(tmp_path, "newton", *lines)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"options": {"net_postion": "printed"}}, "Did you mean 'net_position'"),
+        ({"options": {"net_position": "other"}}, "options.net_position: is 'other'. Give one of corrected"),
+        ({"model": "quantity", "options": {"trade_limits": "no"}}, "Give true or false"),
+        ({"model": "prise"}, "Did you mean 'price'"),
+        ({"model": "absent.py"}, r"model: .*absent\.py: no such file"),
+        ({"model": "exogenous"}, "prices: is missing"),
+        ({"markets.B.real_time": None}, r"markets\.B\.real_time: is missing"),
+    ],
+)
+def test_a_scenario_that_does_not_fit_the_model(overrides, message):
+    with pytest.raises(InputError, match=message):
+        solve_equilibrium(reference("moderate_price", **overrides))
+
+
+def test_a_day_ahead_price_of_zero_names_its_period():
+    with pytest.raises(InputError, match=r"prices\.day_ahead: is 0 in period 2"):
+        solve_equilibrium(newsvendor(day_ahead=[30, 0, 20]))
+
+
+def test_a_frontier_refuses_a_model_that_freezes_the_forecast(tmp_path):
+    model = edited_model(tmp_path, COST, COST + " + m.reserve[i] * pyo.value(m.sigma_gw[i])")
+    with pytest.raises(InputError, match="changes when it is built for another portfolio"):
+        trace_frontier(reference("frontier_moderate", model=model))
+
+
+def test_anticipated_trades_cannot_depend_on_the_portfolio(tmp_path):
+    model = edited_model(tmp_path, "b0[k] * x[i, k]", "b0[k] * x[i, k] + m.wind_gw[k]", design="quantity")
+    with pytest.raises(InputError, match=r"anticipated trades depend on wind_gw"):
+        solve_equilibrium(reference("moderate_price", model=model))
