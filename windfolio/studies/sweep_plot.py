@@ -128,7 +128,9 @@ def _ordered_colour(place: int, count: int) -> Any:
 def _add_spread_legend(figure: Figure, entries: dict[Any, Artist], title: str | None) -> None:
     places = np.linspace(0, len(entries) - 1, min(len(entries), _MOST_LEGEND_ENTRIES)).round().astype(int)
     names = [list(entries)[place] for place in places]
-    labels = [wording.shortened(value_text(name), 30) for name in names]
+    labels = [
+        f"{name:.6g}" if isinstance(name, float) else wording.shortened(str(name), 30) for name in names
+    ]
     columns = 6 if max(map(len, labels)) < 14 else 3
     handles = [entries[name] for name in names]
     add_legend(figure, handles, labels, loc="outside lower center", ncols=columns, title=title)
