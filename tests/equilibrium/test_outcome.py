@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from tests.support import COST, edited_model, newsvendor, reference
-from windfolio import Equilibrium, InputError, compare_models, compare_solvers, solve_equilibrium
+from windfolio import Equilibrium, InputError, SolveError, compare_models, compare_solvers, solve_equilibrium
 from windfolio.equilibrium.compare import largest_difference_gw
 from windfolio.equilibrium.regime import RegimeOdds
 from windfolio.equilibrium.solve import solve_many
@@ -76,6 +76,18 @@ def test_a_batch_gives_what_single_solves_give(tmp_path, frozen):
     scenarios = [reference("moderate_price", model=model, **change) for change in changes]
     for scenario, batched in zip(scenarios, solve_many(scenarios), strict=True):
         assert largest_difference_gw(batched, solve_equilibrium(scenario, "newton")) < 1e-8
+
+
+def test_a_batch_keeps_the_models_refusal_of_any_one_value():
+    with pytest.raises(InputError, match=r"prices\.day_ahead: is 0"):
+        solve_many([newsvendor(day_ahead=price) for price in (30, 0, 40, 50, 60)])
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "newton"])
+def test_free_day_ahead_power_gives_no_equilibrium_rather_than_a_huge_reserve(tmp_path, solver):
+    model = edited_model(tmp_path, "given_prices(m)", "given_prices(m, False)", design="exogenous")
+    with pytest.raises(SolveError):
+        solve_equilibrium(newsvendor(model, day_ahead=0), solver)
 
 
 def test_regime_odds_settle_many_rows_as_they_do_one():

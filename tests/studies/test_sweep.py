@@ -10,7 +10,7 @@ import pytest
 import windfolio
 from windfolio import InputError, sweep
 from windfolio.cli.main import main
-from windfolio.modeling.model_file import ModelFile
+from windfolio.equilibrium.search import EquilibriumSearch
 from windfolio.studies.variations import parse_variations
 
 ROOT = Path(__file__).parents[2]
@@ -39,9 +39,9 @@ def test_lists_and_ranges(text, values):
     assert parse_variations([text]) == {"k": values}
 
 
-def test_a_grid_follows_the_newsvendor_formula_from_a_few_builds(monkeypatch):
-    builds, build = [], ModelFile.build
-    monkeypatch.setattr(ModelFile, "build", lambda *given: builds.append(1) or build(*given))
+def test_a_grid_follows_the_newsvendor_formula_in_one_batch(monkeypatch):
+    batches, find = [], EquilibriumSearch.find
+    monkeypatch.setattr(EquilibriumSearch, "find", lambda *given: batches.append(1) or find(*given))
     vary = {"markets.DE.sigma_gw": np.linspace(1, 8, 8), "prices.real_time.DE": range(40, 400, 90)}
     table = sweep(GIVEN_PRICES, vary).to_frame().query("market == 'DE'")
     expected = [
@@ -51,7 +51,7 @@ def test_a_grid_follows_the_newsvendor_formula_from_a_few_builds(monkeypatch):
     ]
     assert list(table.reserve_gw) == pytest.approx(expected, abs=1e-8)
     assert list(table["prices.real_time.DE"][:5]) == [40, 130, 220, 310, 40]
-    assert len(builds) <= 7
+    assert len(batches) == 1
 
 
 def test_models_match_their_references():

@@ -120,27 +120,35 @@ def solve_many(
     groups = defaultdict(list)
     for number, scenario in enumerate(scenarios):
         groups[_structure(scenario)].append(number)
+    points = labels or [f"number {number + 1}" for number in range(len(scenarios))]
+
+    def build(number: int) -> CompiledGame:
+        try:
+            return CompiledGame(scenarios[number], model_file)
+        except InputError as error:
+            raise InputError(f"At {points[number]}: {error}") from error
+
     results: dict[int, Equilibrium] = {}
     pending = list(groups.values())[::-1]
     while pending:
         members = pending.pop()
-        compiled = CompiledGame(scenarios[members[0]], model_file)
-        values = _batch(compiled, [scenarios[number] for number in members])
-        if len(members) > 1 and not _batch_is_faithful(compiled, values, [scenarios[n] for n in members]):
+        compiled = build(members[0])
+        values, periods = _batch(compiled, [scenarios[number] for number in members]), compiled.period_rows
+        rows = {number: slice(place * periods, (place + 1) * periods) for place, number in enumerate(members)}
+        # Each is built too, as a model may refuse a value, or read it past the mutable parameters.
+        if not all(compiled.stands_for(build(n), take_rows(values, rows[n])) for n in members[1:]):
             pending += [[number] for number in reversed(members)]
             continue
         search = EquilibriumSearch(compiled, make_solver(solver), thorough=True)
-        periods = compiled.period_rows
         try:
             found, outcomes = search.find(values), Outcomes(search)
-            for place, number in enumerate(members):
-                rows = slice(place * periods, (place + 1) * periods)
-                results[number] = outcomes.describe(found, rows, scenarios[number])
+            for number in members:
+                results[number] = outcomes.describe(found, rows[number], scenarios[number])
                 if progress:
                     progress(len(results), len(scenarios))
         except UnsolvedRowError as error:
             number = members[error.row // periods]
-            raise error.about(labels[number] if labels else scenarios[number].origin) from None
+            raise error.about(f"{scenarios[number].origin} at {points[number]}") from None
     return [results[number] for number in range(len(scenarios))]
 
 
@@ -167,12 +175,3 @@ def _batch(compiled: CompiledGame, scenarios: Sequence[Scenario]) -> Values:
     return compiled.with_cases(
         values, [(symbol, np.array(column, dtype=float)) for symbol, column in columns]
     )
-
-
-def _batch_is_faithful(compiled: CompiledGame, values: Values, scenarios: Sequence[Scenario]) -> bool:
-    for place in {len(scenarios) // 2, len(scenarios) - 1}:
-        row = place * compiled.period_rows
-        rebuilt = CompiledGame(scenarios[place], compiled.model_file)
-        if not compiled.stands_for(rebuilt, take_rows(values, slice(row, row + 1))):
-            return False
-    return True

@@ -46,8 +46,7 @@ def sweep(
     if frontier:
         points = _frontiers(grid, scenarios, solver, progress)
     else:
-        _build_at_extremes(grid, scenarios)
-        labels = [f"{scenario.origin} at {variations.describe(point)}" for point in grid]
+        labels = [variations.describe(point) for point in grid]
         found = solve_many(scenarios, solver, labels, progress, None if "model" in sections else model_file)
         points = [SweepPoint(values=point, equilibrium=one) for point, one in zip(grid, found, strict=True)]
     return Sweep(
@@ -57,19 +56,6 @@ def sweep(
         points=points,
         warnings=[*_idle_keys(points, list(vary), frontier), *_counted_warnings(points)],
     ).with_inputs(Inputs(scenario, model_file.text))
-
-
-def _build_at_extremes(grid: Sequence[Point], scenarios: Sequence[Scenario]) -> None:
-    """A batch builds its model for only a few points, which would skip a refusal such as of a zero price."""
-    places: set[int] = set()
-    for key in grid[0]:
-        numbers = [point[key] for point in grid if isinstance(point[key], int | float)]
-        for extreme in {min(numbers), max(numbers)} if numbers else ():
-            by_model = {scenarios[n].model: n for n, point in enumerate(grid) if point[key] == extreme}
-            places |= set(by_model.values())
-    for place in sorted(places):
-        with _naming(grid[place]):
-            ModelFile.of(scenarios[place]).build(scenarios[place])
 
 
 @contextmanager
