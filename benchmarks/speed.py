@@ -35,6 +35,11 @@ def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
     return float(np.median(seconds)), result
 
 
+def in_turns(*works: Callable[[], Any], rounds: int = 7) -> Array:
+    """Seconds as (works, rounds). Taking turns makes a machine's changing speed cancel in their ratios."""
+    return np.array([[timed(work, repeats=1)[0] for work in works] for _ in range(rounds)]).T
+
+
 def report(label: str, value: float, target: str = "", met: bool = True) -> bool:
     verdict = f"  (target {target}: {'met' if met else 'MISSED'})" if target else ""
     print(f"  {label}: {value:,.{2 if value < 100 else 0}f}{verdict}", flush=True)
@@ -50,7 +55,7 @@ def cases(cluster_count: int) -> dict[str, Scenario]:
 def all_equilibria(scenario: Scenario) -> None:
     """Build the Pyomo model, compile it, and solve and certify every portfolio, with its trades."""
     evaluator = Evaluator(CompiledGame(scenario), "newton")
-    evaluator.run_chunk(0, evaluator.space.count, as_csv=False)
+    evaluator.run_chunk(0, evaluator.space.count)
 
 
 def ipopt_loop(scenario: Scenario, numbers: Array) -> tuple[float, Array]:
@@ -96,22 +101,25 @@ def against_loops() -> bool:
 def at_scale() -> bool:
     met = True
     for (name, medium), large in zip(cases(12).items(), cases(14).values(), strict=True):
-        medium_s, frontier = timed(partial(frontier_of, medium))
-        hand_s, expected = timed(HandWrittenPriceGame(medium).frontier)
-        np.testing.assert_allclose(
-            [(p.expected_cost, p.risk) for p in frontier.frontier], expected.T, rtol=1e-9
-        )
-        one_s, by_one = timed(partial(frontier_of, large), repeats=3)
-        two_s, by_two = timed(partial(frontier_of, large, jobs=2), repeats=3)
-        if by_one.frontier != by_two.frontier:
+        hand = HandWrittenPriceGame(medium)
+        points = [(point.expected_cost, point.risk) for point in frontier_of(medium).frontier]
+        np.testing.assert_allclose(points, hand.frontier().T, rtol=1e-9)
+        if frontier_of(large).frontier != frontier_of(large, jobs=2).frontier:
             raise AssertionError("two jobs give another frontier")
-        print(f"{name}: 3^12 in {medium_s:.2f} s; 3^14 in {one_s:.1f} s, or {two_s:.1f} s with two jobs")
-        growth = one_s / 9 / medium_s
-        met &= report(
-            "3^12: trace_frontier / hand-written NumPy", medium_s / hand_s, "4", medium_s <= 4 * hand_s
+        runs = [
+            partial(frontier_of, medium),
+            partial(frontier_of, large),
+            partial(frontier_of, large, jobs=2),
+        ]
+        hand_s, medium_s, one_s, two_s = in_turns(hand.frontier, *runs)
+        print(
+            f"{name}: 3^12 in {np.median(medium_s):.2f} s; 3^14 in {np.median(one_s):.1f} s, "
+            f"or {np.median(two_s):.1f} s with two jobs"
         )
+        slower, growth, speedup = np.median([medium_s / hand_s, one_s / 9 / medium_s, one_s / two_s], axis=1)
+        met &= report("3^12: trace_frontier / hand-written NumPy", slower, "4", slower <= 4)
         met &= report("time a portfolio, 3^14 / 3^12", growth, "1.2", growth <= 1.2)
-        met &= report("3^14: one job / two jobs", one_s / two_s, "1.6", one_s >= 1.6 * two_s)
+        met &= report("3^14: one job / two jobs", speedup, "1.6", speedup >= 1.6)
     per_mb = 1 << (20 if sys.platform == "darwin" else 10)
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
     return met & report("peak memory of this process so far, MB", peak_mb, "1000", peak_mb < 1000)

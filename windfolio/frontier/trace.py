@@ -75,7 +75,7 @@ def trace_frontier(
         with state.start(evaluator.columns(state.tally.cloud)):
             size = chunk_size or _chunk_size(evaluator, shared=jobs > 1 or scheduler is not None)
             starts = range(state.next_number, space.count, size)
-            chunks = ((start, min(start + size, space.count)) for start in starts)
+            chunks = ((start, min(start + size, space.count), state.tally.highest_lot) for start in starts)
             if scheduler is None:
                 answers = on_cores(job, evaluator, chunks, max(1, min(jobs, len(starts))))
             else:

@@ -23,7 +23,8 @@ from windfolio.frontier.tally import Tally
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 
-Chunk = tuple[int, int]
+Chunk = tuple[int, int, int]
+"""Its first number, the number after its last, and the tally's highest lot."""
 Answer = tuple[Tally, str]
 MAX_JOBS = 256
 _MOST_WAITING = 16
