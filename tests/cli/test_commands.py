@@ -97,7 +97,7 @@ def test_compare_and_solvers(run):
     assert status == 0
     assert "penalty form" in out
     assert "They agree." in out
-    assert "1.5145" in run("compare", MODERATE, "--models", "price", "quantity")[1]
+    assert "1.515" in run("compare", MODERATE, "--models", "price", "quantity")[1]
     listed = {
         solver["name"]: solver["available"] for solver in json.loads(run("solvers", "--json")[1])["solvers"]
     }

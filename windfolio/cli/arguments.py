@@ -8,8 +8,16 @@ if TYPE_CHECKING:
     from windfolio.scenario import Scenario
 
 
-def add_scenario_arguments(parser: argparse.ArgumentParser, solver_default: str) -> None:
-    parser.add_argument("scenario", metavar="SCENARIO", help="a YAML file, or a bundled name such as `paper`")
+def add_scenario_arguments(
+    parser: argparse.ArgumentParser, solver_default: str, default: str | None = None
+) -> None:
+    parser.add_argument(
+        "scenario",
+        nargs="?" if default else None,
+        default=default,
+        metavar="SCENARIO",
+        help="a YAML file, or a bundled name such as `paper`" + (f" (default: {default})" if default else ""),
+    )
     parser.add_argument("--model", help="a bundled design or a model file, in place of the scenario's")
     parser.add_argument(
         "--solver", help=f"ipopt, newton, uno, path or an NL executable (default: {solver_default})"

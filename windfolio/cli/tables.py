@@ -1,6 +1,6 @@
 """Results as tables in the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -8,41 +8,27 @@ from windfolio.cli.terminal import print_line, print_table
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium, Record
 from windfolio.frontier.result import Frontier
+from windfolio.report.wording import MARKET_QUANTITIES, TRADE_QUANTITIES, Quantity
 
 _MOST_ROWS = 30
 _MOST_MARKET_COLUMNS = 6
-_MARKET_ROWS = (
-    ("reserve_gw", "Reserve", "GW", ".4f"),
-    ("day_ahead_purchase_gw", "Day-ahead purchase", "GW", ".3f"),
-    ("day_ahead_generation_gw", "Day-ahead generation", "GW", ".3f"),
-    ("shortfall_probability", "Shortfall probability", "", ".4g"),
-    ("real_time_purchase_gw", "Real-time purchase", "GW", ".3f"),
-    ("real_time_generation_gw", "Real-time generation", "GW", ".3f"),
-    ("real_time_net_export_gw", "Real-time net export", "GW", ".3f"),
-    ("real_time_price", "Real-time price", "€/MWh", ",.2f"),
-    ("expected_cost", "Supplier cost", "k€", ",.2f"),
-    ("producer_profit", "Producer profit", "k€", ",.2f"),
-)
-_TRADE_COLUMNS = (
-    ("capacity_gw", "Capacity", "GW", ".3f"),
-    ("day_ahead_gw", "Day ahead", "GW", ".3f"),
-    ("real_time_gw", "Real time", "GW", ".3f"),
-    ("desired_gw", "Desired", "GW", ".3f"),
-    ("congestion_rent", "Rent", "k€", ",.2f"),
-)
+_SIDE_BY_SIDE = ("reserve_gw", "real_time_net_export_gw", "real_time_price", "expected_cost")
 
 
 def _cell(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, "z" + style)
 
 
-def _lines(records: Sequence[Record], figures: Sequence[tuple[str, str, str, str]]) -> list[list[str]]:
+def _lines(records: Sequence[Record], quantities: Mapping[str, Quantity]) -> list[list[str]]:
     """Label, unit and a cell for each record, for the figures that some record has."""
-    return [
-        [label, unit, *(_cell(getattr(record, field), style) for record in records)]
-        for field, label, unit, style in figures
-        if any(getattr(record, field) is not None for record in records)
-    ]
+    lines = []
+    for field, (label, unit, decimals) in quantities.items():
+        values = [getattr(record, field) for record in records]
+        # A rare shortfall must not show as a probability of zero.
+        style = ".4g" if field == "shortfall_probability" else f",.{decimals}f"
+        if any(value is not None for value in values):
+            lines.append([label, unit, *(_cell(value, style) for value in values)])
+    return lines
 
 
 def print_equilibrium(result: Equilibrium) -> None:
@@ -53,12 +39,12 @@ def print_equilibrium(result: Equilibrium) -> None:
     for start in range(0, len(names), _MOST_MARKET_COLUMNS):
         some = names[start : start + _MOST_MARKET_COLUMNS]
         print_table(
-            title, ["", "Unit", *some], _lines([result.markets[n] for n in some], _MARKET_ROWS), left=2
+            title, ["", "Unit", *some], _lines([result.markets[n] for n in some], MARKET_QUANTITIES), left=2
         )
         title = "Markets, continued"
     if result.trades:
         shown = result.trades[:_MOST_ROWS]
-        columns = _lines(shown, _TRADE_COLUMNS)
+        columns = _lines(shown, TRADE_QUANTITIES)
         header = ["From", "To", *(f"{label} ({unit})" for label, unit, *_ in columns)]
         rows = [[t.from_market, t.to_market, *(c[2 + row] for c in columns)] for row, t in enumerate(shown)]
         print_table("Trades" + _of(len(shown), len(result.trades)), header, rows, left=2)
@@ -85,10 +71,9 @@ def _print_certificate(result: Equilibrium) -> None:
     print_line(f"  Residual: {certificate.residual:.1e}")
     print_line(f"  Largest gain by deviating alone: {certificate.largest_deviation_gain:.1e} k€{restarts}")
     print_line(f"  Convex costs (Prop. 4): {words[certificate.convexity]}")
-    print_line(
-        f"  Uniqueness: {certificate.uniqueness} (dominant diagonal: {words[certificate.diagonal_dominance]}; "
-        f"P-matrix: {words[certificate.p_matrix]})"
-    )
+    print_line(f"  Uniqueness: {certificate.uniqueness}")
+    print_line(f"    by diagonal dominance (Prop. 5 and 8): {words[certificate.diagonal_dominance]}")
+    print_line(f"    by the P-matrix form: {words[certificate.p_matrix]}")
     if result.regime_probability is not None:
         print_line(f"  The anticipated trade regime holds with probability {result.regime_probability:.2f}")
 
@@ -158,11 +143,10 @@ def _print_concentration(result: Frontier) -> None:
 def _print_side_by_side(title: str, equilibria: dict[str, Equilibrium]) -> None:
     found = list(equilibria.values())
     rows = [["Day-ahead price", "€/MWh", *(f"{one.day_ahead_price:,.2f}" for one in found)]]
-    for figure in _MARKET_ROWS:
-        if figure[0] in ("reserve_gw", "real_time_net_export_gw", "real_time_price", "expected_cost"):
-            for name in found[0].markets:
-                lines = _lines([one.markets[name] for one in found], [figure])
-                rows += [[f"{label}, {name}", *cells] for label, *cells in lines]
+    for field in _SIDE_BY_SIDE:
+        for name in found[0].markets:
+            lines = _lines([one.markets[name] for one in found], {field: MARKET_QUANTITIES[field]})
+            rows += [[f"{label}, {name}", *cells] for label, *cells in lines]
     rows.append(["Uniqueness", "", *(one.certificate.uniqueness for one in found)])
     print_table(title, ["", "Unit", *equilibria], rows, left=2)
 

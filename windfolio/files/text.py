@@ -35,12 +35,11 @@ def _evident_encoding(data: bytes) -> str | None:
 
 def _decode_unmarked(data: bytes) -> str:
     """Byte by byte, so that one pasted Latin-1 letter does not garble the rest of a UTF-8 file."""
-    return _STRAY_BYTE.sub(_legacy_letter, data.decode("utf-8", "surrogateescape"))
-
-
-def _legacy_letter(stray: re.Match[str]) -> str:
-    byte = stray[0].encode("utf-8", "surrogateescape")
-    return byte.decode("cp1252", "ignore") or byte.decode("latin-1")
+    text = data.decode("utf-8", "surrogateescape")
+    for stray in set(_STRAY_BYTE.findall(text)):
+        byte = stray.encode("utf-8", "surrogateescape")
+        text = text.replace(stray, byte.decode("cp1252", "ignore") or byte.decode("latin-1"))
+    return text
 
 
 def decode_text(data: bytes, label: str) -> str:

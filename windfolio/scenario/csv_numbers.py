@@ -1,23 +1,13 @@
 """Numbers in CSV cells, with a decimal point or a decimal comma."""
 
-import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from windfolio.errors import InputError
+from windfolio.files.numbers import DECIMAL_MARKS, read_number
 from windfolio.scenario.problems import shown
 
-_SPACES = "[ \u00a0\u202f\u2009'’]"
 _MARK_NAMES = {".": "point", ",": "comma"}
-
-
-def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
-    whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?:(?:[{thousands}]|{_SPACES})[0-9]{{3}})+"
-    return re.compile(rf"([-+]?)(?=[{decimal}]?[0-9])({whole})(?:[{decimal}]([0-9]*))?([eE][-+]?[0-9]+)?")
-
-
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 class Cell(NamedTuple):
@@ -30,12 +20,7 @@ class Cell(NamedTuple):
 
 
 def _reading(text: str, decimal: str) -> float | None:
-    match = _PATTERNS[decimal].fullmatch(text.replace("−", "-").replace("€", "").strip())
-    if match is None:
-        return None
-    sign, whole, fraction, exponent = match.groups("")
-    value = float(f"{sign}{re.sub('[^0-9]', '', whole)}.{fraction}0{exponent}")
-    return value if math.isfinite(value) else None
+    return read_number(text.replace("€", "").strip(), decimal)
 
 
 def is_number(text: str) -> bool:
@@ -46,7 +31,7 @@ def _evident_mark(text: str) -> str | None:
     """The decimal mark of a number that can be read in only one way."""
     if "." not in text and "," not in text:
         return None
-    marks = [mark for mark in _PATTERNS if _reading(text, mark) is not None]
+    marks = [mark for mark in DECIMAL_MARKS if _reading(text, mark) is not None]
     return marks[0] if len(marks) == 1 else None
 
 
@@ -79,7 +64,7 @@ def _decimal_mark(cells: Sequence[Cell], label: str, neighbours: Iterable[str], 
     if len(marks) == 1:
         return marks.pop()
     text = unclear[0].text
-    readings = " or ".join(f"{_reading(text, mark):g}" for mark in _PATTERNS)
+    readings = " or ".join(f"{_reading(text, mark):g}" for mark in DECIMAL_MARKS)
     cure = f"Remove thousands marks, or show that it is a decimal mark with a fourth digit ({text}0)."
     raise unclear[0].error(label, f"{text} could mean {readings}. {cure}")
 

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from windfolio.calibration.flags import add_read_flags, read_options
+from windfolio.cli.reading_flags import add_read_flags, read_options
 from windfolio.errors import InputError
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from windfolio.calibration.flags import add_read_flags, read_options
+from windfolio.cli.reading_flags import add_read_flags, read_options
 
 if TYPE_CHECKING:
     from windfolio.calibration import StationClasses

@@ -7,13 +7,7 @@ from windfolio.cli import arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("scenario", nargs="?", default="paper", metavar="SCENARIO", help="default: paper")
-    parser.add_argument("--model", help="the design or model file for Fig. 4b and 6")
-    parser.add_argument("--solver", help="default: newton")
-    parser.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key; may be repeated"
-    )
-    arguments.add_output_arguments(parser)
+    arguments.add_scenario_arguments(parser, "newton", default="paper")
 
 
 def run(args: argparse.Namespace) -> None:
