@@ -1,0 +1,84 @@
+"""The docs' commands run, and what they name exists."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT
+from windfolio import Equilibrium, Frontier
+from windfolio.cli.main import main
+from windfolio.equilibrium.assumptions import EXPLANATIONS
+from windfolio.equilibrium.result import Certificate, MarketOutcome, Trade
+from windfolio.frontier.result import FrontierPoint
+
+PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+BLOCK = re.compile(r"^(?:<!-- (\w+): (\S+) -->\n)?```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+DATA = ROOT.parent / "shared" / "data"
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def apply_diff(diff, path):
+    old, new = ("".join(line[1:] for line in diff.splitlines(True) if line[0] == sign) for sign in "-+")
+    before = path.read_text(encoding="utf-8")
+    assert before.count(old) == 1
+    path.write_text(before.replace(old, new), encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search(r"^```(sh|python)$", text_of(page), re.M)]
+)
+def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    if "needs: data" in text_of(page):
+        if not DATA.is_dir():
+            pytest.skip("the published data files are not here")
+        for path in DATA.rglob("*.*"):
+            Path(path.name).symlink_to(path)
+    output, names = "", {}
+    for marker, argument, language, code in BLOCK.findall(text_of(page)):
+        if language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                words = shlex.split(line, comments=True)
+                assert words[:2] == ["python", "solve.py"]
+                assert main(words[2:]) == 0, line
+            output = capsys.readouterr().out
+        elif language == "python":
+            exec(code, names)
+        elif marker == "edit":
+            apply_diff(code, Path(argument))
+        elif language == "text":
+            for line in code.splitlines():
+                assert " ".join(line.split()) in " ".join(output.split())
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", text_of(page))
+    assert [target for target in targets if not (PAGES[page].parent / target).exists()] == []
+    assert page == "README" or f"(docs/{page}.md)" in text_of("README")
+
+
+def test_the_map_from_the_paper_names_real_files():
+    rows = text_of("model").split("| Paper | Code | Test |")[1].splitlines()[2:]
+    assert len(rows) > 20
+    for _, _, code, tests, _ in (row.split("|") for row in rows):
+        for name in re.findall("`(.+?)`", code):
+            assert (
+                ROOT / ("" if name.startswith(("models/", "scenarios/")) else "windfolio") / name
+            ).exists()
+        for name in re.findall("`(.+?)`", tests):
+            assert (ROOT / "tests" / name).exists()
+
+
+def test_every_warning_and_json_key_is_documented():
+    assert [code for code in EXPLANATIONS if f"`{code}`" not in text_of("certificates")] == []
+    records = (Equilibrium, MarketOutcome, Trade, Certificate, Frontier, FrontierPoint)
+    keys = {
+        field.alias or name for r in records for name, field in r.model_fields.items() if not field.exclude
+    }
+    assert [key for key in keys if f"`{key}`" not in text_of("interface")] == []
