@@ -11,6 +11,7 @@ import windfolio
 from windfolio import InputError, sweep
 from windfolio.cli.main import main
 from windfolio.equilibrium.search import EquilibriumSearch
+from windfolio.modeling.model_file import ModelFile
 from windfolio.studies.variations import parse_variations
 
 ROOT = Path(__file__).parents[2]
