@@ -15,6 +15,7 @@ import pytest
 from tests.support import COST, RESERVE_FEE, command, edited_model, run_program
 from windfolio import InputError, SolveError, load_scenario, trace_frontier
 from windfolio.frontier import checkpoint
+from windfolio.interrupts import ctrl_c_handled_by
 
 
 @pytest.fixture
@@ -133,9 +134,13 @@ def test_the_program_resumes_after_being_stopped_and_earlier_results_survive(sto
     levels = list(range(0, 3000, 150))
     words = ["frontier", "illustrative", "--set", f"portfolio.levels={levels}", "--out", "out", "--json"]
     slowly = command(*words, "--chunk-size", 3, "--jobs", 2)
-    with subprocess.Popen(
-        slowly, cwd=tmp_path, stdout=-1, stderr=-1, text=True, start_new_session=True
-    ) as process:
+    # A shell starts background jobs with Ctrl-C ignored, which the program would inherit.
+    with (
+        ctrl_c_handled_by(signal.default_int_handler),
+        subprocess.Popen(
+            slowly, cwd=tmp_path, stdout=-1, stderr=-1, text=True, start_new_session=True
+        ) as process,
+    ):
         watchdog = threading.Timer(120, process.kill)
         watchdog.start()
         while process.poll() is None and not (tmp_path / "out" / "checkpoint.npz").exists():
@@ -155,3 +160,12 @@ def test_the_program_resumes_after_being_stopped_and_earlier_results_survive(sto
         == trace_frontier(load_scenario("illustrative", {"portfolio.levels": levels})).to_dict()
     )
     assert not (tmp_path / "out" / "checkpoint.npz").exists()
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize("delay_s", [0.02, 0.05, 0.11])
+@pytest.mark.parametrize("solver", ["ipopt", "uno"])
+def test_ctrl_c_inside_a_solver_stops_the_run(solver, delay_s):
+    timer = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
+    with ctrl_c_handled_by(signal.default_int_handler), pytest.raises(KeyboardInterrupt):
+        trace("illustrative", solver=solver, progress=lambda done, total: done or timer.start())

@@ -9,7 +9,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +19,7 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.errors import InputError, SolveError
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.tally import Tally
+from windfolio.interrupts import ctrl_c_handled_by
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 
@@ -95,19 +95,6 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-@contextmanager
-def _ctrl_c_ignored() -> Iterator[None]:
-    """Workers inherit this, so Ctrl-C cannot make one print a traceback while it starts."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
-
-
 def on_cores(job: Job, evaluator: Evaluator, chunks: Iterable[Chunk], jobs: int) -> Generator[Answer]:
     """This process is one of the jobs."""
 
@@ -126,7 +113,8 @@ def on_cores(job: Job, evaluator: Evaluator, chunks: Iterable[Chunk], jobs: int)
     pool = ProcessPoolExecutor(jobs - 1, context=context, initializer=_start_worker, initargs=(os.getpid(),))
     _evaluators[job.fingerprint] = evaluator
     try:
-        with _ctrl_c_ignored():
+        # Workers inherit this, so Ctrl-C cannot make one print a traceback while it starts.
+        with ctrl_c_handled_by(signal.SIG_IGN):
             pool.submit(int)
         yield from _in_order(
             chunks, lambda chunk: pool.submit(_run_in_worker, job, chunk), 2 * (jobs - 1), here

@@ -15,6 +15,7 @@ import casadi as ca
 import numpy as np
 import pyomo.core as pyo
 
+from windfolio.interrupts import ctrl_c_deferred
 from windfolio.solvers.casadi_graph import to_casadi
 
 Run = Callable[[], None]
@@ -46,6 +47,7 @@ class CasadiBackend:
     def label(self) -> str:
         return f"{self.plugin.capitalize()} from CasADi {ca.__version__}"
 
+    @ctrl_c_deferred()
     def attach(self, model: pyo.ConcreteModel, polish: bool) -> Run:
         variables = list(model.component_data_objects(pyo.Var))
         parameters = [entry for param in model.component_objects(pyo.Param) for entry in param.values()]
@@ -62,6 +64,7 @@ class CasadiBackend:
         nlp = {"x": x, "p": p, "f": column[0], "g": column[1:]}
         solver = ca.nlpsol("nlp", self.plugin, nlp, self._options(polish))
 
+        @ctrl_c_deferred()
         def run() -> None:
             answer = solver(
                 x0=[variable.value for variable in variables],
