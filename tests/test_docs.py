@@ -76,7 +76,9 @@ def test_the_map_from_the_paper_names_real_files():
 
 
 def test_every_warning_and_json_key_is_documented():
-    assert [code for code in EXPLANATIONS if f"`{code}`" not in text_of("certificates")] == []
+    assert [
+        code for code in [*EXPLANATIONS, "risk_omits_means"] if f"`{code}`" not in text_of("certificates")
+    ] == []
     records = (Equilibrium, MarketOutcome, Trade, Certificate, Frontier, FrontierPoint)
     keys = {
         field.alias or name for r in records for name, field in r.model_fields.items() if not field.exclude

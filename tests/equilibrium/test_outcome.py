@@ -26,6 +26,7 @@ def warnings_of(scenario):
         ("moderate_coupled", {"links": []}, "flow_beyond_capacity", "A imports"),
         ("paper_exogenous", {"markets.DE.wind_gw": 50}, "negative_purchase", "DE -7.85 GW"),
         ("paper_exogenous", {"prices.real_time.BE": 20}, "real_time_below_day_ahead", "BE 20 against 30"),
+        ("paper_exogenous", {"prices.real_time.BE": -20}, "shortfall_earns_money", "BE -20"),
         ("paper_quantity_unlimited", {}, "regime_unlikely", "probability 0.7"),
     ],
 )
@@ -58,6 +59,12 @@ def test_a_price_series_has_a_reserve_for_each_period(solver):
     assert found.series.markets["A"]["reserve_gw"] == pytest.approx(wanted, abs=1e-8)
     assert found.markets["A"].reserve_gw == pytest.approx(wanted.mean())
     assert "in period 4" in found.warnings[0].message
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "newton"])
+def test_the_least_sigma_is_still_solved_accurately(solver):
+    found = solve_equilibrium(newsvendor().with_overrides({"markets.A.sigma_gw": 1e-6}), solver)
+    assert found.markets["A"].shortfall_probability == pytest.approx(0.25, rel=1e-7)
 
 
 def test_results_convert_to_json_and_pandas():

@@ -5,7 +5,7 @@ from pyomo.mpec import Complementarity
 from scipy.stats import norm
 
 from tests.support import COST, edited_model, model_with, newsvendor, reference
-from windfolio import InputError, solve_equilibrium, trace_frontier
+from windfolio import InputError, SolveError, load_scenario, solve_equilibrium, trace_frontier
 from windfolio.modeling.model_file import ModelFile
 
 PLAIN = 'm.supplier("A", q["A"] * pf + u["A"] * p["A"])'
@@ -138,10 +138,49 @@ def test_a_day_ahead_price_of_zero_names_its_period():
         solve_equilibrium(newsvendor(day_ahead=[30, 0, 20]))
 
 
-def test_a_frontier_refuses_a_model_that_freezes_the_forecast(tmp_path):
-    model = edited_model(tmp_path, COST, COST + " + m.reserve[i] * pyo.value(m.sigma_gw[i])")
-    with pytest.raises(InputError, match="changes when it is built for another portfolio"):
-        trace_frontier(reference("frontier_moderate", model=model))
+@pytest.mark.parametrize(
+    ("term", "place"),
+    [
+        ("pyo.value(m.sigma_gw[i])", r"edited\.py, line \d+"),
+        ("(10 if 6 < pyo.value(m.wind_gw['West']) < 6.2 else 0)", r"edited\.py, line \d+"),
+        ("scenario.markets['West'].clusters['coast'].turbines / 1000", r"edited\.py"),
+    ],
+)
+def test_a_frontier_refuses_a_model_that_freezes_the_forecast(tmp_path, term, place):
+    model = edited_model(tmp_path, COST, f"{COST} + m.reserve[i] * {term}")
+    with pytest.raises(InputError, match=f"{place}: the model comes out differently for another portfolio"):
+        trace_frontier(load_scenario("illustrative", {"model": model}))
+
+
+def test_a_series_refuses_a_model_that_freezes_a_price(tmp_path):
+    line = 'm.supplier("A", q["A"] * pf + u["A"] * min(pyo.value(p["A"]), 500))'
+    with pytest.raises(InputError, match="line 9: the model comes out differently for another period"):
+        solved(tmp_path, "newton", line, real_time=[600, 900, 200, 700])
+
+
+def test_a_value_that_only_sets_a_start_is_harmless(tmp_path):
+    found = solved(tmp_path, "newton", PLAIN, 'r["A"].value = pyo.value(pf) / 30', day_ahead=[30, 12])
+    assert found.series.markets["A"]["reserve_gw"] == pytest.approx(2 * norm.isf([0.25, 0.1]))
+
+
+def test_an_expression_changed_after_the_declaration_counts(tmp_path):
+    lines = ["m.fee = pyo.Expression(expr=0)", PLAIN[:-1] + " + m.fee)", 'm.fee = 6 * r["A"]']
+    found = solved(tmp_path, "newton", *lines)
+    assert (found.markets["A"].reserve_gw, found.certificate.restarts) == pytest.approx(
+        (2 * norm.isf(0.3), 0)
+    )
+
+
+def test_a_cost_with_random_terms_and_means_is_flagged(tmp_path):
+    found = solved(
+        tmp_path, "newton", 'm.supplier("A", q["A"] * pf + m.expect(u["A"]) * p["A"] + 5 * u["A"])'
+    )
+    assert [warning.code for warning in found.warnings] == ["risk_omits_means"]
+
+
+def test_a_minimum_on_a_kink_is_explained(tmp_path):
+    with pytest.raises(SolveError, match="on a kink"):
+        solved(tmp_path, "newton", PLAIN[:-1] + ' + 90 * abs(r["A"] - 1))')
 
 
 def test_anticipated_trades_cannot_depend_on_the_portfolio(tmp_path):

@@ -85,7 +85,7 @@ def test_yaml_round_trip_keeps_any_text_and_number(name, text, number):
     [
         ({"format": 2, "novelty": 1}, "format: format 2 is newer than this version reads. Upgrade"),
         ({"markets.NO.sigma": 1}, "markets.NO.sigma: unknown key. Did you mean 'sigma_gw'?"),
-        ({"markets.NO.sigma_gw": 0}, "sigma_gw: must be greater than 0, not 0"),
+        ({"markets.NO.sigma_gw": 0}, "sigma_gw: must be at least 1e-06, not 0"),
         ({"markets.NO.sigma_gw": None}, "sigma_gw: is missing"),
         ({"markets.NO.sigma_gw": True}, "must be a number, not true"),
         ({"markets.NO.sigma_gw": "4"}, "with no quotes"),

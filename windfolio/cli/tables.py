@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from windfolio.cli.terminal import print_line, print_table
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium, Record
+from windfolio.equilibrium.reuse import spread
 from windfolio.frontier.result import Frontier
-from windfolio.report.wording import MARKET_QUANTITIES, TRADE_QUANTITIES, Quantity
+from windfolio.report.wording import MARKET_QUANTITIES, TRADE_QUANTITIES, Quantity, counted
 
 _MOST_ROWS = 30
 _MOST_MARKET_COLUMNS = 6
@@ -79,18 +78,16 @@ def _print_certificate(result: Equilibrium) -> None:
 
 
 def print_frontier(result: Frontier) -> None:
-    points, unit = result.frontier, result.risk_unit
+    points, unit, span = result.frontier, result.risk_unit, counted(result.periods, "period")
     within = (
         f" within the limits, of {result.combinations:,}" if result.portfolios < result.combinations else ""
     )
     print_line(
         f"\nFrontier of {result.market} in {result.scenario}, model {result.model}, by {result.engine}"
     )
-    print_line(
-        f"{result.portfolios:,} portfolios{within}; {len(points):,} efficient; {result.periods:,} periods"
-    )
-    spread = set(np.linspace(0, len(points) - 1, min(len(points), _MOST_ROWS)).round().astype(int))
-    shown = [point for place, point in enumerate(points) if place in spread or result.picks_at(point)]
+    print_line(f"{counted(result.portfolios, 'portfolio')}{within}; {len(points):,} efficient; {span}")
+    places = set(spread(len(points), _MOST_ROWS))
+    shown = [point for place, point in enumerate(points) if place in places or result.picks_at(point)]
     sampled = result.estimator != "closed_form"
     header = ["Pick", *points[0].turbines, "Cost (k€)", f"Risk ({unit})", *(["Std. error"] * sampled)]
     rows = [
@@ -118,7 +115,8 @@ def print_frontier(result: Frontier) -> None:
     )
     if (check := result.cross_check) is not None:
         print_line(
-            f"{check.portfolios} efficient portfolios solved again by {check.engine}\n  Largest difference: "
+            f"{counted(check.portfolios, 'efficient portfolio')} solved again by {check.engine}\n"
+            "  Largest difference: "
             f"{check.largest_reserve_difference_gw:.1e} GW in reserve; relative, "
             f"{check.largest_relative_cost_difference:.1e} in cost and "
             f"{check.largest_relative_risk_difference:.1e} in risk"

@@ -1,12 +1,12 @@
 """Where a solution leaves the paper's assumptions."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.equilibrium.ledger import Table
+from windfolio.equilibrium.ledger import SupplierExposure, Table
 from windfolio.equilibrium.regime import RegimeOdds
 from windfolio.equilibrium.result import Notice
 from windfolio.expressions.compiled import Array
@@ -18,6 +18,7 @@ EXPLANATIONS = {
     "negative_generation": "Day-ahead generation is negative, so a cost curve is used below zero",
     "negative_real_time_generation": "Real-time imports exceed the mean shortfall, so plants there ramp down",
     "real_time_below_day_ahead": "The mean real-time price is below the day-ahead price",
+    "shortfall_earns_money": "A small shortfall has a negative price, so `tail_cost` is no CVaR",
     "trade_against_price": "Power is traded from a dearer market to a cheaper one",
     "flow_beyond_capacity": "A flow is larger than the links can carry",
     "trades_do_not_balance": "The bilateral trades do not add up to a market's net export",
@@ -32,6 +33,7 @@ NEEDED_FIGURES = (
     "real_time_generation_gw",
     "real_time_net_export_gw",
     "real_time_price",
+    "price_without_shortfall",
     "real_time_gw",
     "day_ahead_gw",
 )
@@ -46,6 +48,20 @@ class _Breach:
     where: Array
     """(places, rows)"""
     describe: Callable[[int, int], str]
+
+
+def risk_notices(exposures: Iterable[SupplierExposure]) -> list[Notice]:
+    markets = [exposure.market for exposure in exposures if exposure.omits_means]
+    message = (
+        "A supplier's cost has both random terms and means of its shortfall, and only the random terms count "
+        f"in its risk: {_first_few(markets)}. Write a real payment with m.shortfall, not m.expect()."
+    )
+    return [Notice(code="risk_omits_means", message=message)] if markets else []
+
+
+def _first_few(places: list[str]) -> str:
+    more = [f"and {len(places) - _PLACES_NAMED} more"] if len(places) > _PLACES_NAMED else []
+    return "; ".join(places[:_PLACES_NAMED] + more)
 
 
 class Assumptions:
@@ -74,13 +90,10 @@ class Assumptions:
                 rows = np.flatnonzero(breach.where[place])
                 when = f" in period {rows[0] + 1}, first of {len(rows)}" if breach.where.shape[1] > 1 else ""
                 places.setdefault(breach.code, []).append(breach.describe(place, rows[0]) + when)
-        notices = []
-        for code, found in places.items():
-            more = f"; and {len(found) - _PLACES_NAMED} more" if len(found) > _PLACES_NAMED else ""
-            notices.append(
-                Notice(code=code, message=f"{EXPLANATIONS[code]}: {'; '.join(found[:_PLACES_NAMED])}{more}.")
-            )
-        return notices
+        return [
+            Notice(code=code, message=f"{EXPLANATIONS[code]}: {_first_few(found)}.")
+            for code, found in places.items()
+        ]
 
     def _negative(self, code: str, power_gw: Array) -> _Breach:
         return _Breach(
@@ -113,6 +126,12 @@ class Assumptions:
             "real_time_below_day_ahead",
             price < day_ahead_price - price_slack,
             lambda i, row: f"{names[i]} {price[i, row]:.4g} against {day_ahead_price[0, row]:.4g} €/MWh",
+        )
+        calm_price = table["price_without_shortfall"]
+        yield _Breach(
+            "shortfall_earns_money",
+            calm_price < 0,
+            lambda i, row: f"{names[i]} {calm_price[i, row]:.4g} €/MWh",
         )
         if "real_time_gw" in table:
             flow = table["real_time_gw"]

@@ -8,7 +8,7 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.result import Equilibrium, Inputs, Notice, Record, Result
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_game
 from windfolio.errors import InputError, SolveError, WindfolioError
-from windfolio.modeling.declarations import refuse_unknown_options
+from windfolio.modeling.declarations import ScenarioMismatchError, refuse_unknown_options
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.registry import list_solvers, make_solver
@@ -93,7 +93,7 @@ def _collect(attempts: Iterator[Attempt], total: int, progress: Progress | None)
             progress(len(collected), total)
     if not any(attempt.equilibrium for attempt in collected):
         kind: type[WindfolioError] = (
-            SolveError if any(a.status == "failed" for a in collected) else InputError
+            SolveError if any(a.seconds is not None for a in collected) else InputError
         )
         raise kind("Nothing to compare." + "".join(f"\n  {a.name}: {a.message}" for a in collected))
     return collected
@@ -155,7 +155,7 @@ def compare_models(
             compiled = CompiledGame(variants[name], files[name], check_options=False)
         except WindfolioError as error:
             status: Literal["failed", "unavailable"] = (
-                "unavailable" if isinstance(error, InputError) else "failed"
+                "unavailable" if isinstance(error, ScenarioMismatchError) else "failed"
             )
             return Attempt(name=name, status=status, message=str(error))
         known_options.extend(compiled.game._known_options)

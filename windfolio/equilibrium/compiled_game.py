@@ -6,33 +6,19 @@ from functools import cached_property
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import AbsExpression, Expr_ifExpression
 
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Array, Kernel, Values, take_rows
-from windfolio.expressions.fold import Expr, Fold
+from windfolio.expressions.fold import Expr, Holds
 from windfolio.modeling.declarations import Player, ScenarioMismatchError, Settlement, refuse_unknown_options
-from windfolio.modeling.game import Game
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.solvers.problem import Problem
 
 
-class _HasKink(Fold[bool]):
-    def __init__(self, game: Game) -> None:
-        super().__init__()
-        self._moments = game._moments
-
-    def number(self, value: float) -> bool:
-        return False
-
-    def symbol(self, node: Expr) -> bool:
-        return False
-
-    def named(self, node: Expr) -> bool:
-        return self._moments.meaning(node) is None and self(node.expr)
-
-    def combine(self, operation: str, node: Expr, children: list[bool]) -> bool:
-        return any(children) or (operation in ("abs", "if") and node.is_potentially_variable())
+def _is_kink(node: Expr) -> bool:
+    return isinstance(node, AbsExpression | Expr_ifExpression) and node.is_potentially_variable()
 
 
 class CompiledGame:
@@ -51,7 +37,7 @@ class CompiledGame:
             for variable in self.game.component_data_objects(pyo.Var):
                 if id(variable) not in shortfalls:
                     self.problem.position(variable)
-        self.has_kink = _HasKink(self.game)
+        self.has_kink = Holds(_is_kink, sealed=self.game._moments.meaning)
         self.series: dict[int, Array] = {
             self.problem.position(parameter): np.array(prices, dtype=float)
             for parameter, prices in self.game._price_series
@@ -59,6 +45,10 @@ class CompiledGame:
         }
         self.period_rows = max(map(len, self.series.values()), default=1)
         """How many rows one forecast takes: the length of the price series, if the model uses one."""
+
+    @cached_property
+    def first_value_read(self) -> str | None:
+        return self.model_file.first_value_read(self.scenario)
 
     @property
     def settlement(self) -> Settlement:

@@ -7,7 +7,7 @@ import numpy as np
 
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.expressions.compiled import Array, Values, row_count
-from windfolio.expressions.fold import Expr, is_zero
+from windfolio.expressions.fold import Expr, Holds, is_zero
 from windfolio.modeling.declarations import Route, Sales
 from windfolio.modeling.markets import cost_curves
 from windfolio.risk.measures import Exposure
@@ -63,6 +63,9 @@ class Ledger:
             "day_ahead_purchase_gw": lambda i: m.purchase[i],
             "real_time_purchase_gw": lambda i: m.expect(m.shortfall[i]),
             "real_time_price": lambda i: m.expect(settlement.real_time_price[i]),
+            "price_without_shortfall": lambda i: m._expectation.mean(
+                m._expectation.by_power(settlement.real_time_price[i], i).get(0, {})
+            ),
             "shortfall_probability": lambda i: m._moments.moment(i, 0),
             "expected_cost": lambda i: m._suppliers[i].expected_cost,
         }
@@ -122,6 +125,9 @@ class SupplierExposure:
         m = compiled.game
         expectation, supplier = m._expectation, m._suppliers[market]
         powers = expectation.by_power(supplier.random_cost, market)
+        meaning = m._moments.meaning
+        has_own_mean = Holds(lambda node: (meaning(node) or (None,))[0] == market, sealed=meaning)
+        self.market, self.omits_means = market, any(powers) and has_own_mean(supplier.random_cost)
         if not any(powers):
             # The cost was written as a mean already, so what is random in it must be the real-time bill.
             bill = m.shortfall[market] * compiled.settlement.real_time_price[market]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windfolio.equilibrium.assumptions import Assumptions
+from windfolio.equilibrium.assumptions import Assumptions, risk_notices
 from windfolio.equilibrium.ledger import Ledger, SupplierExposure, Table
 from windfolio.equilibrium.result import Certificate, Equilibrium, Inputs, MarketOutcome, PeriodSeries, Trade
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
@@ -67,7 +67,7 @@ class Outcomes:
                 diagonal_dominance=proofs.diagonal_dominance,
                 p_matrix=proofs.p_matrix,
             ),
-            warnings=self._assumptions.notices(table),
+            warnings=[*self._assumptions.notices(table), *risk_notices(self._exposures.values())],
             series=self._series(table) if compiled.series else None,
         ).with_inputs(Inputs(scenario, compiled.model_file.text))
 

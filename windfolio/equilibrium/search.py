@@ -130,7 +130,9 @@ class EquilibriumSearch:
         names = [condition.variable.name for condition in failing.conditions] if failing else []
         which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "") if names else "the model"
         program = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
-        return (
-            f"{self.solver.name} could not meet the conditions of {which}. "
-            f"Check that each cost has a minimum, or try another --solver.{program}"
-        )
+        cure = "Check that each cost has a minimum, or try another --solver."
+        if any(self.compiled.has_kink(player.player.expected_cost) for player in self.players):
+            cure = (
+                "A minimum on a kink (abs, Expr_if) meets no condition: write each side as its own variable."
+            )
+        return f"{self.solver.name} could not meet the conditions of {which}. {cure}{program}"

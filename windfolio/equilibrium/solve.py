@@ -10,6 +10,7 @@ import numpy as np
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.outcome import Outcomes
 from windfolio.equilibrium.result import Equilibrium, MultiStart, Notice
+from windfolio.equilibrium.reuse import refuse_frozen_prices
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Values, take_rows
@@ -50,6 +51,7 @@ def solve_game(
 ) -> Equilibrium:
     if not 1 <= starts <= MAX_STARTS or seed < 0:
         raise InputError(f"--starts must be from 1 to {MAX_STARTS}, and --seed at least 0.")
+    refuse_frozen_prices(compiled)
     chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
     search = EquilibriumSearch(compiled, chosen, thorough=True)
     outcomes = Outcomes(search)
@@ -139,6 +141,7 @@ def solve_many(
         if not all(compiled.stands_for(build(n), take_rows(values, rows[n])) for n in members[1:]):
             pending += [[number] for number in reversed(members)]
             continue
+        refuse_frozen_prices(compiled)
         search = EquilibriumSearch(compiled, make_solver(solver), thorough=True)
         try:
             found, outcomes = search.find(values), Outcomes(search)

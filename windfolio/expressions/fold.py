@@ -109,3 +109,23 @@ class Uses(Fold[frozenset[int]]):
     def combine(self, operation: str, node: Expr, children: list[frozenset[int]]) -> frozenset[int]:
         largest = max(children, key=len, default=frozenset[int]())
         return largest if all(child <= largest for child in children) else largest.union(*children)
+
+
+class Holds(Fold[bool]):
+    """Whether an expression has a part that passes `test`. Named parts that are `sealed` are not opened."""
+
+    def __init__(self, test: Callable[[Expr], bool], sealed: Callable[[Expr], object]) -> None:
+        super().__init__()
+        self._test, self._sealed = test, sealed
+
+    def number(self, value: float) -> bool:
+        return False
+
+    def symbol(self, node: Expr) -> bool:
+        return self._test(node)
+
+    def named(self, node: Expr) -> bool:
+        return self._test(node) or (not self._sealed(node) and self(node.expr))
+
+    def combine(self, operation: str, node: Expr, children: list[bool]) -> bool:
+        return any(children) or self._test(node)

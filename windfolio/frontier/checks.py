@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.reuse import MOST_REBUILDS, refuse_if_rebuilt_differs, spread
 from windfolio.equilibrium.search import EquilibriumSearch, UnsolvedRowError
-from windfolio.errors import InputError
 from windfolio.expressions.compiled import Array, Values, take_rows
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.result import CountedNotice, CrossCheck
@@ -29,22 +28,21 @@ def with_turbines_built(scenario: Scenario, new_turbines: dict[str, int]) -> Sce
     return scenario.model_copy(update={"markets": {**scenario.markets, name: market}})
 
 
-def refuse_frozen_forecasts(evaluator: Evaluator) -> None:
-    """A model that copies the wind or sigma into a plain number would give every portfolio the same one."""
+def refuse_frozen_forecasts(evaluator: Evaluator, efficient_numbers: Array | None = None) -> None:
+    """Rebuild for the largest portfolio and, if the model reads values, a spread and the efficient ones."""
     compiled, space = evaluator.compiled, evaluator.space
-    number = space.extreme_number(most=True)
-    turbines = dict(zip(space.clusters, space.turbines(np.array([number]))[:, 0].tolist(), strict=True))
-    rebuilt = CompiledGame(with_turbines_built(compiled.scenario, turbines), compiled.model_file)
-    if not compiled.stands_for(rebuilt, evaluator.first_row(number)):
-        raise InputError(
-            f"{compiled.model_file.path}: the model changes when it is built for another portfolio, but a "
-            "frontier builds it once. Use m.wind_gw and m.sigma_gw in its expressions, not their values or "
-            "the scenario's turbine counts."
-        )
+    numbers = [space.extreme_number(most=True)] if efficient_numbers is None else []
+    if compiled.first_value_read is not None:
+        if efficient_numbers is None:
+            numbers += spread(space.count, MOST_REBUILDS).tolist()
+        else:
+            numbers += efficient_numbers[spread(len(efficient_numbers), MOST_REBUILDS)].tolist()
 
+    def case(number: int) -> tuple[Scenario, Values]:
+        turbines = dict(zip(space.clusters, space.turbines(np.array([number]))[:, 0].tolist(), strict=True))
+        return with_turbines_built(compiled.scenario, turbines), evaluator.first_row(number)
 
-def _spread(count: int, most: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+    refuse_if_rebuilt_differs(compiled, map(case, numbers), "portfolio")
 
 
 class Sample:
@@ -52,8 +50,8 @@ class Sample:
 
     def __init__(self, evaluator: Evaluator, efficient_numbers: Array) -> None:
         self._evaluator, compiled = evaluator, evaluator.compiled
-        self._numbers = efficient_numbers[_spread(len(efficient_numbers), MOST_CHECKED_PORTFOLIOS)]
-        periods = _spread(compiled.period_rows, _MOST_CHECKED_PERIODS)
+        self._numbers = efficient_numbers[spread(len(efficient_numbers), MOST_CHECKED_PORTFOLIOS)]
+        periods = spread(compiled.period_rows, _MOST_CHECKED_PERIODS)
         rows = (np.arange(len(self._numbers))[:, None] * compiled.period_rows + periods).ravel()
         portfolios = evaluator.space.portfolios(self._numbers)
         self._unsolved = take_rows(evaluator.values_of(portfolios, compiled.initial_values()), rows)

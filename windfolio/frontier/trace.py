@@ -11,9 +11,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from windfolio._version import __version__
-from windfolio.equilibrium.assumptions import EXPLANATIONS
+from windfolio.equilibrium.assumptions import EXPLANATIONS, risk_notices
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.result import Inputs
+from windfolio.equilibrium.reuse import refuse_frozen_prices
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario
 from windfolio.errors import InputError
 from windfolio.frontier.checkpoint import RunState
@@ -67,6 +68,7 @@ def trace_frontier(
     # The matrices are tiny, so BLAS threads would only take cores from the jobs.
     with threadpool_limits(1):
         evaluator = Evaluator(compiled, solver)
+        refuse_frozen_prices(compiled)
         refuse_frozen_forecasts(evaluator)
         as_csv = portfolios_csv is not None
         fingerprint = _fingerprint(evaluator, compiled.model_file, as_csv)
@@ -120,10 +122,12 @@ def _fingerprint(evaluator: Evaluator, model_file: ModelFile, as_csv: bool) -> s
 def _frontier(evaluator: Evaluator, tally: Tally, cross_check: bool) -> Frontier:
     compiled, space, solver = evaluator.compiled, evaluator.space, evaluator.search.solver
     numbers = tally.contenders[0, efficient(*tally.contenders[:3])].astype(np.int64)
+    refuse_frozen_forecasts(evaluator, numbers)
     points = describe_portfolios(evaluator, numbers)
     sample = Sample(evaluator, numbers)
     residual = sample.pyomo_residual()
     check, check_warnings = sample.cross_check() if cross_check else (None, [])
+    risk_warnings = [CountedNotice(**dict(notice)) for notice in risk_notices([evaluator.exposure])]
     cloud = tally.cloud[:, np.argsort(tally.cloud[0])]
     columns = {**evaluator.columns(cloud), "efficient": np.isin(cloud[0], numbers)}
     at_knee = knee(np.array([p.expected_cost for p in points]), np.array([p.risk for p in points]))
@@ -152,7 +156,7 @@ def _frontier(evaluator: Evaluator, tally: Tally, cross_check: bool) -> Frontier
             residual=residual,
         ),
         cross_check=check,
-        warnings=[*_counted_warnings(tally, points), *check_warnings],
+        warnings=[*_counted_warnings(tally, points), *risk_warnings, *check_warnings],
         cloud={name: column.tolist() for name, column in columns.items()},
     ).with_inputs(Inputs(compiled.scenario, compiled.model_file.text))
 

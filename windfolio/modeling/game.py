@@ -1,7 +1,8 @@
 """The Pyomo model that a model file fills in."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import pyomo.core as pyo
@@ -16,6 +17,13 @@ from windfolio.modeling.gaussian import GaussianMoments
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import forecast
 from windfolio.solvers.conditions import on_own_bounds
+
+values_hidden: ContextVar[bool] = ContextVar("values_hidden", default=False)
+"""While set, a new game's forecasts and prices have no value, so a model file that reads one fails there."""
+
+
+def given_parameter(*index: pyo.Set, values: float | dict[str, float]) -> pyo.Param:
+    return pyo.Param(*index, mutable=True, **({} if values_hidden.get() else {"initialize": values}))
 
 
 class Game(pyo.ConcreteModel):
@@ -32,7 +40,7 @@ class Game(pyo.ConcreteModel):
         forecasts = {name: forecast(market) for name, market in scenario.markets.items()}
         for figure in ("demand_gw", "wind_gw", "sigma_gw"):
             values = {name: getattr(entry, figure) for name, entry in forecasts.items()}
-            self.add_component(figure, pyo.Param(self.markets, initialize=values, mutable=True))
+            self.add_component(figure, given_parameter(self.markets, values=values))
         self.reserve = pyo.Var(self.markets, bounds=(0, None), initialize=0.0)
         self.shortfall = pyo.Var(self.markets)
         self.purchase = pyo.Expression(
@@ -96,13 +104,18 @@ class Game(pyo.ConcreteModel):
         own = [entry for item in _listed(variables) for entry in _listed(item)]
         for variable in own:
             _require_variable(variable)
-        expected_cost = self.expect(cost)
-        marginal_costs = Gradient(own, self._moments.derivative)(expected_cost)
-        for place, variable in enumerate(own if derive else []):
-            if place not in marginal_costs:
-                raise InputError(f"the cost of {name} does not depend on {variable}. Put it in the cost.")
-            self.condition(variable, marginal_costs[place])
-        self._players.append(Player(name, cost, expected_cost, own, derive))
+        self._players.append(Player(name, cost, self.expect(cost), own, derive))
+        for variable, marginal_cost in self._marginal_costs(self._players[-1]):
+            self.condition(variable, marginal_cost)
+
+    def _marginal_costs(self, player: Player) -> Iterator[tuple[Expr, Expr]]:
+        partials = Gradient(player.variables, self._moments.derivative)(player.expected_cost)
+        for place, variable in enumerate(player.variables if player.derived else []):
+            if place not in partials:
+                raise InputError(
+                    f"the cost of {player.name} does not depend on {variable}. Put it in the cost."
+                )
+            yield variable, partials[place]
 
     def supplier(
         self, market: str, cost: Expr, also_decides: Iterable[Expr] = (), derive: bool = True
@@ -141,7 +154,7 @@ class Game(pyo.ConcreteModel):
         )
 
     def _finish(self) -> None:
-        """Check that the model is complete, and take in bounds that changed after a declaration."""
+        """Check that the model is complete, and take in what changed after a declaration."""
         for market in self.markets:
             if market not in self._suppliers:
                 raise InputError(
@@ -155,6 +168,8 @@ class Game(pyo.ConcreteModel):
             raise InputError(
                 "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=)."
             )
+        for player in self._players:
+            self._functions |= {pair[0].name: pair for pair in self._marginal_costs(player)}
         for name, (variable, function) in self._functions.items():
             self.kkt[name].set_value(on_own_bounds(variable, function).as_complements())
 

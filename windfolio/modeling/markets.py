@@ -5,7 +5,7 @@ import pyomo.core as pyo
 
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.declarations import ScenarioMismatchError
-from windfolio.modeling.game import Game
+from windfolio.modeling.game import Game, given_parameter
 
 ByMarket = dict[str, float]
 
@@ -53,14 +53,12 @@ def given_prices(m: Game, positive_day_ahead: bool = True) -> tuple[Expr, Expr]:
         where = f" in period {first + 1}" if len(day_ahead) > 1 else ""
         raise ScenarioMismatchError(
             f"{origin}: prices.day_ahead: is {day_ahead[first]:g}{where}, at which a supplier would buy "
-            "without limit. Use a price above 0, or a model that caps the reserve."
+            "without limit. Use a price above 0. Or, in a copy of the model, cap the reserve and call "
+            "given_prices(m, positive_day_ahead=False)."
         )
-    m.day_ahead_price = pyo.Param(initialize=float(day_ahead[0]), mutable=True)
-    m.real_time_price = pyo.Param(
-        m.markets,
-        initialize={i: float(np.atleast_1d(prices.real_time[i])[0]) for i in m.markets},
-        mutable=True,
-    )
+    real_time = {i: float(np.atleast_1d(prices.real_time[i])[0]) for i in m.markets}
+    m.day_ahead_price = given_parameter(values=float(day_ahead[0]))
+    m.real_time_price = given_parameter(m.markets, values=real_time)
     m._price_series.append((m.day_ahead_price, prices.day_ahead))
     m._price_series.extend((m.real_time_price[i], prices.real_time[i]) for i in m.markets)
     return m.day_ahead_price, m.real_time_price

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
+from typing import TextIO
 
 from windfolio.errors import InputError, SolveError
 from windfolio.files.text import read_text
 from windfolio.modeling.declarations import ScenarioMismatchError
-from windfolio.modeling.game import Game
+from windfolio.modeling.game import Game, values_hidden
 from windfolio.scenario import Scenario
 from windfolio.scenario.bundled import bundled_models
+from windfolio.solvers.backends import quiet_pyomo
 
 MAX_MODEL_BYTES = 1_000_000
 _MODULE_NAME = "windfolio_model_file"
@@ -46,16 +48,32 @@ class ModelFile:
             raise InputError(f"{scenario.origin}: model: {error}") from None
         return cls(scenario.model if scenario.model in bundled else path.name, str(path), text)
 
-    def build(self, scenario: Scenario) -> Game:
+    def _run(self, scenario: Scenario, printed_to: TextIO) -> object:
         module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = self.path
+        with redirect_stdout(printed_to):
+            exec(compile(self.text, self.path, "exec"), module.__dict__)
+            if not callable(getattr(module, "build", None)):
+                raise InputError("it defines no build(scenario). Start from a copy made by `new`.")
+            return module.build(scenario)
+
+    def first_value_read(self, scenario: Scenario) -> str | None:
+        """Where building first takes the value of a forecast or a given price. None if it never does."""
+        token = values_hidden.set(True)
+        try:
+            with quiet_pyomo():
+                self._run(scenario, io.StringIO())
+        except Exception as error:
+            line = self._line(error)
+            return f"{self.path}, line {line}" if line else self.path
+        finally:
+            values_hidden.reset(token)
+        return None
+
+    def build(self, scenario: Scenario) -> Game:
         try:
             # A modeler's print() and Pyomo's log must not end up in `--json`.
-            with redirect_stdout(sys.stderr or io.StringIO()):
-                exec(compile(self.text, self.path, "exec"), module.__dict__)
-                if not callable(getattr(module, "build", None)):
-                    raise InputError("it defines no build(scenario). Start from a copy made by `new`.")
-                game = module.build(scenario)
+            game = self._run(scenario, sys.stderr or io.StringIO())
             if not isinstance(game, Game):
                 raise InputError("build(scenario) must return the Game that it made. End it with `return m`.")
             game._finish()
@@ -65,17 +83,18 @@ class ModelFile:
             raise InputError(self._describe(error)) from error
         return game
 
-    def _describe(self, error: BaseException) -> str:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == self.path
-        ]
-        problem = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    def _line(self, error: BaseException) -> int | None:
         if isinstance(error, SyntaxError) and error.filename == self.path:
-            lines, problem = [error.lineno], f"SyntaxError: {error.msg}"
-        for sign, hint in _HINTS.items():
-            if sign in problem:
-                problem = hint
-        source = self.text.splitlines()
-        if not lines or lines[-1] is None or not 0 < lines[-1] <= len(source):
+            return error.lineno
+        frames = traceback.extract_tb(error.__traceback__)
+        return next((frame.lineno for frame in reversed(frames) if frame.filename == self.path), None)
+
+    def _describe(self, error: BaseException) -> str:
+        problem = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError):
+            problem = f"SyntaxError: {error.msg}"
+        problem = next((hint for sign, hint in _HINTS.items() if sign in problem), problem)
+        line, source = self._line(error), self.text.split("\n")
+        if line is None or not 0 < line <= len(source):
             return f"{self.path}: {problem}"
-        return f"{self.path}, line {lines[-1]}: {problem}\n    {source[lines[-1] - 1].strip()}"
+        return f"{self.path}, line {line}: {problem}\n    {source[line - 1].strip()}"

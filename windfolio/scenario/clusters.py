@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windfolio.scenario.limits import LEAST_SIGMA_GW
 from windfolio.scenario.schema import Cluster, Market
 
 MW_PER_GW = 1000.0
-# The moments divide by sigma, so a market with no error at all gets 1 kW of it.
-LEAST_SIGMA_GW = 1e-6
 
 
 def best_wind_error_gw(cluster: Cluster) -> float:

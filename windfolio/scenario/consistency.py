@@ -83,8 +83,12 @@ def check_links(scenario: Scenario) -> None:
     first_on_pair: dict[frozenset[str], int] = {}
     for position, link in enumerate(scenario.links):
         start, end = link.from_market, link.to_market
-        _check_known(start, scenario.markets, "market", "links", position, "from")
-        _check_known(end, scenario.markets, "market", "links", position, "to")
+        for key, name in (("from", start), ("to", end)):
+            if name not in scenario.markets:
+                cure = (
+                    f"{suggestion(name, scenario.markets)} If it was removed, give `links` again without it."
+                )
+                raise KeyProblem(f"unknown market '{name}'. {cure}", "links", position, key)
         if start == end:
             raise KeyProblem(f"joins '{start}' to itself. Name two different markets.", "links", position)
         first = first_on_pair.setdefault(frozenset((start, end)), position)

@@ -11,3 +11,5 @@ MAX_CSV_LINES = 300_000
 MAX_LEVELS = 100_000
 MAX_NAME_LENGTH = 200
 MAX_COUNT = 1_000_000_000
+# The moments divide by sigma, and reserves are solved to 1e-8 GW, so a market's error is at least 1 kW.
+LEAST_SIGMA_GW = 1e-6

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import PrivateAttr, model_validator
 
 from windfolio.scenario import consistency
-from windfolio.scenario.limits import MAX_CLUSTERS, MAX_MARKETS
+from windfolio.scenario.limits import LEAST_SIGMA_GW, MAX_CLUSTERS, MAX_MARKETS
 from windfolio.scenario.section import Section, key
 from windfolio.scenario.values import (
     Concentration,
@@ -56,7 +56,12 @@ class Market(Section):
     demand_gw: Number | None = key("number", "GW", "Forecast demand.", "from `clusters`", default=None, ge=0)
     wind_gw: Number | None = key("number", "GW", "Forecast wind.", "from `clusters`", default=None, ge=0)
     sigma_gw: Number | None = key(
-        "number", "GW", "Standard deviation of the net forecast error.", "from `clusters`", default=None, gt=0
+        "number",
+        "GW",
+        "Standard deviation of the net forecast error.",
+        "from `clusters`",
+        default=None,
+        ge=LEAST_SIGMA_GW,
     )
     clusters: dict[Name, Cluster] | None = key(
         "mapping by name",

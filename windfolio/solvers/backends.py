@@ -94,7 +94,7 @@ class CasadiBackend:
 
 
 @contextmanager
-def _quiet_pyomo() -> Iterator[None]:
+def quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, where it would corrupt `--json`."""
     logger = logging.getLogger("pyomo")
     level = logger.level
@@ -127,7 +127,7 @@ class ExecutableBackend:
             solver.options.convergence_tolerance = 1e-12
 
         def run() -> None:
-            with _quiet_pyomo(), _library_path(self.library_folder):
+            with quiet_pyomo(), _library_path(self.library_folder):
                 results = solver.solve(model, load_solutions=False, timelimit=_TIME_LIMIT_S)
                 if len(results.solution):
                     # The status is of no use either way: the caller judges the point by its residual.
