@@ -4,8 +4,10 @@ import pytest
 from pyomo.mpec import Complementarity
 from scipy.stats import norm
 
+from benchmarks.games import random_game
 from tests.support import COST, edited_model, model_with, newsvendor, reference
 from windfolio import InputError, SolveError, load_scenario, solve_equilibrium, trace_frontier
+from windfolio.equilibrium.compare import largest_difference_gw
 from windfolio.modeling.model_file import ModelFile
 
 PLAIN = 'm.supplier("A", q["A"] * pf + u["A"] * p["A"])'
@@ -61,6 +63,21 @@ def test_further_players_and_decisions(tmp_path, solver):
         'm.player("broker", (m.fee - 20) ** 2, [m.fee])',
     )
     assert found.variables == pytest.approx({"hedge": 30 / 40, "fee": 20})
+
+
+@pytest.mark.parametrize("markets", [3, 7])
+def test_producers_who_maximise_eq_2_trade_as_eq_6_says(tmp_path, markets):
+    """Seven markets have enough routes for totals to become variables, which a player must see through."""
+    condition = "m.condition(x[i, k], a0[i] + b0[i] * x.exports(i) + b0[k] * x[i, k] - m.expect(p[k]))"
+    producer = """for i in m.markets:
+        output, buyers = u[i] + x.net_export(i), [k for k in m.markets if k != i]
+        revenue = sum(x[i, k] * p[k] for k in buyers) + (output - x.exports(i)) * p[i]
+        m.player(i, a0[i] * output + b0[i] * output**2 / 2 - revenue, [x[i, k] for k in buyers])"""
+    model = edited_model(tmp_path, f"for i, k in x.routes:\n        {condition}", producer, "simultaneous")
+    game = random_game(4, markets, "simultaneous") | {"options": {"trade_limits": False}}
+    bundled, edited = (solve_equilibrium(game | change, "newton") for change in ({}, {"model": model}))
+    assert max(trade.forward_gw for trade in bundled.trades) > 0.1
+    assert largest_difference_gw(bundled, edited) < 1e-8
 
 
 def test_risk_follows_an_edited_bill(tmp_path):
@@ -164,7 +181,7 @@ def test_a_value_that_only_sets_a_start_is_harmless(tmp_path):
 
 
 def test_an_expression_changed_after_the_declaration_counts(tmp_path):
-    lines = ["m.fee = pyo.Expression(expr=0)", PLAIN[:-1] + " + m.fee)", 'm.fee = 6 * r["A"]']
+    lines = ['m.fee = pyo.Expression(expr=u["A"])', PLAIN[:-1] + " + m.fee)", 'm.fee = 6 * r["A"]']
     found = solved(tmp_path, "newton", *lines)
     assert (found.markets["A"].reserve_gw, found.certificate.restarts) == pytest.approx(
         (2 * norm.isf(0.3), 0)

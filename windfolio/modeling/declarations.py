@@ -45,7 +45,7 @@ class Sales(Protocol):
     def net_export(self, market: str) -> Expr: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Player:
     name: str
     random_cost: Expr

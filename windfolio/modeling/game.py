@@ -56,6 +56,7 @@ class Game(pyo.ConcreteModel):
         self._known_options: list[str] = []
         self._price_series: list[tuple[Expr, float | list[float]]] = []
         self._trade_variables: list[pyo.Var] = []
+        self._last_steps: list[Callable[[], object]] = []
         self._regime: Regime | None = None
         self._settlement: Settlement | None = None
         self._kappa = {(link.from_market, link.to_market): link.capacity_gw for link in scenario.links}
@@ -168,7 +169,11 @@ class Game(pyo.ConcreteModel):
             raise InputError(
                 "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=)."
             )
+        for step in self._last_steps:
+            step()
+        self._expectation = Expectation(self.shortfall, self._moments)
         for player in self._players:
+            player.expected_cost = self.expect(player.random_cost)
             self._functions |= {pair[0].name: pair for pair in self._marginal_costs(player)}
         for name, (variable, function) in self._functions.items():
             self.kkt[name].set_value(on_own_bounds(variable, function).as_complements())

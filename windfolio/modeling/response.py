@@ -63,7 +63,7 @@ def anticipate(m: Game, trades: Trades, marginal_loss: Mapping[Route, Expr]) -> 
         return _AffineSales(m, trades, np.zeros((0, len(shortfalls))))
 
     conditions = [on_own_bounds(trades[route], marginal_loss[route]) for route in trades.routes]
-    conditions += [on_own_bounds(variable, function) for variable, function in trades._definitions]
+    conditions += [on_own_bounds(variable, function) for variable, function in trades._lift_totals()]
     problem = _trade_problem(conditions, shortfalls)
     in_trades, in_shortfalls = _constant_jacobians(problem, count)
     values, solved = solve_stages(problem.stages, problem.initial_values(), make_solver("newton"))

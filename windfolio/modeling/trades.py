@@ -3,12 +3,12 @@
 from itertools import permutations
 
 import pyomo.core as pyo
+from pyomo.common.modeling import unique_component_name
 
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.declarations import Route
 from windfolio.modeling.game import Game
 
-# With more routes than this, totals become variables of their own, which keeps the Jacobian sparse.
 _MOST_ROUTES_SUMMED_INLINE = 30
 
 
@@ -24,38 +24,50 @@ class Trades:
             self.routes, bounds=lambda m, i, k: (0, abs(m.kappa(i, k)) if capped else None), initialize=0.0
         )
         self._totals: dict[tuple[str, str], Expr] = {}
-        self._definitions: list[tuple[Expr, Expr]] = []
         m.add_component(name, self._sales)
         m._trade_variables.append(self._sales)
+        m._last_steps.append(self._lift_totals)
 
     def __getitem__(self, route: Route) -> Expr:
         return self._sales[route] if route in self._sales else 0  # noqa: SIM401  (a Var's get() differs)
 
     def exports(self, market: str) -> Expr:
         """X_i: all that the market sells abroad."""
-        return self._total("exports", market, import_sign=0)
+        return self._total("exports", market, less_imports=False)
 
     def net_export(self, market: str) -> Expr:
         """S_i: its sales abroad less its purchases from abroad."""
-        return self._total("net_export", market, import_sign=-1)
+        return self._total("net_export", market, less_imports=True)
 
-    def _total(self, kind: str, market: str, import_sign: int) -> Expr:
-        if (kind, market) not in self._totals:
-            m, name = self._game, f"{self._name}_{kind}"
-            total = sum(self[market, k] for k in m.markets)
-            if import_sign:
-                total = total + import_sign * sum(self[k, market] for k in m.markets)
-            inline = len(self.routes) <= _MOST_ROUTES_SUMMED_INLINE
-            if m.component(name) is None:
-                m.add_component(name, pyo.Expression(pyo.Any) if inline else pyo.Var(pyo.Any, dense=False))
-            totals = m.component(name)
-            totals[market] = total if inline else 0.0
-            if not inline:
-                m._trade_variables.append(totals)
-                m.condition(totals[market], totals[market] - total)
-                self._definitions.append((totals[market], totals[market] - total))
+    def _total(self, kind: str, market: str, less_imports: bool) -> Expr:
+        m, name = self._game, f"{self._name}_{kind}"
+        if m.component(name) is None:
+            m.add_component(name, pyo.Expression(pyo.Any))
+        totals = m.component(name)
+        if market not in totals:
+            sold = sum(self[market, k] for k in m.markets)
+            totals[market] = sold - sum(self[k, market] for k in m.markets) if less_imports else sold
             self._totals[kind, market] = totals[market]
-        return self._totals[kind, market]
+        return totals[market]
+
+    def _lift_totals(self) -> list[tuple[Expr, Expr]]:
+        """With many routes, make each total a variable with an equation, which keeps the Jacobian sparse.
+
+        A player holds other variables fixed, so totals stay sums if a player decides some of the sales.
+        """
+        m = self._game
+        decided = any(v.parent_component() is self._sales for player in m._players for v in player.variables)
+        if decided or not self._totals or len(self.routes) <= _MOST_ROUTES_SUMMED_INLINE:
+            return []
+        lifted = pyo.Var(list(self._totals), initialize=0.0)
+        m.add_component(unique_component_name(m, f"{self._name}_total"), lifted)
+        m._trade_variables.append(lifted)
+        definitions = [(lifted[key], lifted[key] - total.expr) for key, total in self._totals.items()]
+        for total, (variable, function) in zip(self._totals.values(), definitions, strict=True):
+            m.condition(variable, function)
+            total.expr = variable
+        self._totals = {}
+        return definitions
 
     def require_net_exports(self, net_export_gw: Expr) -> Expr:
         """Make each market's net export equal `net_export_gw[market]`, and return the multipliers μ."""

@@ -21,7 +21,6 @@ ImageFormat = Literal["png", "svg"]
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 # Their count shares no factor with that of the colours, so pairs repeat only after 70 series.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
-GREY = "#6B7280"
 _PNG_DPI = 150
 
 
