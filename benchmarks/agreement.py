@@ -16,7 +16,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first game's number")
     parser.add_argument("--games", type=int, default=200)
-    parser.add_argument("--variants-by", nargs="*", default=["newton", "ipopt"], metavar="SOLVER")
+    parser.add_argument(
+        "--ipopt-variants",
+        type=int,
+        default=15,
+        metavar="N",
+        help="Ipopt solves the variants up to N markets",
+    )
     args = parser.parse_args()
     largest: dict[str, float] = {}
     seen: Counter[str] = Counter()
@@ -26,7 +32,8 @@ def main() -> int:
         variants = {"reordered": reordered(game, seed)} | {
             f"x{f:g}": scaled_prices(game, f) for f in (1e-3, 1e3)
         }
-        cases = [("ipopt", "as given", game)] + [(s, *v) for s in args.variants_by for v in variants.items()]
+        solvers = ["newton", "ipopt"] if len(game["markets"]) <= args.ipopt_variants else ["newton"]
+        cases = [("ipopt", "as given", game)] + [(s, *v) for s in solvers for v in variants.items()]
         started = time.perf_counter()
         try:
             base = solve_equilibrium(game, "newton")
