@@ -154,3 +154,9 @@ def test_help_and_version_do_not_import_pyomo(words):
     )
     assert "windfolio.cli.main" in done.stderr
     assert not {"pyomo", "pandas", "matplotlib"} & {line.split()[-1] for line in done.stderr.splitlines()}
+
+
+def test_long_cluster_names_move_from_the_header_to_a_key(run):
+    out = run("frontier", "france_2015", "--set", "portfolio.levels=[0, 1500]", "--no-cross-check")[1]
+    assert "#3 Bretagne, #4 Centre-Val de Loire" in out
+    assert len(next(line for line in out.splitlines() if line.startswith("Pick"))) <= 120

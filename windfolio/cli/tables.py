@@ -11,6 +11,7 @@ from windfolio.report.wording import MARKET_QUANTITIES, TRADE_QUANTITIES, Quanti
 
 _MOST_ROWS = 30
 _MOST_MARKET_COLUMNS = 6
+_MOST_HEADER_CHARACTERS = 50
 _SIDE_BY_SIDE = ("reserve_gw", "real_time_net_export_gw", "real_time_price", "expected_cost")
 
 
@@ -89,7 +90,10 @@ def print_frontier(result: Frontier) -> None:
     places = set(spread(len(points), _MOST_ROWS))
     shown = [point for place, point in enumerate(points) if place in places or result.picks_at(point)]
     sampled = result.estimator != "closed_form"
-    header = ["Pick", *points[0].turbines, "Cost (k€)", f"Risk ({unit})", *(["Std. error"] * sampled)]
+    clusters = list(points[0].turbines)
+    numbered = sum(map(len, clusters)) > _MOST_HEADER_CHARACTERS
+    headings = [f"#{number}" for number in range(1, len(clusters) + 1)] if numbered else clusters
+    header = ["Pick", *headings, "Cost (k€)", f"Risk ({unit})", *(["Std. error"] * sampled)]
     rows = [
         [
             ", ".join(result.picks_at(point)),
@@ -107,6 +111,8 @@ def print_frontier(result: Frontier) -> None:
         header,
         rows,
     )
+    if numbered:
+        print_line(", ".join(f"{heading} {name}" for heading, name in zip(headings, clusters, strict=True)))
     _print_concentration(result)
     certificate = result.certificate
     print_line(
