@@ -50,6 +50,8 @@ def test_price_files_as_people_save_them(small, prices, content, column):
         ("a,b\n30.125,1\n41.250,2\n", "a", [30.125, 41.25]),
         ("a;b\n1,234;0,5\n", "a", [1.234]),
         ("a;b\n1,234;0.5\n", "a", [1234]),
+        ("a [€/MWh],b [ct/kWh],load kWh\n30,3,1\n", "a [€/MWh]", [30]),
+        ("t,a\n2015-01-01 00:30+05:30,1\n2015-01-01 01:30+05:30,2\n", "a", [1, 2]),
     ],
 )
 def test_the_rest_of_the_file_settles_a_reading(small, prices, content, column, expected):
@@ -80,6 +82,15 @@ def test_the_rest_of_the_file_settles_a_reading(small, prices, content, column, 
         ("n/a\n40\n", None, "line 1: looks like a missing value"),
         ("price,price\n1,2\n", "price", "2 columns are named 'price'"),
         ("t,price\na,1\n", "prise", "Did you mean 'price'?"),
+        ("t,p (ct/kWh)\na,3.1\n", None, "line 1: mentions 'ct/kWh', but prices must be in €/MWh"),
+        ("t,p_eur_kwh\na,0.03\n", None, "line 1: mentions 'kwh'"),
+        ("Prices in EUR per kWh\n\nt,p\na,0.03\n", "p", "line 1: mentions 'EUR per kWh'"),
+        ("t,p,unit\na,3.1,ct/kWh\n", "p", "line 2: mentions 'ct/kWh'"),
+        ("t,p\n2015-01-01T00:00,1\n2015-01-01T00:15,2\n", "p", "line 3: the times are not whole hours"),
+        ("t,p\n00:00 - 00:30,1\n00:30 - 01:00,2\n", "p", "line 3: the times are not whole hours"),
+        pytest.param(
+            "t,p\n" + "1.1.2015,1\n" * 96 + "2.1.2015,1\n" * 96, "p", "each day has 96", id="periods"
+        ),
         ("p\n", "p", "has 0 rows"),
         ("\n", "p", "is empty"),
     ],

@@ -2,15 +2,21 @@
 
 import re
 from collections import Counter
+from statistics import median_low
 
 from windfolio.errors import InputError
 from windfolio.scenario.csv_numbers import Cell, is_number, read_numbers
 from windfolio.scenario.csv_table import Row, Table
 from windfolio.scenario.limits import MAX_SERIES_LENGTH
-from windfolio.scenario.problems import listed, suggestion
+from windfolio.scenario.problems import listed, shown, suggestion
 
 _SUMMARY = re.compile(r"(grand |sub)?(total|sum|summe|somme|gesamt|mean|average|moyenne|mittelwert)\b", re.I)
 _GAP_MARK = re.compile(r"[-?.#]*(n[/.]?[ade]\.?|nan|null|none|missing)?", re.I)
+_OTHER_UNIT = re.compile(r"(?<![^\W_])(?:[kG]Wh|k€|kEUR|ct|cents?)(?![^\W_])", re.I)
+_PER_OTHER_UNIT = re.compile(r"[\w€$£]{0,8}(?: ?/ ?| per )[kG]Wh|(?:k€|kEUR|ct|cents?) ?/ ?MWh", re.I)
+_CLOCK_MINUTES = re.compile(r"(?<![\d:+])\d\d?:(\d\d)")
+_DATE = re.compile(r"\b\d{1,4}([-./])\d\d?\1\d{1,4}")
+_SUB_HOURLY_ROWS_A_DAY = (48, 96, 144, 288)
 _MOST_TITLE_ROWS = 100
 
 
@@ -113,11 +119,40 @@ def _check_row(table: Table, heading: Row, width: int, row: Row) -> None:
         )
 
 
+def _check_unit(table: Table, heading: Row, position: int) -> None:
+    """Prices are not converted, so a file that speaks of another unit than €/MWh is refused."""
+    own = heading.cell(position)
+    places = [(heading, _PER_OTHER_UNIT.search(own) or _OTHER_UNIT.search(own))]
+    if "mwh" not in own.casefold():
+        # The other headings are those of other series.
+        others = (row for row in table.rows if row is not heading)
+        places += [(row, _PER_OTHER_UNIT.search("\n".join(row.cells))) for row in others]
+    for row, unit in places:
+        if unit:
+            cure = "Convert them (1 ct/kWh is 10 €/MWh), and put €/MWh in the column's heading."
+            raise table.error(row, f"mentions {shown(unit[0])}, but prices must be in €/MWh. {cure}")
+
+
+def _check_whole_hours(table: Table, rows: list[Row]) -> None:
+    """A period is an hour, so four rows an hour would count each hour's cost four times."""
+    cure = "A period is one hour, so average the prices to one row for each."
+    texts = [(row, "\n".join(row.cells)) for row in rows]
+    clocks = [(row, match[1]) for row, text in texts if (match := _CLOCK_MINUTES.search(text))]
+    for row, minutes in clocks:
+        if minutes != clocks[0][1]:
+            raise table.error(row, f"the times are not whole hours apart. {cure}")
+    days = Counter(match[0] for _, text in texts if (match := _DATE.search(text)))
+    if len(days) > 1 and (rows_a_day := median_low(days.values())) in _SUB_HOURLY_ROWS_A_DAY:
+        raise table.error(rows[0], f"each day has {rows_a_day} rows. {cure}")
+
+
 def read_price_column(table: Table, column: str | None) -> list[float]:
     heading, position = _only_numeric_column(table) if column is None else _named_column(table, column)
     rows = _period_rows(table, heading)
     if not 1 <= len(rows) <= MAX_SERIES_LENGTH:
         raise InputError(f"{table.label}: has {len(rows):,} rows of prices. Give 1 to {MAX_SERIES_LENGTH:,}.")
+    _check_unit(table, heading, position)
+    _check_whole_hours(table, rows)
     width = heading.width
     for row in rows:
         if row.cells:
