@@ -1,6 +1,7 @@
 """report.html in a real browser. `open_report` fails a test whose page makes a request or logs an error."""
 
 import csv
+from itertools import pairwise
 
 import pytest
 
@@ -142,6 +143,9 @@ def test_every_shape_of_result_fits_a_phone(run, open_report, name, phrase):
     page.wait_for_selector("#selected-network .point")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     assert page.locator(".chart").count() == page.locator(".chart.js-plotly-plot").count()
+    ticks = [tick.bounding_box() for tick in page.locator("#frontier-chart .xtick text:visible").all()]
+    assert len(ticks) >= 2
+    assert all(left["x"] + left["width"] < right["x"] for left, right in pairwise(ticks))
     shown = page.inner_text("main")
     assert phrase in shown
     assert not [word for word in ("NaN", "undefined", "null") if word in shown]

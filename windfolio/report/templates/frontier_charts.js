@@ -52,8 +52,8 @@ function drawFrontier(zoomed) {
     showlegend: true,
     xaxis: axis(DATA.frontier.cost_label, {
       range: paddedRange(zoomed ? costs : costs.concat(cloud.expected_cost), 0.06),
-      nticks: isNarrow(chart) ? 4 : 7,
-      tickangle: 0,
+      nticks: isNarrow(chart) ? 5 : 7, // With fewer, rounding the spacing can leave a single tick.
+      autotickangles: [0, 30],
     }),
     yaxis: axis(DATA.frontier.risk_label, { range: paddedRange(zoomed ? spread : spread.concat(cloud.risk), 0.06) }),
     shapes: [{ ...ring, xanchor: costs[0], yanchor: risks[0], line: { color: COLOURS.ink, width: 2 } }],
