@@ -15,7 +15,10 @@
 
 format: 1
 name: france_2015
-description: French regions calibrated from RTE éCO2mix data. Cost curves and neighbours are illustrative.
+description: >-
+  French regions calibrated from RTE éCO2mix data for 2015. Errors are daily means against the year's mean, and are
+  skewed, while the model takes them as Gaussian. Capacity is taken as peak output, which overstates a turbine's
+  figures. Cost curves and neighbours are illustrative.
 model: price
 markets:
   FR:

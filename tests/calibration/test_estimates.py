@@ -151,4 +151,4 @@ def test_gaussian_check_counts_the_side_of_a_shortfall(save_pair):
 
 def test_gaussian_errors_raise_no_doubt(save_pair):
     found = calibrate(*save_pair(MEANS_MW + exact_errors(365), "D"), capacity_mw=CAPACITY_MW)
-    assert found.warnings == []
+    assert {note.code for note in found.warnings} == {"unit_assumed"}

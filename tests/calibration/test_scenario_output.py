@@ -48,12 +48,31 @@ def test_one_command_gives_a_scenario_with_a_frontier(arguments, tmp_path, capsy
     assert list(document["frontier"][0]["turbines"]) == ["North", "Côte"]
 
 
+def test_the_caveats_travel_with_the_scenario(files):
+    description = build_scenario(calibrate(*files)).scenario.description
+    for phrase in ("2021-01-01 to 2021-01-30", "peak output", "short period", "illustrative"):
+        assert phrase in description
+
+
+def test_an_inherited_unit_yields_to_a_files_own(arguments, made_up, save, capsys):
+    wind = made_up()[0]
+    forecast = save((wind - [10, 20] + made_up(seed=1)[0] / 100).clip(0).add_suffix(" [MW]"), "expected.csv")
+    arguments += ["--wind-forecast", str(forecast), "--json"]
+    assert main(arguments) == 0
+    expected = json.loads(capsys.readouterr().out)["clusters"]["North"]
+    save(wind / 1000, "wind.csv")
+    assert main([*arguments, "--wind-unit", "GW"]) == 0
+    output = capsys.readouterr()
+    assert json.loads(output.out)["clusters"]["North"] == pytest.approx(expected)
+    assert "unit_kept" in output.err
+
+
 def test_the_recorded_command_gives_the_same_scenario(arguments, tmp_path):
     flags = ["--capacity", "North=1600", "--missing=-1", "--turbine-mw", "3", "--demand-unit", "kW"]
     assert main([*arguments, *flags, "--rename", "Côte=Sea side", "--out", "first"]) == 0
     text = (tmp_path / "first" / "scenario.yaml").read_text("utf-8")
-    command = next(line for line in text.splitlines() if "python solve.py" in line)
-    assert main([*shlex.split(command.lstrip("#"))[2:], "--out", "second"]) == 0
+    command = next(line for line in text.splitlines() if "windfolio calibrate" in line)
+    assert main([*shlex.split(command.lstrip("#"))[1:], "--out", "second"]) == 0
     assert (tmp_path / "second" / "scenario.yaml").read_text("utf-8") == text
     assert str(tmp_path) not in text
 

@@ -17,6 +17,10 @@ DEFAULT_NAME = "calibrated"
 # Levels taken from a base are thinned to this many portfolios, which a frontier takes seconds to solve.
 MAX_INHERITED_PORTFOLIOS = 1_000_000
 _REPLACED_KEYS = ("demand_gw", "wind_gw", "sigma_gw", "clusters", "error_correlation")
+_CAVEATS = {
+    "capacity_from_peak": "Capacity is taken as peak output, which overstates a turbine's figures.",
+    "not_gaussian": "Some errors are skewed or heavy-tailed, while the model takes them as Gaussian.",
+}
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ def build_scenario(
     """Replace the clusters of `market`, by default the one in which the base builds. Costs are in k€."""
     base = base if isinstance(base, Scenario) else load_scenario(base)
     market, log = _market_to_replace(base, market), Log(list(calibration.warnings))
-    data = {**base.to_dict(), "name": name, "description": ""}
+    data = {**base.to_dict(), "name": name}
     kept = {key: value for key, value in data["markets"][market].items() if key not in _REPLACED_KEYS}
     clusters = {
         cluster: {key: _eight_digits(value) for key, value in calibrated.scenario_keys().items()}
@@ -49,12 +53,11 @@ def build_scenario(
     }
     correlation = rounded(calibration.error_correlation.to_numpy()).tolist()
     data["markets"][market] = {**kept, "clusters": clusters, "error_correlation": correlation}
-    remark = ", where they are illustrative" if base.name == DEFAULT_BASE else ""
+    origin = quoted(base.name) + (", where they are illustrative" if _is_illustrative(base) else "")
     log.warn(
         "base_not_calibrated",
         f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels "
-        f"and the cost of a turbine are those of the base {quoted(base.name)}{remark}. Edit them, or give "
-        "--base.",
+        f"and the cost of a turbine are those of the base {origin}. Edit them, or give --base.",
     )
     if base.portfolio and base.portfolio.market == market:
         _adapt_portfolio(data["portfolio"], calibration, levels, turbine_cost, log)
@@ -66,9 +69,27 @@ def build_scenario(
         log.warn(
             "no_portfolio", f"The base builds no turbines in {market}. Add a `portfolio` for a frontier."
         )
-    scenario = load_scenario(data)
+    scenario = load_scenario({**data, "description": _description(calibration, market, origin)})
     _warn_of_oversized_levels(scenario, market, calibration, log)
     return CalibratedScenario(scenario, market, calibration, log.warnings)
+
+
+def _is_illustrative(base: Scenario) -> bool:
+    return "illustrative" in f"{base.name} {base.description}".casefold()
+
+
+def _description(calibration: Calibration, market: str, origin: str) -> str:
+    """Comments do not travel with results, so the report learns of the credit and the doubts from this."""
+    codes = dict.fromkeys(note.code for note in calibration.warnings)
+    others = [code.replace("_", " ") for code in codes if code not in _CAVEATS]
+    sentences = [
+        f"Market {market} is calibrated from measurements.",
+        *calibration.method.sentences(),
+        *(caveat for code, caveat in _CAVEATS.items() if code in codes),
+        *([f"The calibration also warned of: {', '.join(others)}."] if others else []),
+        f"Cost curves, other markets and links are those of {origin}.",
+    ]
+    return " ".join(sentences)
 
 
 def _warn_of_oversized_levels(scenario: Scenario, market: str, calibration: Calibration, log: Log) -> None:

@@ -8,9 +8,9 @@ from typing import Literal
 from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
 from windfolio.calibration.quantities import METER_TOLERANCE
-from windfolio.calibration.regions import Panel, key_of
+from windfolio.calibration.regions import Panel
 from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import ReadOptions
+from windfolio.calibration.series.types import ReadOptions, name_key
 from windfolio.calibration.series.units import UNITS
 from windfolio.errors import InputError
 
@@ -36,8 +36,8 @@ def read_capacities(path: FilePath, options: ReadOptions, log: Log) -> dict[str,
 
 def capacities(wind: Panel, given_mw: Mapping[str, float], log: Log) -> dict[str, Capacity]:
     names = list(wind.frame.columns)
-    by_key = {key_of(name): mw for name, mw in given_mw.items()}
-    if unknown := [name for name in given_mw if key_of(name) not in map(key_of, names)]:
+    by_key = {name_key(name): mw for name, mw in given_mw.items()}
+    if unknown := [name for name in given_mw if name_key(name) not in map(name_key, names)]:
         message = f"--capacity names {listed(unknown)}, but the clusters are {listed(names)}."
         if len(given_mw) - len(unknown) < len(names):
             raise InputError(f"{message} Use the clusters' names.")
@@ -45,7 +45,7 @@ def capacities(wind: Panel, given_mw: Mapping[str, float], log: Log) -> dict[str
     found = {}
     for name in names:
         peak_mw = 0.0 if name in wind.shares else float(wind.frame[name].max())
-        if (mw := by_key.get(key_of(name))) is None:
+        if (mw := by_key.get(name_key(name))) is None:
             found[name] = Capacity(peak_mw, "unknown" if name in wind.shares else "peak")
             continue
         if not 0 <= mw < math.inf or peak_mw > mw * (1 + METER_TOLERANCE):

@@ -6,13 +6,16 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed
+from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.regions import Panel
 from windfolio.calibration.resolution import DAY_S, common_step_s, step_starts
+from windfolio.errors import InputError
 
 Forecast = Literal["mean", "persistence"]
 FORECASTS: tuple[Forecast, ...] = ("mean", "persistence")
 _NOTABLE_BIAS_IN_DEVIATIONS = 0.1
+# The smallest slip of unit, MWh in each half hour read as MW, is a factor of 2.
+_LARGEST_RATIO_OF_MEANS = 1.8
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,19 @@ def _errors(actual: Panel, predicted: Panel | None, forecast: Forecast, step_s: 
     for name, lost in (values.count() - errors.count()).items():
         log.drop(str(name), f"{actual.label} values with {what}", lost)
     if predicted is not None:
+        _check_same_scale(actual.label, values.where(errors.notna()), errors)
         _warn_of_bias(actual.label, errors, log)
     return Errors(errors, step_s, forecast if predicted is None else "files")
+
+
+def _check_same_scale(label: str, values: pd.DataFrame, errors: pd.DataFrame) -> None:
+    for name, ratio in (1 - errors.mean() / values.mean()).items():
+        if ratio > _LARGEST_RATIO_OF_MEANS or ratio < 1 / _LARGEST_RATIO_OF_MEANS:
+            raise InputError(
+                f"The {label} forecast of {quoted(str(name))} is on average {ratio:.3g} times the actual "
+                f"{label}, so the two are not in one unit, or not of one place. Name the units with "
+                f"--{label}-forecast-unit and --{label}-unit, or add --exclude {quoted(str(name))}."
+            )
 
 
 def _warn_of_bias(label: str, errors: pd.DataFrame, log: Log) -> None:

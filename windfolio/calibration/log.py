@@ -32,6 +32,7 @@ class Dropped:
 class Log:
     warnings: list[Note] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
+    credits: list[str] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:
         if Note(code, message) not in self.warnings:

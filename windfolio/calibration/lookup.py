@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.series.grid import Column, Grid
-from windfolio.calibration.series.layout import plain_name
 from windfolio.calibration.series.numbers import decimal_mark, is_missing, is_number, parse_numbers
 from windfolio.calibration.series.sources import FilePath, Opener
-from windfolio.calibration.series.types import ReadOptions, Request, name_key, words
+from windfolio.calibration.series.types import ReadOptions, Request, name_key, plain_name, words
 from windfolio.calibration.series.units import split_header, unit_named
 from windfolio.errors import InputError
 from windfolio.files.tables import csv_text_cell

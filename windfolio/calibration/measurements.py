@@ -33,6 +33,7 @@ class Measurements:
     start: pd.Timestamp
     end: pd.Timestamp
     clock: str
+    publishers: list[str]
 
 
 def read_measurements(
@@ -61,7 +62,7 @@ def read_measurements(
     sets = _with_names_matched(sets, share_demand, log)
     start, end = shared_period(sets, log)
     panels = {label: panel_of(label, within(label, sets[label], start, end, log), log) for label in sets}
-    return Measurements(panels, start, end, clock)
+    return Measurements(panels, start, end, clock, log.credits)
 
 
 def _through_curve(series: Series, curve: PowerCurve, log: Log) -> Series:

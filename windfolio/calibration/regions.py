@@ -9,7 +9,6 @@ import pandas as pd
 
 from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.resolution import averaged, common_step_s, steps_s
-from windfolio.calibration.series.layout import plain_name
 from windfolio.calibration.series.types import Series, name_key
 from windfolio.errors import InputError
 
@@ -33,37 +32,33 @@ class Panel:
         return pd.DataFrame(columns)
 
 
-def key_of(name: str) -> str:
-    return name_key(plain_name(name.strip()))
-
-
 class Naming:
     """The user's renamings and exclusions. It remembers which were used, to catch a misspelt one."""
 
     def __init__(
         self, rename: Mapping[str, str], classes: Mapping[str, str], exclude: Collection[str]
     ) -> None:
-        self._new_names = {key_of(old): new.strip() for old, new in {**classes, **rename}.items()}
-        self._excluded = {key_of(name) for name in exclude}
+        self._new_names = {name_key(old): new.strip() for old, new in {**classes, **rename}.items()}
+        self._excluded = {name_key(name) for name in exclude}
         self._flags = {**dict.fromkeys(rename, "--rename"), **dict.fromkeys(exclude, "--exclude")}
         self._seen: dict[str, str] = {}
         self.has_classes = bool(classes)
 
     def cluster_of(self, name: str) -> str | None:
         """None if the series is excluded, by its own name or its cluster's."""
-        cluster = self._new_names.get(key_of(name), name)
-        self._seen |= {key_of(name): name, key_of(cluster): cluster}
-        return None if self._excluded & {key_of(name), key_of(cluster)} else cluster
+        cluster = self._new_names.get(name_key(name), name)
+        self._seen |= {name_key(name): name, name_key(cluster): cluster}
+        return None if self._excluded & {name_key(name), name_key(cluster)} else cluster
 
     def check_all_classed(self, wind_names: Iterable[str]) -> None:
         """A station that the classes leave out would otherwise become a cluster of its own."""
         known = self._new_names.keys() | self._excluded
-        if self.has_classes and (left := [name for name in wind_names if key_of(name) not in known]):
+        if self.has_classes and (left := [name for name in wind_names if name_key(name) not in known]):
             raise InputError(f"--classes gives no class for {listed(left)}. Add them there, or to --exclude.")
 
     def check_all_used(self) -> None:
         for name, flag in self._flags.items():
-            if key_of(name) not in self._seen:
+            if name_key(name) not in self._seen:
                 raise InputError(
                     f"{flag} names {quoted(name)}, but the series are {listed(self._seen.values())}."
                 )
@@ -76,7 +71,7 @@ def grouped(label: str, everything: Sequence[Series], naming: Naming, log: Log) 
         if (cluster := naming.cluster_of(series.name)) is None:
             log.drop(series.name, f"{label} series excluded", 1)
         else:
-            members.setdefault(spellings.setdefault(key_of(cluster), cluster), []).append(series)
+            members.setdefault(spellings.setdefault(name_key(cluster), cluster), []).append(series)
     # Classes are numbered, while their first stations come in any order.
     return dict(sorted(members.items())) if naming.has_classes else members
 
@@ -114,7 +109,7 @@ def matched(
     label: str, clusters: dict[str, list[Series]], names: Collection[str], reference: str
 ) -> dict[str, list[Series]]:
     """The clusters in the order and spelling of `names`, which must be the same ones."""
-    by_key, wanted = {key_of(name): name for name in clusters}, {key_of(name): name for name in names}
+    by_key, wanted = {name_key(name): name for name in clusters}, {name_key(name): name for name in names}
     if by_key.keys() == wanted.keys():
         return {name: clusters[by_key[key]] for key, name in wanted.items()}
     lacking = [name for key, name in wanted.items() if key not in by_key]

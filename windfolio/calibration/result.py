@@ -42,16 +42,19 @@ class Method:
     wind_errors: str
     demand_errors: str
     turbine_mw: float
+    publishers: list[str]
 
     @classmethod
     def of(cls, measured: Measurements, wind: Errors, demand: Errors, turbine_mw: float) -> Self:
         days = (measured.start.date(), (measured.end - pd.Timedelta(seconds=1)).date())
         phrases = [_FORECAST_PHRASES[e.forecast].format(step=step_name(e.step_s)) for e in (wind, demand)]
-        return cls(str(days[0]), str(days[1]), measured.clock, phrases[0], phrases[1], turbine_mw)
+        first, last = map(str, days)
+        return cls(first, last, measured.clock, phrases[0], phrases[1], turbine_mw, measured.publishers)
 
     def sentences(self) -> list[str]:
         errors = [f"Wind errors are {self.wind_errors}.", f"Demand errors are {self.demand_errors}."]
         return [
+            *(f"Data: {publisher}." for publisher in self.publishers),
             f"Period: {self.first_day} to {self.last_day} ({self.clock}). One turbine is "
             f"{self.turbine_mw:g} MW.",
             *([f"Errors are {self.wind_errors}."] if self.wind_errors == self.demand_errors else errors),

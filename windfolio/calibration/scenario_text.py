@@ -17,11 +17,7 @@ def scenario_text(built: CalibratedScenario, command: str = "", model: str | Non
     data = built.scenario.model_dump(by_alias=True, exclude_none=True, exclude_defaults=True)
     head: dict[str, Any] = {"format": 1, "name": built.scenario.name, "model": model or built.scenario.model}
     data = head | {key: value for key, value in data.items() if key not in head}
-    lines = [
-        *_comment(
-            [f"Market {built.market} is calibrated from measurements.", *calibration.method.sentences()]
-        )
-    ]
+    lines = [*_comment([f"Market {built.market} is calibrated from measurements. See `description` below."])]
     if command:
         lines += ["#", "# Made with", f"#   {_printable(command)}"]
     for heading, entries in (

@@ -17,6 +17,7 @@ READ_FLAGS: dict[str, dict[str, Any]] = {
     "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark, '.' or ','"},
     "date-order": {"choices": ["dmy", "mdy", "ymd"], "help": "the order in dates such as 01/02/03"},
     "timezone": {"metavar": "ZONE", "help": "the zone of times that name none, such as Europe/Paris or UTC"},
+    "time-marks": {"choices": ["start", "end"], "help": "which end of its step a time marks"},
     "missing": {
         **_MANY,
         "metavar": "MARK",
@@ -46,4 +47,7 @@ def read_options(args: argparse.Namespace, *prefixes: str) -> "ReadOptions":
         for name in READ_FLAGS:
             if (value := getattr(args, f"{prefix}{name}".replace("-", "_"))) is not None:
                 settings[name.replace("-", "_")] = value
+    # A unit that was set for other files too must not overrule what these files say of themselves.
+    if prefixes and getattr(args, f"{prefixes[-1]}-unit".replace("-", "_")) is None:
+        settings["default_unit"] = settings.pop("unit", None)
     return ReadOptions(**settings)

@@ -40,11 +40,21 @@ LAST = "2021-01-01 03:00,4\n"
         ("start,until,A\n,2021-01-02,1\n2021-01-02,2021-01-03,1\n", "row 2.*not a time"),
         ("time,A\nn/a,1\n" + LAST, "row 2: 'n/a' is not a time"),
         ("2021-01-01,1\n2021-01-02,2\n", "no header row"),
-        ("time,A,a\n2021-01-01,1,2\n", "2 columns are called"),
+        ("time,A,a\n2021-01-01,1,2\n", "columns 'A', 'a' count as one name"),
+        ("time,01,1\n2021-01-01,1,2\n", "columns '01', '1' count as one name"),
+        ("time,region,P\n2021-01-01,01,1\n2021-01-01,1,2\n", "'01', '1' count as one name"),
         ("time,Wind,Solar\n2021-01-01,1,2\n", "which column holds wind.*--column"),
         ("time,region,P,Q\n2021-01-01,A,1,2\n2021-01-01,B,1,2\n", "Choose one of 'P', 'Q' with --column"),
         ("issued,valid,A\n2021-01-01,2021-01-02,1\n", "'issued', 'valid'.*--time-column"),
         ("All values in GW\n" + ROWS, "mentions 'GW'.*--unit"),
+        (ROWS + "Values in gigawatts\n", "title or footer mentions 'gigawatts'.*--unit"),
+        ("Output in % of capacity\n" + ROWS, "mentions 'in %'"),
+        ("time / kW,A\n2021-01-01,1\n", "a header mentions 'kW'"),
+        ("time,A [GW],B\n2021-01-01,1,2\n", "unit of the column 'B' is unclear"),
+        ("time,A (GWh/a)\n2021-01-01,1\n", "mentions 'GWh/a'"),
+        ("time,A\n2021-01-01,5%\n2021-01-02,0.5\n", "row 3.*'0.5' has no % sign"),
+        ("time,A [MW]\n2021-01-01,5%\n", "said to be in MW, but its cells are percentages"),
+        ("End date,A\n2021-01-01,1\n2021-01-02,1\n", "--time-marks start"),
         ("Date,Hour,A\n2021-10-31,1,1\n2021-10-31,25,2\n", "past the 24 of a day"),
         ("time,A\n", "no column of times"),
         ("", "empty"),
@@ -75,6 +85,10 @@ def test_message(save, text, message):
         ("issued,valid,A\n2021-01-01,2021-01-02,1\n", {"time_column": "valid"}, ("2021-01-02", 1)),
         ("time,no,P\n2021-01-01,7,1\n2021-01-01,8,2\n", {"name_column": "no"}, ("2021-01-01", 1)),
         ("time,A\n2021-01-01 24:00,1\n", {}, ("2021-01-02", 1)),
+        (ROWS, {"time_marks": "end"}, ("2020-12-31 23:00", 1)),
+        (ROWS.replace("time", "end"), {"time_marks": "start"}, ("2021-01-01", 1)),
+        (ROWS.replace("time", "time converted to UTC+1"), {}, ("2021-01-01", 1)),
+        ("time;A\n2021-01-01;12,500 %\n2021-01-02;0\n", {}, ("2021-01-01", 0.125)),
     ],
 )
 def test_what_settles_it(save, text, options, first):
@@ -97,6 +111,16 @@ def test_names_that_look_like_gaps_or_units_stay_names(save):
 def test_a_lone_header_gives_the_unit_and_the_file_the_name(save, header, unit):
     (series,) = read_series(save(f"time,{header}\n2021-01-01,1\n", "North.csv")).series
     assert (series.name, series.unit) == ("North", unit)
+
+
+def test_a_unit_in_the_files_name_is_asked_about(save):
+    with pytest.raises(InputError, match="file or sheet name mentions 'gw'"):
+        read_series(save(ROWS, "wind_gw.csv"))
+    assert read_series(save(ROWS, "wind_mw.csv")).series[0].unit is None
+
+
+def test_numbers_as_names_keep_their_zeros(save):
+    assert list(read_series(save("time,01,02,3.0\n2021-01-01,1,2,3\n")).to_frame()) == ["01", "02", "3"]
 
 
 def test_everything_dropped_is_reported(save):

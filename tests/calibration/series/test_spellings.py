@@ -5,6 +5,7 @@ import re
 import zipfile
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -49,6 +50,10 @@ def quarter_hours(frame):
     return pd.concat(parts).sort_index()
 
 
+def at_ends(frame, step="1h", header="Interval End"):
+    return frame.shift(freq=step).rename_axis(header)
+
+
 def with_gaps_between(frame, mark):
     return csv(frame.asfreq("30min"), na_rep=mark)
 
@@ -83,6 +88,14 @@ SPELLINGS = {
     "date_and_clock": lambda f: with_columns(f, Date=f.index.date, Time=f.index.strftime("%H:%M")),
     "date_and_hour": lambda f: with_columns(f, Date=f.index.date, Hour=f.index.hour),
     "hour_ending": lambda f: with_columns(f, Date=f.index.date, Hour=f.index.hour + 1),
+    "hour_ending_clock": lambda f: with_columns(
+        f, **{"Date": f.index.date, "Hour Ending": [f"{hour + 1:02}:00" for hour in f.index.hour]}
+    ),
+    "ends": lambda f: csv(at_ends(f, header="endTime")),
+    "starts_and_ends": lambda f: with_columns(f, **{"To": at_ends(f).index, "From": f.index}),
+    "ends_as_resolution_changes": lambda f: csv(
+        pd.concat([at_ends(f[:250]), at_ends(quarter_hours(f[250:]), "15min")])
+    ),
     "periods": lambda f: with_columns(
         f, Year=f.index.year, Month=f.index.month, Day=f.index.day, Period=f.index.hour + 1
     ),
@@ -95,6 +108,7 @@ SPELLINGS = {
     "long_with_unit": lambda f: csv(long(f / 1000).assign(unit="GW"), index=False),
     "gw_in_header": lambda f: csv((f / 1000).add_suffix(" [GW]")),
     "kw_in_header": lambda f: csv((f * 1000).add_suffix("_kw")),
+    "gwh_a_day": lambda f: csv((f * 24 / 1000).add_suffix(" (GWh/d)")),
     "units_row": lambda f: re.sub("\n", "\n,GW,GW\n", csv(f / 1000), count=1),
     "quarter_hours": lambda f: csv(quarter_hours(f)),
     "quarter_hours_in_mwh": lambda f: csv((quarter_hours(f) / 4).add_suffix(" (MWh)")),
@@ -144,6 +158,42 @@ def test_local_time_with_a_clock_change_equals_utc(made_up, save, start, forecas
     in_utc = [Source(save(f.tz_convert("UTC"), f"{n}.csv"), options) for n, f in (("w", wind), ("d", demand))]
     local = Source(save(wind.tz_localize(None)[::order]), options)
     assert_same(calibrate(local, in_utc[1], forecast=forecast), calibrate(*in_utc, forecast=forecast))
+
+
+@pytest.mark.parametrize("start", ["2021-03-15", "2021-10-15"])
+@pytest.mark.parametrize("as_clocks_show", [True, False])
+def test_ends_in_local_time_equal_starts(made_up, save, start, as_clocks_show):
+    wind, demand = made_up(start=start, zone="Europe/Berlin")
+    options = ReadOptions(timezone="Europe/Berlin")
+    starts = [Source(save(f, f"{n}.csv"), options) for n, f in (("w", wind), ("d", demand))]
+    ends = at_ends(wind).tz_localize(None) if as_clocks_show else at_ends(wind.tz_localize(None))
+    found = calibrate(Source(save(ends), options), starts[1], forecast="persistence")
+    assert_same(found, calibrate(*starts, forecast="persistence"))
+
+
+def with_number_format(frame, number_format):
+    workbook, stream = openpyxl.load_workbook(io.BytesIO(xlsx(frame))), io.BytesIO()
+    for row in workbook.active.iter_rows(min_row=2, min_col=2):
+        for cell in row:
+            cell.number_format = number_format
+    workbook.save(stream)
+    return stream.getvalue()
+
+
+PERCENTAGES = {
+    "signs": lambda shares: csv((100 * shares).map("{}%".format)),
+    "formatted_cells": lambda shares: with_number_format(shares, "0.0%"),
+    "sign_as_a_label": lambda shares: with_number_format(100 * shares, '0.0"%"'),
+}
+
+
+@pytest.mark.parametrize("spelling", PERCENTAGES)
+@pytest.mark.parametrize(("suffix", "unit"), [(" (%)", None), ("", "percent")])
+def test_percentages_are_scaled_once(made_up, save, files, spelling, suffix, unit):
+    shares = made_up()[0] / 1500
+    path = save(PERCENTAGES[spelling](shares.add_suffix(suffix)))
+    found = calibrate(Source(path, ReadOptions(unit=unit)), files[1])
+    np.testing.assert_allclose(found.to_frame()["turbine_mean_mw"], 2 * shares.mean())
 
 
 def test_one_file_can_hold_both_wind_and_demand(made_up, save, files):

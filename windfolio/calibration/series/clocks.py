@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windfolio.calibration.log import Log, quoted
+from windfolio.calibration.resolution import steps_s
 from windfolio.calibration.series.types import Series
 from windfolio.errors import InputError
 
@@ -27,11 +28,19 @@ def check_zone(zone: str) -> None:
         ) from None
 
 
-def in_utc(series: Series, zone: str, log: Log) -> Series:
+def placed(series: Series, zone: str | None, mark_ends: bool, log: Log) -> Series:
+    """The series by the starts of its steps: in UTC if its zone is known, and otherwise as written."""
+    if mark_ends and zone and _ends_ignore_clock_changes(series.times, zone):
+        return _in_utc(_at_starts(series), zone, log)
+    series = _in_utc(series, zone, log) if zone else _with_repeated_hours_averaged(series, log)
+    return _at_starts(series) if mark_ends else series
+
+
+def _in_utc(series: Series, zone: str, log: Log) -> Series:
     """Read the times as local time in `zone`. Of a repeated hour, the earlier rows are summer time."""
     times = series.times
     if len(times) > 1 and np.median(np.diff(times.to_numpy("M8[s]"))) < np.timedelta64(0, "s"):
-        return in_utc(replace(series, values=series.values.iloc[::-1]), zone, log)
+        return _in_utc(replace(series, values=series.values.iloc[::-1]), zone, log)
     local = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
     is_skipped = np.asarray(local.isna())
     is_unclear = np.asarray(times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna())
@@ -51,7 +60,23 @@ def in_utc(series: Series, zone: str, log: Log) -> Series:
     return replace(series, values=values, zone=zone)
 
 
-def with_repeated_hours_averaged(series: Series, log: Log) -> Series:
+def _at_starts(series: Series) -> Series:
+    """Move times that mark the ends of their steps to the starts."""
+    ends = series.times[series.values.notna()].unique().sort_values()
+    steps = steps_s(replace(series, values=pd.Series(0.0, index=ends)))
+    step_before = np.append(steps[0], steps[:-1]).astype("m8[s]")
+    position = np.minimum(ends.searchsorted(series.times), len(ends) - 1)
+    return replace(series, values=series.values.set_axis(series.times - step_before[position]))
+
+
+def _ends_ignore_clock_changes(times: pd.DatetimeIndex, zone: str) -> bool:
+    """True where an end is written as its start plus the step, even if no local clock shows that time."""
+    is_skipped = times.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="NaT").isna()
+    is_plain = times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").notna()
+    return bool(is_skipped.any() or (is_plain & times.duplicated()).any())
+
+
+def _with_repeated_hours_averaged(series: Series, log: Log) -> Series:
     """With no zone to place them by, the two passes of an hour that the clocks repeat become one."""
     repeats = series.times[series.times.duplicated()]
     by_day = repeats.to_series().groupby(repeats.normalize()).agg(["min", "max"])
@@ -90,13 +115,15 @@ def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None
     for series in everything:
         if series.zone is None:
             known = next(other for other in everything if other.zone)
+            # Times with any offset are held in UTC, so that name would mislead.
+            clock = "a known time zone" if known.zone == "UTC" else f"{known.zone} time"
             raise InputError(
-                f"{known.source} is in {known.zone} time, but {series.source} does not say which time zone "
-                f"it is in, so they cannot be aligned. {_ZONE_ADVICE}"
+                f"{known.source} is in {clock}, but {series.source} does not say which time zone it is in, "
+                f"so they cannot be aligned. {_ZONE_ADVICE}"
             )
     zone = zone or next((s.zone for s in reversed(everything) if s.zone != "UTC"), None) or "UTC"
-    placed = [s if s.times.tz else in_utc(s, str(s.zone), log) for s in everything]
-    return [replace(series, values=series.values.tz_convert(zone)) for series in placed], zone
+    zoned = [s if s.times.tz else _in_utc(s, str(s.zone), log) for s in everything]
+    return [replace(series, values=series.values.tz_convert(zone)) for series in zoned], zone
 
 
 def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:

@@ -15,8 +15,9 @@ from windfolio.calibration.series.numbers import decimal_mark, is_missing, parse
 from windfolio.calibration.series.publishers import Publisher, header_key
 from windfolio.calibration.series.stamps import Stamps
 from windfolio.calibration.series.table import Table
-from windfolio.calibration.series.types import NoTimeSeriesError, Request, Series, name_key, tidy, words
-from windfolio.calibration.series.units import checked_unit, split_header, units_mentioned
+from windfolio.calibration.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name, words
+from windfolio.calibration.series.unit_evidence import UnitEvidence
+from windfolio.calibration.series.units import split_header
 from windfolio.errors import InputError
 
 _ROLE_WORDS = {
@@ -27,7 +28,6 @@ _PLAIN_WORDS = {"value", "power", "output", "generation", "production", "actual"
 _NAME_WORDS = {"name", "region", "zone", "area", "cluster", "station", "stations", "site", "country", "plant"}
 _NAME_HEADERS = _NAME_WORDS | {f"{word} {end}" for word in _NAME_WORDS for end in ("id", "name", "code")}
 _COUNTRY_CODE = re.compile("[A-Z]{2}")
-_SPEED_WORDS = {"speed", "windspeed"}
 _UNIT_HEADERS = {"unit", "units", "einheit", "unite"}
 
 
@@ -39,12 +39,6 @@ def rows_for_role(table: Table, request: Request, log: Log) -> Table:
             log.drop(table.source, f"rows that are not {request.role}", np.count_nonzero(~wanted))
             return table.keep(wanted)
     return table
-
-
-def plain_name(text: str) -> str:
-    """Station 00183 in one file is station 183, or 183.0, in another."""
-    whole = re.fullmatch(r"0*(\d+)(?:\.0)?", text)
-    return whole[1] if whole else tidy(text)
 
 
 @dataclass(frozen=True)
@@ -69,12 +63,20 @@ class Layout:
         unused = [c.header for c in self._spare(others, *chosen) if c.header or any(c.texts)]
         self.log.drop(table.source, f"columns not read as {self.request.role}", len(unused), listed(unused))
         decimal = decimal_mark(table.source, [*chosen, *numeric], table.point_is_decimal, self.request)
+        headers = " ".join(c.header for c in (*self.stamps.columns, *chosen) if not self._is_country(c))
+        nearby = {
+            "the title or footer": table.notes,
+            "a header": headers,
+            "the file or sheet name": self.stem,
+        }
         for column in chosen:
+            evidence = UnitEvidence(table.source, column, self._header_unit(column), nearby)
             numbers = parse_numbers(table.source, column, table.row_numbers, decimal, self.request)
             values = pd.Series(numbers, index=self.stamps.times)
             for name, rows in self._rows_by_name(names, column, is_alone=len(chosen) == 1).items():
                 row_units = {units.texts[code] for code in np.unique(units.codes[rows])} if units else set()
-                yield Series(name, table.source, values.iloc[rows], self._unit(column, row_units - {""}))
+                unit = evidence.unit(row_units - {""}, self.request, self.log)
+                yield Series(name, table.source, values.iloc[rows], unit)
 
     @cached_property
     def _has_both_roles(self) -> bool:
@@ -128,9 +130,10 @@ class Layout:
             headers = listed(self._name_of(column) or column.header for column in chosen or numeric)
             count = "one" if is_long else "one or more"
             raise InputError(f"{source}: which column holds {role}? Choose {count} of {headers} with {flag}.")
-        name, count_of_name = Counter(name_key(self._name_of(c)) for c in chosen).most_common(1)[0]
-        if count_of_name > 1:
-            raise InputError(f"{source}: {count_of_name} columns are called {quoted(name)}. Rename them.")
+        key, count_of_key = Counter(name_key(self._name_of(c)) for c in chosen).most_common(1)[0]
+        if count_of_key > 1:
+            headers = listed(c.header for c in chosen if name_key(self._name_of(c)) == key)
+            raise InputError(f"{source}: the columns {headers} count as one name. Rename all but one.")
         return chosen
 
     def _flagged_columns(self) -> list[Column]:
@@ -147,10 +150,17 @@ class Layout:
         return self._name_and_unit(column)[0]
 
     def _name_and_unit(self, column: Column) -> tuple[str, str | None]:
-        # Among other country codes, MW is Malawi and CF no capacity factor.
-        if _COUNTRY_CODE.fullmatch(column.header) and self._has_country_codes:
-            return column.header, None
-        return split_header(column.header)
+        return (column.header, None) if self._is_country(column) else split_header(column.header)
+
+    def _header_unit(self, column: Column) -> str | None:
+        publisher = self.publisher
+        if publisher and header_key(column.header) in publisher.value_columns.get(self.request.role, ()):
+            return publisher.value_unit
+        return self._name_and_unit(column)[1]
+
+    def _is_country(self, column: Column) -> bool:
+        """Among other country codes, MW is Malawi and CF no capacity factor."""
+        return bool(_COUNTRY_CODE.fullmatch(column.header)) and self._has_country_codes
 
     @cached_property
     def _has_country_codes(self) -> bool:
@@ -173,31 +183,3 @@ class Layout:
         row_codes = codes[names.codes]
         groups = np.split(np.argsort(row_codes, kind="stable"), np.cumsum(np.bincount(row_codes))[:-1])
         return {name: rows for name, rows in zip(distinct, groups, strict=True) if name}
-
-    def _unit(self, column: Column, row_units: set[str]) -> str | None:
-        source, flag = self.table.source, self.request.flag("unit")
-        if len(row_units) > 1:
-            raise InputError(f"{source}: one series is in {listed(sorted(row_units))}. Use one unit.")
-        written = self._name_and_unit(column)[1]
-        if self.publisher and header_key(column.header) in self.publisher.value_columns.get(
-            self.request.role, ()
-        ):
-            written = self.publisher.value_unit
-        if self.request.options.unit:
-            unit = checked_unit(self.request.options.unit, flag)
-            if written not in (None, unit):
-                self.log.warn(
-                    "unit_overridden", f"A file says {written}, but {flag} says {unit}, which is used."
-                )
-            return unit
-        if row_units:
-            return checked_unit(row_units.pop(), source)
-        if written is None and (hinted := units_mentioned(f"{self.table.title} {column.header}") - {"MW"}):
-            raise InputError(
-                f"{source}: the text above the values mentions {listed(sorted(hinted))}, but the column "
-                f"{quoted(column.header)} has no unit. Give it with {flag}."
-            )
-        if written is None and _SPEED_WORDS.intersection(words(column.header)):
-            self.log.warn("speed_unit", f"Speeds with no unit are read as m/s. Name another with {flag}.")
-            return "m/s"
-        return written

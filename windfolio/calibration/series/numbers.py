@@ -19,8 +19,16 @@ MISSING_MARKS = frozenset(
 MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 
 
+def is_percentage(text: str) -> bool:
+    return text.endswith("%")
+
+
+def _digits(text: str) -> str:
+    return text[:-1].rstrip() if is_percentage(text) else text
+
+
 def is_number(text: str) -> bool:
-    return text.isdecimal() or bool(possible_marks(text))
+    return text.isdecimal() or bool(possible_marks(_digits(text)))
 
 
 def is_missing(text: str, extra_marks: Sequence[str] = ()) -> bool:
@@ -33,7 +41,8 @@ def decimal_mark(source: str, columns: Iterable[Column], point_is_decimal: bool,
         return request.options.decimal
     doubtful = ""
     for text in (text for column in columns for text in column.texts if "." in text or "," in text):
-        readings = possible_marks(text)
+        # No percentage has thousands.
+        readings = [mark for mark in possible_marks(_digits(text)) if mark in text or not is_percentage(text)]
         if len(readings) == 1:
             return readings[0]
         if readings and not doubtful and ("," in text or not point_is_decimal):
@@ -51,23 +60,34 @@ def decimal_mark(source: str, columns: Iterable[Column], point_is_decimal: bool,
 def parse_numbers(
     source: str, column: Column, row_numbers: NDArray[np.intp], decimal: str, request: Request
 ) -> NDArray[np.float64]:
-    """A column's values, with NaN for each missing one."""
+    """A column's values, with NaN for each missing one. 51% is read as 0.51."""
     marks = request.options.missing
+
+    def place(code: int) -> str:
+        return f"{source}, row {row_numbers[column.codes == code][0]}, column {quoted(column.header)}"
+
     values = np.full(len(column.texts), np.nan)
     for code, text in enumerate(column.texts):
-        if (value := read_number(text, decimal)) is not None:
+        if (value := read_number(_digits(text), decimal)) is not None:
             values[code] = value
         elif not is_missing(text, marks):
-            place = f"{source}, row {row_numbers[column.codes == code][0]}, column {quoted(column.header)}"
-            if is_number(text) and decimal not in possible_marks(text):
+            if is_number(text) and decimal not in possible_marks(_digits(text)):
                 raise InputError(
-                    f"{place}: {quoted(text)} does not fit the decimal mark {decimal!r}. Use one mark in the "
-                    f"whole file, or name it with {request.flags('decimal', 'MARK')}."
+                    f"{place(code)}: {quoted(text)} does not fit the decimal mark {decimal!r}. Use one mark "
+                    f"in the whole file, or name it with {request.flags('decimal', 'MARK')}."
                 )
             raise InputError(
-                f"{place}: {quoted(text)} is not a number. Correct it, or if it marks a gap, "
+                f"{place(code)}: {quoted(text)} is not a number. Correct it, or if it marks a gap, "
                 f"add --missing={quoted(text)}."
             )
-    marked = [value for mark in marks if (value := read_number(mark, decimal)) is not None]
+    marked = [value for mark in marks if (value := read_number(_digits(mark), decimal)) is not None]
     values[np.isin(values, [*MISSING_NUMBERS, *marked])] = np.nan
+    if (has_sign := np.fromiter(map(is_percentage, column.texts), bool, len(values))).any():
+        if (is_bare := ~has_sign & (np.abs(values) > 0)).any():
+            code = int(is_bare.argmax())
+            raise InputError(
+                f"{place(code)}: {quoted(column.texts[code])} has no % sign, unlike other rows. "
+                "Write or format the whole column in one way."
+            )
+        values /= 100
     return values[column.codes]

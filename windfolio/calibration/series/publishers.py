@@ -13,6 +13,7 @@ class Publisher:
 
     headers: frozenset[str]
     zone: str
+    credit: str
     name_column: str | None = None
     value_columns: Mapping[Role, tuple[str, ...]] = field(default_factory=dict)
     value_unit: str | None = None
@@ -25,6 +26,7 @@ class Publisher:
 ECO2MIX = Publisher(
     frozenset({"perimetre", "date", "heures"}),
     zone="Europe/Paris",
+    credit="RTE, éCO2mix",
     name_column="perimetre",
     value_columns={"wind": ("eolien",), "demand": ("consommation",)},
     value_unit="MW",
@@ -33,11 +35,17 @@ ECO2MIX = Publisher(
 DWD = Publisher(
     frozenset({"stations id", "mess datum"}),
     zone="UTC",
+    credit="Deutscher Wetterdienst",
     name_column="stations id",
     value_columns={"wind": ("f", "ff", "ff 10", "fm")},
     value_unit="m/s",
 )
-SMARD = Publisher(frozenset({"datum von", "datum bis"}), zone="Europe/Berlin", name_ends_at_unit=True)
+SMARD = Publisher(
+    frozenset({"datum von", "datum bis"}),
+    zone="Europe/Berlin",
+    credit="Bundesnetzagentur, SMARD.de",
+    name_ends_at_unit=True,
+)
 
 
 def header_key(header: str) -> str:

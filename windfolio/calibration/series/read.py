@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Dropped, Log, Note, quoted
+from windfolio.calibration.log import Dropped, Log, Note, listed, quoted
 from windfolio.calibration.series import clocks
 from windfolio.calibration.series.layout import Layout, rows_for_role
 from windfolio.calibration.series.publishers import recognise
@@ -86,18 +86,18 @@ def _read_part(part: Part, request: Request, log: Log) -> Iterator[Series]:
     stamps, publisher = read_stamps(table, request, log), recognise(table)
     # A publisher's clock is a fact about the format, so the flag speaks only for the other files.
     zone = "UTC" if stamps.is_utc else publisher.zone if publisher else request.options.timezone
+    if publisher and publisher.credit not in log.credits:
+        log.credits.append(publisher.credit)
     gaps = 0
     for series in Layout(table, stamps, publisher, part.stem, request, log).series():
         if series.values.isna().all():
             log.warn("empty_series", f"{series.source}: {quoted(series.name)} has no values and is left out.")
             continue
         gaps += int(series.values.isna().sum())
-        if zone is None:
-            series = clocks.with_repeated_hours_averaged(series, log)
-        elif publisher and publisher.has_even_days:
+        if publisher and publisher.has_even_days:
             series = replace(series, zone=zone)
         else:
-            series = clocks.in_utc(series, zone, log)
+            series = clocks.placed(series, zone, stamps.mark_ends, log)
         advice = (
             f"If rows are of different places, name their column with {request.flag('name-column')}; if the "
             f"clocks change, give {request.flags('timezone', 'ZONE')}; otherwise delete the wrong row."
@@ -135,10 +135,14 @@ def joined(pieces: Sequence[Series], request: Request, log: Log) -> list[Series]
             )
         if rest:
             values = pd.concat([piece.values for piece in (first, *rest)])
-            source = f"{first.source} and " + (rest[0].source if len(rest) == 1 else f"{len(rest)} more")
+            source, *others = dict.fromkeys(piece.source for piece in (first, *rest))
+            if others:
+                source += f" and {others[0]}" if len(others) == 1 else f" and {len(others)} more"
             advice = (
                 f"Give only one of the files, or pick a zip's files or a sheet with {request.flag('part')}."
             )
+            if len(spellings := dict.fromkeys(piece.name for piece in (first, *rest))) > 1:
+                advice = f"{listed(spellings)} count as one name. Rename one, or delete the wrong values."
             first = _without_repeats(replace(first, values=values, source=source), advice, log)
         whole.append(first)
     return whole

@@ -4,12 +4,15 @@ import datetime
 import fnmatch
 import io
 import os
+import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from windfolio.calibration.log import Log, quoted
 from windfolio.calibration.series.grid import Grid, check_cell_count, grid_of_rows, grid_of_text
@@ -145,10 +148,10 @@ def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:
             for sheet in workbook.worksheets:
                 sheet.reset_dimensions()  # Some programs declare a size that cuts off rows.
                 rows, cells, has_fractions = [], 0, False
-                for row in sheet.iter_rows(values_only=True):
+                for row in sheet.iter_rows():
                     cells += len(row) + 1
                     check_cell_count(source, cells)
-                    has_fractions = has_fractions or any(isinstance(cell, float) for cell in row)
+                    has_fractions = has_fractions or any(isinstance(cell.value, float) for cell in row)
                     rows.append(tuple(map(_cell_text, row)))
                 if any(map(any, rows)):
                     grids[sheet.title] = grid_of_rows(f"{source}[{sheet.title}]", rows, has_fractions)
@@ -159,10 +162,23 @@ def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:
     return grids
 
 
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, datetime.datetime):
+def _cell_text(cell: Any) -> str:
+    # A cell that shows 51% holds 0.51, which a header such as "North (%)" would scale a second time.
+    if type(cell.value) in (int, float) and _shows_percent(cell.number_format):
+        return f"{100 * cell.value}%"
+    return _value_text(cell.value)
+
+
+@lru_cache
+def _shows_percent(number_format: str) -> bool:
+    """A sign that is quoted or escaped is only a label."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format)
+
+
+def _value_text(value: object) -> str:
+    if isinstance(value, datetime.datetime):
         # A spreadsheet's times are fractions of a day, and so can fall just short of the second.
-        return (cell + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")
-    if isinstance(cell, datetime.time):
-        return _cell_text(datetime.datetime.combine(datetime.date.min, cell))[-8:]
-    return "" if cell is None else str(cell)
+        return (value + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    if isinstance(value, datetime.time):
+        return _value_text(datetime.datetime.combine(datetime.date.min, value))[-8:]
+    return "" if value is None else str(value)

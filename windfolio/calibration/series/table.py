@@ -27,13 +27,13 @@ _TITLE_ROWS_SEARCHED = 200
 
 @dataclass(frozen=True)
 class Table:
-    """A grid's rows of data under their headers. `title` is the text above them."""
+    """A grid's rows of data under their headers. `notes` is the text above and below them."""
 
     source: str
     columns: list[Column]
     kinds: list[Kind]
     row_numbers: NDArray[np.intp]
-    title: str
+    notes: str
     point_is_decimal: bool
 
     def of_kind(self, *kinds: Kind) -> list[Column]:
@@ -76,9 +76,9 @@ def find_table(grid: Grid, request: Request, log: Log) -> Table:
     others = np.flatnonzero(is_filled & ~has_time)
     others = others[others > last_heading_row]
     headings = [grid.row(header_row), grid.row(last_heading_row)]
-    for row in others:
-        if grid.row(row) not in headings:
-            _check_holds_no_data(grid, row, anchor, numeric, is_inside=row < rows[-1])
+    footers = [row for row in others if grid.row(row) not in headings]
+    for row in footers:
+        _check_holds_no_data(grid, row, anchor, numeric, is_inside=row < rows[-1])
     log.drop(grid.source, "title rows", len(titles), quoted(titles[0]) if titles else "")
     if len(others):
         example = f"row {others[0] + 1}, {quoted(_row_text(grid, others[0]))}"
@@ -88,7 +88,8 @@ def find_table(grid: Grid, request: Request, log: Log) -> Table:
     columns = [column.take(rows, header) for column, header in zip(grid.columns, headers, strict=True)]
     _check_widths(grid, columns, rows, log)
     kinds = [_kind(column, marks) for column in columns]
-    return Table(grid.source, columns, kinds, rows + 1, " ".join(titles), grid.point_is_decimal)
+    notes = " ".join([*titles, *(_row_text(grid, row) for row in footers)])
+    return Table(grid.source, columns, kinds, rows + 1, notes, grid.point_is_decimal)
 
 
 def _kind(column: Column, marks: Sequence[str]) -> Kind:

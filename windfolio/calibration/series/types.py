@@ -19,7 +19,10 @@ class NoTimeSeriesError(InputError):
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settles what a file leaves open. Each field is the command-line flag of the same name."""
+    """Settles what a file leaves open. Each field is the command-line flag of the same name.
+
+    `unit` overrules the file. `default_unit`, which has no flag of its own, holds only where it names none.
+    """
 
     column: Sequence[str] = ()
     name_column: str | None = None
@@ -30,6 +33,8 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: str | None = None
     missing: Sequence[str] = ()
+    time_marks: Literal["start", "end"] | None = None
+    default_unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,14 @@ def tidy(text: str) -> str:
 
 
 def name_key(name: str) -> str:
-    """Names are the same if they differ only in case or spacing."""
-    return tidy(name).casefold()
+    """Names are the same if they differ only in case or spacing. Station 00183 is 183, or 183.0, too."""
+    whole = re.fullmatch(r"0*(\d+)(?:\.0)?", name.strip())
+    return whole[1] if whole else tidy(name).casefold()
+
+
+def plain_name(text: str) -> str:
+    """A name as written, but without the .0 that a table program adds to a number."""
+    return re.sub(r"^(\d+)\.0$", r"\1", tidy(text))
 
 
 def words(header: str) -> list[str]:

@@ -22,6 +22,8 @@ UNITS = {
     "kW": Unit("power", 1e-3),
     "MW": Unit("power", 1.0),
     "GW": Unit("power", 1e3),
+    "MWh/d": Unit("power", 1 / 24),
+    "GWh/d": Unit("power", 1e3 / 24),
     "Wh": Unit("energy", 1e-6),
     "kWh": Unit("energy", 1e-3),
     "MWh": Unit("energy", 1.0),
@@ -41,13 +43,19 @@ _SPELLINGS = {name.casefold(): name for name in UNITS} | {
     **dict.fromkeys(("kn", "kt", "kts"), "knots"),
     "%": "percent",
     "mwh/h": "MW",
+    "mwh/day": "MWh/d",
+    "gwh/day": "GWh/d",
 }
 # Without brackets these are as likely a name or its end: Zone W, KN for Saint Kitts.
 _ONLY_IN_BRACKETS = {"w", "wh", "kn", "kt", "pu"}
 _BARE = "|".join(map(re.escape, sorted(set(_SPELLINGS) - _ONLY_IN_BRACKETS, key=len, reverse=True)))
 _BRACKETED = re.compile(r"[\[(]\s*(?:in |en )?([^\[\]()]*?)\s*[\])]", re.IGNORECASE)
 _INSIDE = re.compile(rf"(?:^|(?:[\s_,/-]+(?:in|en))?[\s_,/-]+)({_BARE})(?=$|[\s_])", re.IGNORECASE)
-_MENTIONED = re.compile(r"(?<![^\W_])([kMG]Wh?|m/s|km/h)(?![^\W_])")
+_MENTIONED = re.compile(
+    r"(?<![^\W_])(?:[kMGT]Wh?(?:/[a-z]+)?|(?:kilo|giga)watts?|m/s|km/h|knots|mph|per ?cent)(?![^\W_])"
+    r"|\bin %|% of\b|[\[(]%[\])]",
+    re.IGNORECASE,
+)
 
 
 def unit_named(text: str) -> str | None:
@@ -70,5 +78,6 @@ def split_header(header: str) -> tuple[str, str | None]:
     return header, None
 
 
-def units_mentioned(text: str) -> set[str]:
-    return set(_MENTIONED.findall(text))
+def other_units_mentioned(text: str) -> list[str]:
+    """The units in a text, apart from MW."""
+    return sorted({unit for unit in _MENTIONED.findall(text) if unit.upper() != "MW"})

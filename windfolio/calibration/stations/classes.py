@@ -14,12 +14,12 @@ from windfolio.calibration.log import Dropped, Log, Note, listed, quoted
 from windfolio.calibration.measurements import Source
 from windfolio.calibration.period import warn_of_short_series
 from windfolio.calibration.quantities import in_base_unit
-from windfolio.calibration.regions import Naming, grouped, key_of
+from windfolio.calibration.regions import Naming, grouped
 from windfolio.calibration.resolution import averaged, common_step_s, steps_s
 from windfolio.calibration.series.clocks import on_one_clock
 from windfolio.calibration.series.read import Files, joined, read_files
 from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import Request, Series
+from windfolio.calibration.series.types import Request, Series, name_key
 from windfolio.calibration.stations import partition
 from windfolio.calibration.stations.coordinates import read_coordinates
 from windfolio.errors import InputError
@@ -156,12 +156,12 @@ def _moments(speeds: list[Series], log: Log) -> pd.DataFrame:
             )
         rows[series.name] = {"values": len(values), "mean_ms": values.mean(), "variance_m2s2": values.var()}
     # In one order, however the files were listed, the same seed gives the same classes.
-    order = sorted(rows, key=lambda name: (len(name) if name.isdecimal() else np.inf, key_of(name)))
+    order = sorted(rows, key=lambda name: (len(name) if name.isdecimal() else np.inf, name_key(name)))
     return pd.DataFrame.from_dict(rows, orient="index").loc[order].rename_axis("station")
 
 
 def _located(stations: pd.DataFrame, coordinates: pd.DataFrame, log: Log) -> pd.DataFrame:
-    places = coordinates.reindex([key_of(name) for name in stations.index]).set_axis(stations.index)
+    places = coordinates.reindex([name_key(name) for name in stations.index]).set_axis(stations.index)
     lost = list(places.index[places["latitude"].isna()])
     if len(lost) == len(stations):
         raise InputError(

@@ -7,10 +7,9 @@ import pandas as pd
 
 from windfolio.calibration.log import Log
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
-from windfolio.calibration.regions import key_of
 from windfolio.calibration.series.grid import Grid, grid_of_rows
 from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import ReadOptions
+from windfolio.calibration.series.types import ReadOptions, name_key
 from windfolio.errors import InputError
 
 _COLUMNS = {
@@ -29,7 +28,7 @@ def read_coordinates(path: FilePath, options: ReadOptions, log: Log) -> pd.DataF
     if (outside := (np.abs(latitude) > 90) | (np.abs(longitude) > 360)).any():
         row = table.row_numbers[outside.argmax()]
         raise InputError(f"{table.source}, row {row}: these are no coordinates. Give decimal degrees.")
-    keys = [key_of(name) for name in table.keys("station")]
+    keys = [name_key(name) for name in table.keys("station")]
     return pd.DataFrame({"latitude": latitude, "longitude": longitude}, index=keys)
 
 

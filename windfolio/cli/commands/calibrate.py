@@ -138,7 +138,7 @@ def _capacities(words: list[str]) -> dict[str, float] | Path:
 def _command(args: argparse.Namespace) -> str:
     """The flags that shaped the result. Files go by their bare names, which mean something elsewhere too."""
     add_arguments(own := argparse.ArgumentParser())
-    words = ["python", "solve.py", "calibrate"]
+    words = ["windfolio", "calibrate"]
     for name in vars(own.parse_args(["--wind", "", "--demand", ""])):
         value = getattr(args, name)
         if name in ("out", "json") or value is None or value is False:
