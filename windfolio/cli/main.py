@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from windfolio._version import __version__
-from windfolio.errors import InputError, WindfolioError
+from windfolio.errors import InputError, WindfolioError, naming_flags
 
 COMMANDS = {
     "run": "all that the scenario declares (the default command)",
@@ -61,7 +61,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         words = _with_command(words)
         args = _parser(words[0]).parse_args(words)
-        args.run(args)
+        with naming_flags(vars(args)):
+            args.run(args)
     except WindfolioError as error:
         from windfolio.cli.terminal import print_error
 
