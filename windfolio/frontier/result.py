@@ -16,6 +16,8 @@ class PointMarket(Record):
     shortfall_probability: float
     expected_cost: float
     real_time_net_export_gw: float | None = None
+    day_ahead_price: float | None = None
+    """Over hours, where each market has its own."""
 
 
 class PointTrade(Record):
@@ -24,6 +26,13 @@ class PointTrade(Record):
     from_market: str
     to_market: str
     real_time_gw: float
+
+
+class TurbineEffect(Record):
+    """What one more turbine changes, with its investment and the markets' reaction, whatever the limits."""
+
+    expected_cost: float
+    risk: float
 
 
 class FrontierPoint(Record):
@@ -43,6 +52,8 @@ class FrontierPoint(Record):
     markets: dict[str, PointMarket]
     trades: list[PointTrade]
     warnings: list[str]
+    one_more_turbine: dict[str, TurbineEffect] | None = None
+    """By cluster. Only the picks have it."""
 
 
 class ConcentrationLevel(Record):
@@ -86,6 +97,16 @@ class CrossCheck(Record):
     largest_relative_risk_difference: float
 
 
+class Optimisation(Record):
+    """How an optimised frontier was found. Each point is the best of some local optima, not proved best."""
+
+    optimiser: str
+    optimality: Literal["local"] = "local"
+    starts: int
+    evaluations: int
+    """Equilibria with gradients that the optimiser asked for."""
+
+
 class CountedNotice(Notice):
     portfolios: int | None = None
     efficient: int | None = None
@@ -100,7 +121,7 @@ class Frontier(Result):
     market: str
     periods: int
     combinations: int
-    """All portfolios that the levels allow."""
+    """All portfolios that the levels allow. For an optimised frontier, the same as `portfolios`."""
     portfolios: int
     """Those within the limits, each of which was solved."""
     risk_measure: str
@@ -110,6 +131,14 @@ class Frontier(Result):
     """By rising cost."""
     picks: dict[str, FrontierPoint]
     """`cheapest`, `knee` and `safest`."""
+    baseline: FrontierPoint | None = None
+    """The portfolio that builds nothing, whatever the limits. None if unsolved, and in older results."""
+    optimisation: Optimisation | None = None
+    """None if the portfolios were enumerated."""
+    hours: int | None = None
+    """The hours solved for each portfolio. This and the next two are None unless the design has hours."""
+    risk_hours: int | None = None
+    demand_share: float | None = None
     concentration: dict[str, ConcentrationCurve]
     certificate: FrontierCertificate
     cross_check: CrossCheck | None
