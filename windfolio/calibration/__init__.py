@@ -15,10 +15,10 @@ if TYPE_CHECKING:
     from windfolio.calibration.pipeline import calibrate
     from windfolio.calibration.result import Calibration
     from windfolio.calibration.saving import save_calibration
-    from windfolio.calibration.series.read import read_series
-    from windfolio.calibration.series.types import ReadOptions
     from windfolio.calibration.stations.classes import StationClasses, cluster_stations
     from windfolio.calibration.turbine import Turbine
+    from windfolio.series.read import read_series
+    from windfolio.series.types import ReadOptions
 
 __all__ = [
     "CalibratedScenario",
@@ -34,21 +34,21 @@ __all__ = [
     "save_calibration",
 ]
 _MODULES = {
-    "CalibratedScenario": "base_scenario",
-    "Calibration": "result",
+    "CalibratedScenario": "calibration.base_scenario",
+    "Calibration": "calibration.result",
     "ReadOptions": "series.types",
-    "Source": "measurements",
-    "StationClasses": "stations.classes",
-    "Turbine": "turbine",
-    "build_scenario": "base_scenario",
-    "calibrate": "pipeline",
-    "cluster_stations": "stations.classes",
+    "Source": "calibration.measurements",
+    "StationClasses": "calibration.stations.classes",
+    "Turbine": "calibration.turbine",
+    "build_scenario": "calibration.base_scenario",
+    "calibrate": "calibration.pipeline",
+    "cluster_stations": "calibration.stations.classes",
     "read_series": "series.read",
-    "save_calibration": "saving",
+    "save_calibration": "calibration.saving",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    return getattr(importlib.import_module(f"windfolio.{_MODULES[name]}"), name)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from windfolio.calibration.correlation import rounded
-from windfolio.calibration.log import Log, Note, listed, quoted
 from windfolio.calibration.result import Calibration
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario, load_scenario
+from windfolio.series.log import Log, Note, listed, quoted
 
 DEFAULT_BASE = "france_2015"
 DEFAULT_NAME = "calibrated"

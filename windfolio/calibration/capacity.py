@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
 from windfolio.calibration.quantities import METER_TOLERANCE
 from windfolio.calibration.regions import Panel
-from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import ReadOptions, name_key
-from windfolio.calibration.series.units import UNITS
 from windfolio.errors import InputError
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.sources import FilePath
+from windfolio.series.types import ReadOptions, name_key
+from windfolio.series.units import UNITS
 
 # A fleet that never reaches this share of its capacity suggests a wrong unit or year.
 _LOWEST_LIKELY_PEAK = 0.3

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import Log, quoted
 from windfolio.calibration.period import LEAST_DAYS
-from windfolio.calibration.resolution import DAY_S, step_starts
 from windfolio.errors import InputError
+from windfolio.series.log import Log, quoted
+from windfolio.series.resolution import DAY_S, step_starts
 
 Matrix = NDArray[np.float64]
 _ROUNDOFF = 1e-10

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed, quoted
 from windfolio.calibration.regions import Panel
-from windfolio.calibration.resolution import DAY_S, common_step_s, step_starts
 from windfolio.errors import InputError
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.resolution import DAY_S, common_step_s, step_starts
 
 Forecast = Literal["mean", "persistence"]
 FORECASTS: tuple[Forecast, ...] = ("mean", "persistence")

@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed
+from windfolio.series.log import Log, listed
 
 MARKET = "market"
 GAUSSIAN_TAILS = {sigmas: NormalDist().cdf(-sigmas) for sigmas in (2, 3)}

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.series.grid import Column, Grid
-from windfolio.calibration.series.numbers import decimal_mark, is_missing, is_number, parse_numbers
-from windfolio.calibration.series.sources import FilePath, Opener
-from windfolio.calibration.series.types import ReadOptions, Request, name_key, plain_name, words
-from windfolio.calibration.series.units import split_header, unit_named
 from windfolio.errors import InputError
 from windfolio.files.tables import csv_text_cell
+from windfolio.series.grid import Column, Grid
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.numbers import decimal_mark, is_missing, is_number, parse_numbers
+from windfolio.series.sources import FilePath, Opener
+from windfolio.series.types import ReadOptions, Request, name_key, plain_name, words
+from windfolio.series.units import split_header, unit_named
 
 NAME_WORDS = frozenset({"name", "station", "stations", "region", "site", "plant", "zone", "id"})
 _HEADER_ROWS_SEARCHED = 50

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed
 from windfolio.calibration.period import Clusters, shared_period, within
 from windfolio.calibration.quantities import in_base_unit
 from windfolio.calibration.regions import Naming, Panel, grouped, matched, panel_of
-from windfolio.calibration.resolution import HOUR_S, steps_s
-from windfolio.calibration.series.clocks import on_one_clock
-from windfolio.calibration.series.read import Files, joined, read_files
-from windfolio.calibration.series.types import ReadOptions, Request, Series
 from windfolio.calibration.turbine import PowerCurve
 from windfolio.errors import InputError
+from windfolio.series.clocks import on_one_clock
+from windfolio.series.log import Log, listed
+from windfolio.series.read import Files, joined, read_files
+from windfolio.series.resolution import HOUR_S, steps_s
+from windfolio.series.types import ReadOptions, Request, Series
 
 
 @dataclass(frozen=True)

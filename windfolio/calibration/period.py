@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.resolution import steps_s
-from windfolio.calibration.series.types import Series
 from windfolio.errors import InputError
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.resolution import steps_s
+from windfolio.series.types import Series
 
 LEAST_DAYS = 14
 _DAYS_FOR_ALL_SEASONS = 350

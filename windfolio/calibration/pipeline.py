@@ -9,19 +9,19 @@ from windfolio.calibration import gaussian
 from windfolio.calibration.capacity import Capacity, capacities, read_capacities, turbine_count
 from windfolio.calibration.correlation import error_correlation, market_sigma
 from windfolio.calibration.forecast_errors import FORECASTS, Forecast, errors_of
-from windfolio.calibration.log import Log, quoted
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
 from windfolio.calibration.measurements import Measurements, Source, read_measurements
 from windfolio.calibration.period import LEAST_DAYS
 from windfolio.calibration.plausibility import ROUNDOFF, check_errors, check_values
 from windfolio.calibration.regions import Naming, Panel
 from windfolio.calibration.result import CalibratedCluster, Calibration, Method
-from windfolio.calibration.series.read import Files
-from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import ReadOptions
 from windfolio.calibration.turbine import PowerCurve, Turbine
 from windfolio.errors import InputError
 from windfolio.scenario.correlation import error_labels
+from windfolio.series.log import Log, quoted
+from windfolio.series.read import Files
+from windfolio.series.sources import FilePath
+from windfolio.series.types import ReadOptions
 
 _MW_PER_GW = 1000.0
 

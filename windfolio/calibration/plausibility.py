@@ -3,10 +3,10 @@
 import numpy as np
 
 from windfolio.calibration.forecast_errors import Errors
-from windfolio.calibration.log import Log, quoted
 from windfolio.calibration.regions import Panel
-from windfolio.calibration.series.types import words
 from windfolio.errors import InputError
+from windfolio.series.log import Log, quoted
+from windfolio.series.types import words
 
 ROUNDOFF = 1e-9
 _TOTAL_WORDS = {"total", "sum", "all", "gesamt", "summe", "somme", "ensemble"}

@@ -5,11 +5,11 @@ from pathlib import PurePath
 
 import numpy as np
 
-from windfolio.calibration.log import Log, quoted
-from windfolio.calibration.resolution import DAY_S, HOUR_S, steps_s
-from windfolio.calibration.series.types import Request, Series
-from windfolio.calibration.series.units import UNITS
 from windfolio.errors import InputError
+from windfolio.series.log import Log, quoted
+from windfolio.series.resolution import DAY_S, HOUR_S, steps_s
+from windfolio.series.types import Request, Series
+from windfolio.series.units import UNITS
 
 _BASE_UNITS = {"power": "MW", "energy": "MW", "factor": "factor", "speed": "m/s"}
 # Idle turbines draw a little power, and metered output can pass the nameplate a little.

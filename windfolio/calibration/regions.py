@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.resolution import averaged, common_step_s, steps_s
-from windfolio.calibration.series.types import Series, name_key
 from windfolio.errors import InputError
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.resolution import averaged, common_step_s, steps_s
+from windfolio.series.types import Series, name_key
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pandas as pd
 from windfolio.calibration.capacity import Capacity
 from windfolio.calibration.correlation import MarketSigma
 from windfolio.calibration.forecast_errors import Errors
-from windfolio.calibration.log import Dropped, Note
 from windfolio.calibration.measurements import Measurements
-from windfolio.calibration.resolution import step_name
+from windfolio.series.log import Dropped, Note
+from windfolio.series.resolution import step_name
 
 _FORECAST_PHRASES = {
     "mean": "daily means against the period's mean, so they include the seasons",

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from windfolio.calibration.base_scenario import CalibratedScenario
-from windfolio.calibration.log import summarise_dropped
 from windfolio.scenario.yaml_writer import dump_yaml
+from windfolio.series.log import summarise_dropped
 
 _WIDTH = 110
 

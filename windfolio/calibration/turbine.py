@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import Log
 from windfolio.calibration.lookup import find_lookup, read_grid
-from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import ReadOptions
-from windfolio.calibration.series.units import UNITS
 from windfolio.errors import InputError
+from windfolio.series.log import Log
+from windfolio.series.sources import FilePath
+from windfolio.series.types import ReadOptions
+from windfolio.series.units import UNITS
 
 CUT_IN_MS, RATED_MS, CUT_OUT_MS = 3.0, 12.0, 25.0
 

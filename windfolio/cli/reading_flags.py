@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from windfolio.calibration.series.types import ReadOptions
+    from windfolio.series.types import ReadOptions
 
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 READ_FLAGS: dict[str, dict[str, Any]] = {
@@ -40,7 +40,7 @@ def add_read_flags(parser: argparse.ArgumentParser, prefixes: Sequence[str] = ()
 
 def read_options(args: argparse.Namespace, *prefixes: str) -> "ReadOptions":
     """The flags without a prefix, overridden by those with each of `prefixes` in turn."""
-    from windfolio.calibration.series.types import ReadOptions
+    from windfolio.series.types import ReadOptions
 
     settings = {}
     for prefix in ("", *(f"{prefix}-" for prefix in prefixes)):

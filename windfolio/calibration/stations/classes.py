@@ -10,19 +10,19 @@ from scipy.spatial import ConvexHull, QhullError
 from sklearn.metrics import adjusted_rand_score
 from sklearn.preprocessing import StandardScaler
 
-from windfolio.calibration.log import Dropped, Log, Note, listed, quoted
 from windfolio.calibration.measurements import Source
 from windfolio.calibration.period import warn_of_short_series
 from windfolio.calibration.quantities import in_base_unit
 from windfolio.calibration.regions import Naming, grouped
-from windfolio.calibration.resolution import averaged, common_step_s, steps_s
-from windfolio.calibration.series.clocks import on_one_clock
-from windfolio.calibration.series.read import Files, joined, read_files
-from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import Request, Series, name_key
 from windfolio.calibration.stations import partition
 from windfolio.calibration.stations.coordinates import read_coordinates
 from windfolio.errors import InputError
+from windfolio.series.clocks import on_one_clock
+from windfolio.series.log import Dropped, Log, Note, listed, quoted
+from windfolio.series.read import Files, joined, read_files
+from windfolio.series.resolution import averaged, common_step_s, steps_s
+from windfolio.series.sources import FilePath
+from windfolio.series.types import Request, Series, name_key
 
 MAX_STATIONS = 5_000  # Affinity propagation holds several tables of all pairs.
 _MAX_SEED = 2**32 - 1

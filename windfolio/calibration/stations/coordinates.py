@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Log
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
-from windfolio.calibration.series.grid import Grid, grid_of_rows
-from windfolio.calibration.series.sources import FilePath
-from windfolio.calibration.series.types import ReadOptions, name_key
 from windfolio.errors import InputError
+from windfolio.series.grid import Grid, grid_of_rows
+from windfolio.series.log import Log
+from windfolio.series.sources import FilePath
+from windfolio.series.types import ReadOptions, name_key
 
 _COLUMNS = {
     "latitude": {"lat", "geobreite", "breite"},

@@ -62,10 +62,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from windfolio.calibration.base_scenario import DEFAULT_BASE, build_scenario
-    from windfolio.calibration.log import summarise_dropped
     from windfolio.calibration.saving import calibration_document, check_folder, save_calibration
     from windfolio.cli import terminal
     from windfolio.scenario import load_scenario
+    from windfolio.series.log import summarise_dropped
 
     base = load_scenario(args.base or DEFAULT_BASE)
     folder = args.out or (None if args.json else DEFAULT_FOLDER)

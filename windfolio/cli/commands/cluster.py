@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from windfolio.calibration import Source, cluster_stations
-    from windfolio.calibration.log import summarise_dropped
     from windfolio.cli import terminal
     from windfolio.files.folder import check_writable
+    from windfolio.series.log import summarise_dropped
 
     folder = args.out or (None if args.json else DEFAULT_FOLDER)
     if folder:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Log, quoted
-from windfolio.calibration.resolution import steps_s
-from windfolio.calibration.series.types import Series
 from windfolio.errors import InputError
+from windfolio.series.log import Log, quoted
+from windfolio.series.resolution import steps_s
+from windfolio.series.types import Series
 
 _HOUR = pd.Timedelta(hours=1)
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)

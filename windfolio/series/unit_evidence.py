@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.series.grid import Column
-from windfolio.calibration.series.numbers import is_number, is_percentage
-from windfolio.calibration.series.types import Request, words
-from windfolio.calibration.series.units import UNITS, checked_unit, other_units_mentioned
 from windfolio.errors import InputError
+from windfolio.series.grid import Column
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.numbers import is_number, is_percentage
+from windfolio.series.types import Request, words
+from windfolio.series.units import UNITS, checked_unit, other_units_mentioned
 
 _SPEED_WORDS = {"speed", "windspeed"}
 

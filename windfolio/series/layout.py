@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.series.grid import Column
-from windfolio.calibration.series.numbers import decimal_mark, is_missing, parse_numbers
-from windfolio.calibration.series.publishers import Publisher, header_key
-from windfolio.calibration.series.stamps import Stamps
-from windfolio.calibration.series.table import Table
-from windfolio.calibration.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name, words
-from windfolio.calibration.series.unit_evidence import UnitEvidence
-from windfolio.calibration.series.units import split_header
 from windfolio.errors import InputError
+from windfolio.series.grid import Column
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.numbers import decimal_mark, is_missing, parse_numbers
+from windfolio.series.publishers import Publisher, header_key
+from windfolio.series.stamps import Stamps
+from windfolio.series.table import Table
+from windfolio.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name, words
+from windfolio.series.unit_evidence import UnitEvidence
+from windfolio.series.units import split_header
 
 _ROLE_WORDS = {
     "wind": {"wind", "eolien", "speed", "windspeed"},

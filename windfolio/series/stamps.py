@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.series.dates import (
+from windfolio.errors import InputError
+from windfolio.series.dates import (
     Refuse,
     calendar_dates,
     parse_clocks,
     parse_compact_stamps,
     parse_stamps,
 )
-from windfolio.calibration.series.grid import Column
-from windfolio.calibration.series.table import TIME_WORDS, YEAR_HEADERS, Table
-from windfolio.calibration.series.types import Request, words
-from windfolio.errors import InputError
+from windfolio.series.grid import Column
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.table import TIME_WORDS, YEAR_HEADERS, Table
+from windfolio.series.types import Request, words
 
 _PART_HEADERS = {
     "year": YEAR_HEADERS,

@@ -14,10 +14,10 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from windfolio.calibration.log import Log, quoted
-from windfolio.calibration.series.grid import Grid, check_cell_count, grid_of_rows, grid_of_text
 from windfolio.errors import InputError
 from windfolio.files.text import decode_text
+from windfolio.series.grid import Grid, check_cell_count, grid_of_rows, grid_of_text
+from windfolio.series.log import Log, quoted
 
 FilePath = str | os.PathLike[str]
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from windfolio.calibration import ReadOptions, read_series
-from windfolio.calibration.series import grid, sources
 from windfolio.errors import InputError
+from windfolio.series import grid, sources
 
 ROWS = "time,A\n2021-01-01 00:00,1\n2021-01-01 01:00,2\n"
 LAST = "2021-01-01 03:00,4\n"

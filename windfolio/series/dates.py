@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import quoted
-from windfolio.calibration.series.types import Request, words
 from windfolio.errors import InputError
+from windfolio.series.log import quoted
+from windfolio.series.types import Request, words
 
 # Raises an InputError that gives the place of a cell's text and what is wrong with it.
 Refuse = Callable[[str, str], NoReturn]

@@ -9,13 +9,13 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import Log, listed, quoted
-from windfolio.calibration.series.dates import CLOCK, STAMP
-from windfolio.calibration.series.grid import Column, Grid, Row
-from windfolio.calibration.series.numbers import is_missing, is_number
-from windfolio.calibration.series.types import NoTimeSeriesError, Request, name_key, tidy, words
-from windfolio.calibration.series.units import unit_named
 from windfolio.errors import InputError
+from windfolio.series.dates import CLOCK, STAMP
+from windfolio.series.grid import Column, Grid, Row
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.numbers import is_missing, is_number
+from windfolio.series.types import NoTimeSeriesError, Request, name_key, tidy, words
+from windfolio.series.units import unit_named
 
 Kind = Literal["stamp", "clock", "number", "text", "empty"]
 

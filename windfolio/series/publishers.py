@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from windfolio.calibration.series.table import Table
-from windfolio.calibration.series.types import Role, words
+from windfolio.series.table import Table
+from windfolio.series.types import Role, words
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.calibration.log import quoted
-from windfolio.calibration.series.grid import Column
-from windfolio.calibration.series.types import Request
 from windfolio.errors import InputError
 from windfolio.files.numbers import possible_marks, read_number
+from windfolio.series.grid import Column
+from windfolio.series.log import quoted
+from windfolio.series.types import Request
 
 MISSING_MARKS = frozenset(
     {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "n/e", "nan", "nd", "null", "none"}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from windfolio.errors import InputError
 
-Role = Literal["wind", "demand"]
+Role = Literal["wind", "demand", "power", "price", "number"]
 
 
 class NoTimeSeriesError(InputError):
@@ -35,6 +35,7 @@ class ReadOptions:
     missing: Sequence[str] = ()
     time_marks: Literal["start", "end"] | None = None
     default_unit: str | None = None
+    where: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

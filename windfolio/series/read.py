@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.log import Dropped, Log, Note, listed, quoted
-from windfolio.calibration.series import clocks
-from windfolio.calibration.series.layout import Layout, rows_for_role
-from windfolio.calibration.series.publishers import recognise
-from windfolio.calibration.series.sources import FilePath, Opener, Part
-from windfolio.calibration.series.stamps import read_stamps
-from windfolio.calibration.series.table import find_table
-from windfolio.calibration.series.types import (
+from windfolio.errors import InputError
+from windfolio.series import clocks
+from windfolio.series.layout import Layout, rows_for_role
+from windfolio.series.log import Dropped, Log, Note, listed, quoted
+from windfolio.series.publishers import recognise
+from windfolio.series.sources import FilePath, Opener, Part
+from windfolio.series.stamps import read_stamps
+from windfolio.series.table import find_table
+from windfolio.series.types import (
     NoTimeSeriesError,
     ReadOptions,
     Request,
@@ -22,7 +23,6 @@ from windfolio.calibration.series.types import (
     Series,
     name_key,
 )
-from windfolio.errors import InputError
 
 Files = FilePath | Sequence[FilePath]
 

@@ -1,0 +1,51 @@
+"""Made-up measurements, and ways to save them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not REAL_DATA.is_dir():
+        pytest.skip("the published data files are not at ../shared/data")
+    return REAL_DATA
+
+
+@pytest.fixture
+def made_up():
+    """Hourly wind and demand in MW, with two decimals."""
+
+    def make(names=("North", "Côte"), start="2021-01-01", days=30, seed=0, zone=None):
+        times = pd.date_range(start, periods=24 * days, freq="h", tz=zone, name="time")
+        random = np.random.default_rng(seed)
+        shape = (len(times), len(names))
+        wind = pd.DataFrame(random.uniform(0, 1500, shape), times, list(names))
+        demand = pd.DataFrame(random.uniform(20_000, 30_000, shape), times, list(names))
+        return wind.round(2), demand.round(2)
+
+    return make
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write a frame, text or bytes, and return the path."""
+
+    def write(content, name="data.csv"):
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(lineterminator="\n")
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def files(made_up, save):
+    wind, demand = made_up()
+    return save(wind, "wind.csv"), save(demand, "demand.csv")
