@@ -25,7 +25,7 @@ def describe_portfolios(evaluator: Evaluator, numbers: Array) -> list[FrontierPo
 
 def _points(evaluator: Evaluator, block: Block, table: Table) -> Iterator[FrontierPoint]:
     clusters, portfolios = evaluator.space.clusters, block.portfolios
-    errors = block.risk_standard_error
+    errors, by_market = block.risk_standard_error, table.keys() - {"day_ahead_price"}
     for row, counts in enumerate(evaluator.space.turbines(portfolios.numbers).T.tolist()):
         turbines = dict(zip(clusters, counts, strict=True))
         yield FrontierPoint(
@@ -42,7 +42,7 @@ def _points(evaluator: Evaluator, block: Block, table: Table) -> Iterator[Fronti
             day_ahead_price=table["day_ahead_price"][0, row],
             markets={
                 market: PointMarket(
-                    **{f: table[f][place, row] for f in PointMarket.model_fields if f in table}
+                    **{f: table[f][place, row] for f in PointMarket.model_fields if f in by_market}
                 )
                 for place, market in enumerate(evaluator.compiled.markets)
             },
