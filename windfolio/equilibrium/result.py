@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
+from windfolio.errors import InputError
 from windfolio.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Result(Record):
 
     def __eq__(self, other: object) -> bool:
         # Pydantic would compare the inputs too, whose model path changes when results are saved.
-        return type(other) is type(self) and self.__dict__ == other.__dict__
+        return type(other) is type(self) and self.__dict__ | {"by_hour": 0} == other.__dict__ | {"by_hour": 0}
 
 
 class Notice(Record):
@@ -47,7 +48,18 @@ class Notice(Record):
     message: str
 
 
-class MarketOutcome(Record):
+class WindValue(Record):
+    """What a fleet's output is worth, in a design with hours. None if it has no output."""
+
+    wind_capture_price: float | None = None
+    """The mean day-ahead price, weighted by output."""
+    wind_value_factor: float | None = None
+    """The capture price over the plain mean."""
+    wind_forecast_error_cost: float | None = None
+    """In € for each MWh of output: what selling the forecast day ahead earns less than a perfect one."""
+
+
+class MarketOutcome(WindValue):
     """Real-time figures are expectations, money is k€ for one period, and None means the design has none."""
 
     demand_gw: float
@@ -66,6 +78,7 @@ class MarketOutcome(Record):
     producer_profit: float | None = None
     risk: dict[str, float]
     """Each risk measure, for one period."""
+    clusters: dict[str, WindValue] | None = None
 
 
 class Trade(Record):
@@ -84,6 +97,11 @@ class Trade(Record):
     desired_forward_gw: float | None = None
     desired_reverse_gw: float | None = None
     congestion_rent: float
+    """On the real-time trade."""
+    day_ahead_congestion_rent: float | None = None
+    day_ahead_congested_share: float | None = None
+    """The share of hours in which the link is full."""
+    real_time_congested_share: float | None = None
 
 
 class Certificate(Record):
@@ -96,6 +114,8 @@ class Certificate(Record):
     convexity: Finding
     diagonal_dominance: Finding
     p_matrix: Finding
+    not_proved: list[str] = Field(default_factory=list)
+    """In sentences, for a design with hours."""
 
 
 class PeriodSeries(Record):
@@ -111,7 +131,7 @@ class MultiStart(Record):
 
 
 class Equilibrium(Result):
-    """With a price series, figures are means over the periods, and `series` has each period."""
+    """With a price series or hours, figures are means over them. `series` or `hours_frame` has each one."""
 
     format: Literal[1] = 1
     scenario: str
@@ -130,13 +150,17 @@ class Equilibrium(Result):
     warnings: list[Notice]
     series: PeriodSeries | None = None
     multi_start: MultiStart | None = None
+    hours: int | None = None
+    by_hour: dict[str, Any] = Field(default_factory=dict, exclude=True, repr=False)
+    """The columns of `hours_frame`, as arrays. They are saved as CSV, not in the JSON document."""
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each market."""
         import pandas as pd
 
+        left_out = {"risk", "clusters", *(() if self.hours else WindValue.model_fields)}
         rows = [
-            {"day_ahead_price": self.day_ahead_price, **outcome.model_dump(exclude={"risk"})}
+            {"day_ahead_price": self.day_ahead_price, **outcome.model_dump(exclude=left_out)}
             | {f"risk_{measure}": value for measure, value in outcome.risk.items()}
             for outcome in self.markets.values()
         ]
@@ -147,3 +171,15 @@ class Equilibrium(Result):
 
         columns = [field.alias or name for name, field in Trade.model_fields.items()]
         return pd.DataFrame([trade.to_dict() for trade in self.trades], columns=columns)
+
+    def hours_frame(self) -> "pd.DataFrame":
+        """One row for each hour, by its `time` in UTC, or by its number (`hour`) where hours are drawn.
+
+        Columns are named like `day_ahead_price[FR]` for a market and `total_flow_gw[FR,DE]` for a link.
+        """
+        import pandas as pd
+
+        if not self.by_hour:
+            raise InputError(f"The design '{self.model}' has no hours. Solve with `model: network`.")
+        frame = pd.DataFrame(self.by_hour)
+        return frame.set_index("time").tz_localize("UTC") if "time" in frame else frame.set_index("hour")
