@@ -11,8 +11,8 @@ from windfolio.errors import InputError
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.resolution import DAY_S, common_step_s, step_starts
 
-Forecast = Literal["mean", "persistence"]
-FORECASTS: tuple[Forecast, ...] = ("mean", "persistence")
+ForecastRule = Literal["mean", "persistence"]
+FORECASTS: tuple[ForecastRule, ...] = ("mean", "persistence")
 _NOTABLE_BIAS_IN_DEVIATIONS = 0.1
 # The smallest slip of unit, MWh in each half hour read as MW, is a factor of 2.
 _LARGEST_RATIO_OF_MEANS = 1.8
@@ -34,7 +34,7 @@ class Errors:
         return self.frame.reindex(step_starts(times, self.step_s)).set_axis(times)
 
 
-def errors_of(panels: dict[str, Panel], forecast: Forecast, log: Log) -> tuple[Errors, Errors]:
+def errors_of(panels: dict[str, Panel], forecast: ForecastRule, log: Log) -> tuple[Errors, Errors]:
     """The errors of wind and of demand, in the units of their panels."""
     step_s = common_step_s(panel.step_s for panel in panels.values())
     wind, demand = (
@@ -51,7 +51,7 @@ def errors_of(panels: dict[str, Panel], forecast: Forecast, log: Log) -> tuple[E
     return wind, demand
 
 
-def _errors(actual: Panel, predicted: Panel | None, forecast: Forecast, step_s: int, log: Log) -> Errors:
+def _errors(actual: Panel, predicted: Panel | None, forecast: ForecastRule, step_s: int, log: Log) -> Errors:
     if predicted is None and forecast == "mean":
         daily = actual.at_step(DAY_S, log)
         return Errors(daily - daily.mean(), DAY_S, forecast)

@@ -8,7 +8,7 @@ import pandas as pd
 from windfolio.calibration import gaussian
 from windfolio.calibration.capacity import Capacity, capacities, read_capacities, turbine_count
 from windfolio.calibration.correlation import error_correlation, market_sigma
-from windfolio.calibration.forecast_errors import FORECASTS, Forecast, errors_of
+from windfolio.calibration.forecast_errors import FORECASTS, ForecastRule, errors_of
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
 from windfolio.calibration.measurements import Measurements, Source, read_measurements
 from windfolio.calibration.period import LEAST_DAYS
@@ -30,7 +30,7 @@ def calibrate(
     wind: Files | Source,
     demand: Files | Source,
     *,
-    forecast: Forecast = "mean",
+    forecast: ForecastRule = "mean",
     wind_forecast: Files | Source | None = None,
     demand_forecast: Files | Source | None = None,
     turbine: Turbine | None = None,
@@ -72,7 +72,7 @@ def calibrate(
 
 
 def _estimate(
-    measured: Measurements, capacity: dict[str, Capacity], forecast: Forecast, turbine: Turbine, log: Log
+    measured: Measurements, capacity: dict[str, Capacity], forecast: ForecastRule, turbine: Turbine, log: Log
 ) -> Calibration:
     panels = {label: _in_model_units(panel, capacity, turbine) for label, panel in measured.panels.items()}
     wind_errors, demand_errors = errors_of(panels, forecast, log)

@@ -33,7 +33,7 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
 def save_calibration(built: CalibratedScenario, folder: str | os.PathLike[str], command: str = "") -> Path:
     """Write the scenario, the statistics and the plots, and return the scenario's path."""
     from windfolio.calibration.gaussian_plot import gaussian_figures
-    from windfolio.report.figure import save_figure
+    from windfolio.figure import save_figure
 
     calibration = built.calibration
     with results_folder(Path(folder), [SCENARIO_FILE]) as staging:

@@ -1,7 +1,9 @@
 """Parse the command line, run one command and turn failures into exit statuses."""
 
 import argparse
+import errno
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -24,6 +26,7 @@ COMMANDS = {
     "solvers": "list the solvers that work here, and how to get the others",
 }
 INTERRUPTED_STATUS = 130
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _parser(command: str | None) -> argparse.ArgumentParser:
@@ -55,14 +58,28 @@ def _with_command(words: list[str]) -> list[str]:
     return ["run", *words]
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the program and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+def _run(words: list[str]) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # An ASCII console cannot show all of the help.
     try:
         words = _with_command(words)
         args = _parser(words[0]).parse_args(words)
         with naming_flags(vars(args)):
             args.run(args)
+    finally:
+        print(end="", flush=True)  # A full disk shows only now.
+
+
+def _discard_output() -> None:
+    """Stop Python from complaining as it tries to flush standard output once more."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the program and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    try:
+        _run(words)
     except WindfolioError as error:
         from windfolio.cli.terminal import print_error
 
@@ -71,7 +88,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("\nInterrupted. Earlier results are untouched.", file=sys.stderr)
         return INTERRUPTED_STATUS
-    except BrokenPipeError:
-        # The reader (such as `head`) has left; stop Python from complaining as it flushes.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # The reader, such as `head`, has left.
+        _discard_output()
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        _discard_output()
+        print(
+            f"error: cannot write the output ({error.strerror}). Make room, or send it elsewhere.",
+            file=sys.stderr,
+        )
+        return InputError.exit_status
     return 0
