@@ -1,6 +1,7 @@
 """The price game's frontier written by hand, for that game alone. It shares no equation with the package."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import root
@@ -21,7 +22,7 @@ class HandWrittenPriceGame:
         self.settings, self.periods = scenario.portfolio, scenario.period_count
         names, markets = list(scenario.markets), list(scenario.markets.values())
         self.home = names.index(self.settings.market)
-        self.clusters = markets[self.home].clusters or {}
+        self.clusters: dict[str, Any] = markets[self.home].clusters or {}
 
         def column(numbers: list[float]) -> Array:
             return np.array(numbers)[:, None]
@@ -33,7 +34,7 @@ class HandWrittenPriceGame:
         )
         self.af, self.A, self.B = af, (af / self.bf).sum(), (1 / self.bf).sum()
         self.net_demand = column([(market.demand_gw or 0) - (market.wind_gw or 0) for market in markets])
-        self.net_demand[self.home] = sum(cluster.demand_gw for cluster in self.clusters.values())
+        self.net_demand[self.home] = sum(c.demand_gw or 0.0 for c in self.clusters.values())
         self.sigma = column([market.sigma_gw or 0 for market in markets])
         self.kappa = np.zeros_like(af)
         for link in scenario.links:

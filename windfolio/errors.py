@@ -33,6 +33,10 @@ class InputError(WindfolioError):
     exit_status = 2
 
 
+class ScenarioMismatchError(InputError):
+    """The scenario lacks what this model needs. It is at fault, not the model's line that noticed."""
+
+
 class SolveError(WindfolioError):
     """No checked equilibrium was found, so there is no result.
 

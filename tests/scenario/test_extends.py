@@ -45,7 +45,9 @@ def test_a_fault_is_placed_in_the_file_that_wrote_it(write, small_text, refusal)
     write("base.yaml", small_text.replace("sigma_gw: 4", "sigma_gw: -4"))
     child = write("child.yaml", "extends: base.yaml\nmarkets:\n  NO: {wind_gw: 1}")
     assert refusal(child).startswith("base.yaml, line 10: markets.NO.sigma_gw: must be at least 1e-06")
-    assert refusal(child, {"markets.NO.sigma_gw": -1}).startswith("child.yaml, --set: markets.NO.sigma_gw")
+    assert refusal(child, {"markets.NO.sigma_gw": -1}).startswith(
+        "child.yaml, `overrides`: markets.NO.sigma_gw"
+    )
 
 
 @pytest.mark.parametrize(

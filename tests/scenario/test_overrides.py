@@ -19,7 +19,7 @@ def test_values_are_yaml():
         (["a="], "has no value"),
         (["a..b=1"], "is not a dotted key"),
         (["a=1", "a=2"], "is set twice"),
-        (["a.b={c: 0,8}"], "^--set: a.b.c: 0,8 has a decimal comma"),
+        (["a.b={c: 0,8}"], "^`overrides`: a.b.c: 0,8 has a decimal comma"),
     ],
 )
 def test_bad_assignments(texts, expected):

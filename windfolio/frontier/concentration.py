@@ -15,7 +15,7 @@ _CURVE_POINTS = 25
 
 def _fewest_turbines(cluster: Cluster) -> float:
     """The count at which θ = 1 gives the best wind error. At its square, θ = 0.5 does."""
-    if cluster.turbine_std_mw == 0:
+    if not cluster.turbine_std_mw:
         return 0.0
     return best_wind_error_gw(cluster) * MW_PER_GW / cluster.turbine_std_mw
 

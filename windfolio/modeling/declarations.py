@@ -5,17 +5,13 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Protocol
 
-from windfolio.errors import InputError
+from windfolio.errors import ScenarioMismatchError
 from windfolio.expressions.compiled import Array
 from windfolio.expressions.fold import Expr
 from windfolio.scenario import Scenario
 
 Route = tuple[str, str]
 """(seller, buyer)"""
-
-
-class ScenarioMismatchError(InputError):
-    """The scenario is at fault, not the line of the model file that noticed."""
 
 
 def refuse_unknown_options(scenario: Scenario, known: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""What results were computed from, and the three files that record it."""
+"""What results were computed from, and the files that record it."""
 
 import json
 import platform
@@ -15,6 +15,7 @@ from windfolio.files.text import read_text
 from windfolio.files.whole import write_file_whole
 from windfolio.modeling.model_file import MAX_MODEL_BYTES
 from windfolio.scenario import load_scenario
+from windfolio.scenario.portable import contents, portable
 from windfolio.scenario.yaml_writer import dump_yaml
 
 FORMAT = 1
@@ -51,7 +52,7 @@ def with_versions(inputs: Inputs) -> Provenance:
 
 def _identity(one: Provenance) -> dict[str, object]:
     # As text, because the order of clusters matters. The model's path does not; its text does.
-    scenario = repr(one.scenario.model_dump(exclude={"model"}))
+    scenario = repr(contents(one.scenario) | {"model": None})
     return {"scenarios": scenario, "model files": one.model_text, "software versions": one.versions}
 
 
@@ -77,12 +78,14 @@ def common_provenance(results: Sequence[Result]) -> Provenance:
 
 def portable_scenario_text(inputs: Inputs) -> str:
     """The scenario with `extends`, overrides and CSV files worked in, naming the copy of its model."""
-    return dump_yaml(inputs.scenario.to_dict() | {"model": MODEL_FILE})
+    return dump_yaml(portable(inputs.scenario).data | {"model": MODEL_FILE})
 
 
 def write_provenance(folder: Path, provenance: Provenance) -> None:
-    write_file_whole(folder / SCENARIO_FILE, portable_scenario_text(provenance))
-    write_file_whole(folder / MODEL_FILE, provenance.model_text)
+    copy = portable(provenance.scenario)
+    files = {SCENARIO_FILE: dump_yaml(copy.data | {"model": MODEL_FILE}), MODEL_FILE: provenance.model_text}
+    for name, text in (files | copy.files()).items():
+        write_file_whole(folder / name, text)
     write_document(folder / VERSIONS_FILE, {"format": FORMAT, "versions": provenance.versions})
 
 

@@ -7,27 +7,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from windfolio.errors import InputError
 from windfolio.scenario.limits import LEAST_SIGMA_GW
 from windfolio.scenario.schema import Cluster, Market
 
 MW_PER_GW = 1000.0
 
 
+def _given(figure: float | None) -> float:
+    if figure is None:
+        raise InputError("A cluster that has only series has no Gaussian figures. Use `model: network`.")
+    return figure
+
+
 def best_wind_error_gw(cluster: Cluster) -> float:
     """Theorem 9: the wind error that offsets most of the demand error."""
-    return cluster.correlation * cluster.demand_std_gw
+    return cluster.correlation * _given(cluster.demand_std_gw)
 
 
 def wind_error_gw(cluster: Cluster, turbines: ArrayLike) -> NDArray[Any]:
     count = np.asarray(turbines, dtype=float)
-    one_turbine_gw = cluster.turbine_std_mw / MW_PER_GW
+    one_turbine_gw = _given(cluster.turbine_std_mw) / MW_PER_GW
     if isinstance(cluster.concentration, str):
         return np.clip(best_wind_error_gw(cluster), np.sqrt(count) * one_turbine_gw, count * one_turbine_gw)
     return count**cluster.concentration * one_turbine_gw
 
 
 def wind_gw(cluster: Cluster, turbines: ArrayLike) -> NDArray[Any]:
-    return np.asarray(turbines, dtype=float) * cluster.turbine_mean_mw / MW_PER_GW
+    return np.asarray(turbines, dtype=float) * _given(cluster.turbine_mean_mw) / MW_PER_GW
 
 
 def sigma_gw(market: Market, wind_errors_gw: NDArray[Any]) -> NDArray[Any]:
@@ -54,16 +61,18 @@ class Forecast:
     sigma_gw: float
 
 
-def forecast(market: Market, new_turbines: Sequence[int] | None = None) -> Forecast:
+def forecast(market: Market, new_turbines: Sequence[float] | None = None) -> Forecast:
     """The market's figures, given or summed over its clusters with their installed and new turbines."""
-    if market.clusters is None:
-        return Forecast(market.demand_gw or 0.0, market.wind_gw or 0.0, market.sigma_gw or LEAST_SIGMA_GW)
+    if market.sigma_gw is not None:
+        return Forecast(market.demand_gw or 0.0, market.wind_gw or 0.0, market.sigma_gw)
+    if not market.clusters:
+        raise InputError("A market that has only series has no Gaussian figures. Use `model: network`.")
     clusters = list(market.clusters.values())
     added = [0] * len(clusters) if new_turbines is None else new_turbines
     built = [(cluster, cluster.turbines + new) for cluster, new in zip(clusters, added, strict=True)]
     errors = np.array([[wind_error_gw(cluster, count)] for cluster, count in built])
     return Forecast(
-        demand_gw=sum(cluster.demand_gw for cluster in clusters),
+        demand_gw=sum(_given(cluster.demand_gw) for cluster in clusters),
         wind_gw=float(sum(wind_gw(cluster, count) for cluster, count in built)),
         sigma_gw=float(sigma_gw(market, errors)[0]),
     )

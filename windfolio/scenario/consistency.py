@@ -1,25 +1,46 @@
 """Rules that tie several keys of a scenario together."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from windfolio.scenario.correlation import check_correlation_matrix
-from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, listed, shown, suggestion
-
-if TYPE_CHECKING:
-    from windfolio.scenario.schema import Market, Scenario
+from windfolio.scenario.document import mapping_at, value_at
+from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, listed, shown, suggestion, under
+from windfolio.scenario.schema import FORMAT, Cluster, Market, Portfolio, ScenarioKeys
 
 _TOTALS = ("demand_gw", "wind_gw", "sigma_gw")
+_STATISTICS = ("turbine_mean_mw", "turbine_std_mw", "demand_gw", "demand_std_gw")
 
 
-def check_format(given: Any, supported: int) -> None:
-    if given is None or given == supported:
+def check(scenario: ScenarioKeys) -> None:
+    for name, market in scenario.markets.items():
+        with under("markets", name):
+            _check_market(market)
+    _check_history(scenario)
+    _check_links(scenario)
+    _check_prices(scenario)
+    if scenario.portfolio:
+        with under("portfolio"):
+            _check_portfolio(scenario, scenario.portfolio)
+
+
+def check_format(given: Any) -> None:
+    if given is None or given == FORMAT:
         return
-    if isinstance(given, int | float) and given > supported:
+    if isinstance(given, int | float) and given > FORMAT:
         raise KeyProblem(f"format {given} is newer than this version reads. Upgrade Windfolio.", "format")
-    raise KeyProblem(f"must be the number {supported}, not {shown(given)}.", "format")
+    raise KeyProblem(f"must be the number {FORMAT}, not {shown(given)}.", "format")
+
+
+def with_history_defaults(data: dict[str, Any]) -> dict[str, Any]:
+    """A scenario with series has a history, even if each series names its own file."""
+    if all(value_at(market, "series") is None for market in mapping_at(data, "markets").values()):
+        return data
+    if data.get("history") is None:
+        data = {**data, "history": {}}
+    if isinstance(portfolio := data.get("portfolio"), dict) and portfolio.get("risk") is None:
+        data = {**data, "portfolio": {**portfolio, "risk": "variance"}}
+    return data
 
 
 def with_levels_by_name(data: dict[str, Any]) -> dict[str, Any]:
@@ -43,20 +64,81 @@ def with_levels_by_name(data: dict[str, Any]) -> dict[str, Any]:
     return {**data, "portfolio": {**portfolio, "levels": dict(zip(clusters, levels, strict=True))}}
 
 
-def check_market(market: Market) -> None:
-    for total in _TOTALS:
-        given = getattr(market, total) is not None
-        if market.clusters is None and not given:
-            raise KeyProblem(
-                "is missing. A market needs demand_gw, wind_gw and sigma_gw, or clusters.", total
-            )
-        if market.clusters is not None and given:
+def _check_market(market: Market) -> None:
+    clusters = market.clusters or {}
+    for name, cluster in clusters.items():
+        with under("clusters", name):
+            _check_cluster(cluster, market)
+    _check_totals(market)
+    if market.series and market.series.demand is None and market.series.demand_forecast is None:
+        raise KeyProblem("is missing. Name the column of the market's demand.", "series", "demand")
+    if market.real_time and "surplus_intercept" in market.real_time.model_fields_set:
+        check_price_step(market)
+    if market.error_correlation is not None:
+        _check_error_correlation(market)
+
+
+def _check_cluster(cluster: Cluster, market: Market) -> None:
+    if cluster.series and not market.series:
+        raise KeyProblem("needs `series` in its market too. Add them, with at least `demand`.", "series")
+    if market.series and not cluster.series:
+        cure = "Add `series: {wind: COLUMN}`, or remove the cluster."
+        raise KeyProblem(f"is missing, and every cluster of a market with series needs it. {cure}", "series")
+    # A market's Gaussian is a sum over all its clusters, so one cluster's figures call for them all.
+    every = (market.clusters or {}).values()
+    if not cluster.series or any(getattr(c, name) is not None for c in every for name in _STATISTICS):
+        for name in _STATISTICS:
+            if getattr(cluster, name) is None:
+                others = ", or remove such figures from all the market's clusters" if cluster.series else ""
+                raise KeyProblem(f"is missing. Add this key, with a value{others}.", name)
+    elif cluster.correlation != 0 or cluster.concentration != "optimal":
+        name = "correlation" if cluster.correlation != 0 else "concentration"
+        raise KeyProblem("does not apply to series, which hold the errors themselves. Remove it.", name)
+
+
+def _check_totals(market: Market) -> None:
+    given = [total for total in _TOTALS if getattr(market, total) is not None]
+    if any(cluster.has_statistics for cluster in (market.clusters or {}).values()):
+        if given:
             cure = "Change the clusters' own keys, or remove one of the two (null removes an inherited key)."
-            raise KeyProblem(f"cannot be given beside clusters, from which it is computed. {cure}", total)
-    if market.error_correlation is None:
+            raise KeyProblem(f"cannot be given beside clusters, from which it is computed. {cure}", given[0])
+    elif (given or not market.series) and (missing := [total for total in _TOTALS if total not in given]):
+        message = "is missing. A market needs demand_gw, wind_gw and sigma_gw, or clusters, or series."
+        raise KeyProblem(message, missing[0])
+
+
+def check_price_step(market: Market) -> None:
+    curve = market.real_time
+    if curve and curve.surplus_intercept > curve.intercept:
+        raise KeyProblem(
+            f"is {curve.surplus_intercept:g}, so a surplus would earn more than a shortfall costs. "
+            f"Give at most the intercept, {curve.intercept:g}.",
+            *("real_time", "surplus_intercept"),
+        )
+
+
+def _check_history(scenario: ScenarioKeys) -> None:
+    history = scenario.history
+    if history is None:
         return
+    with_series = [market.series is not None for market in scenario.markets.values()]
+    if not any(with_series):
+        raise KeyProblem("is not used: no market has `series`. Add them, or remove this key.", "history")
+    if history.first_day and history.last_day and history.last_day < history.first_day:
+        raise KeyProblem(f"is before the first day, {history.first_day}. Swap them.", "history", "to")
+    if scenario.sampling and all(with_series):
+        raise KeyProblem("is not used: every market has `series`. Remove it.", "sampling")
+    if scenario.sampling and "hours" in scenario.sampling.model_fields_set:
+        raise KeyProblem("is set by the history. Remove it.", "sampling", "hours")
+
+
+def _check_error_correlation(market: Market) -> None:
+    assert market.error_correlation is not None
     if market.clusters is None:
         raise KeyProblem("needs clusters. Add them, or remove this key.", "error_correlation")
+    if not all(cluster.has_statistics for cluster in market.clusters.values()):
+        message = "does not apply to series, which hold the errors themselves. Remove it."
+        raise KeyProblem(message, "error_correlation")
     for name, cluster in market.clusters.items():
         if cluster.concentration == "optimal":
             message = "error_correlation needs a fixed number here, not 'optimal' (the default)."
@@ -79,7 +161,7 @@ def _check_names_all(given: Collection[str], known: Collection[str], kind: str, 
         raise KeyProblem(f"must name every {kind}. Add {listed(missing)}.", *path)
 
 
-def check_links(scenario: Scenario) -> None:
+def _check_links(scenario: ScenarioKeys) -> None:
     first_on_pair: dict[frozenset[str], int] = {}
     for position, link in enumerate(scenario.links):
         start, end = link.from_market, link.to_market
@@ -97,7 +179,7 @@ def check_links(scenario: Scenario) -> None:
             raise KeyProblem(message, "links", position)
 
 
-def series_lengths(scenario: Scenario) -> dict[KeyPath, int]:
+def series_lengths(scenario: ScenarioKeys) -> dict[KeyPath, int]:
     if scenario.prices is None:
         return {}
     prices: dict[KeyPath, float | list[float]] = {("prices", "day_ahead"): scenario.prices.day_ahead}
@@ -105,7 +187,7 @@ def series_lengths(scenario: Scenario) -> dict[KeyPath, int]:
     return {path: len(price) for path, price in prices.items() if isinstance(price, list)}
 
 
-def check_prices(scenario: Scenario) -> None:
+def _check_prices(scenario: ScenarioKeys) -> None:
     if scenario.prices is None:
         return
     _check_names_all(scenario.prices.real_time, scenario.markets, "market", "prices", "real_time")
@@ -117,20 +199,37 @@ def check_prices(scenario: Scenario) -> None:
             raise KeyProblem(f"has {length} values, but {dotted(first)} has {lengths[first]}. {cure}", *path)
 
 
-def check_portfolio(scenario: Scenario) -> None:
-    portfolio = scenario.portfolio
-    if portfolio is None:
-        return
-    _check_known(portfolio.market, scenario.markets, "market", "portfolio", "market")
-    clusters = scenario.markets[portfolio.market].clusters
-    if clusters is None:
+def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
+    _check_known(portfolio.market, scenario.markets, "market", "market")
+    market = scenario.markets[portfolio.market]
+    if market.clusters is None:
         cure = "Give it clusters, name another market, or remove the portfolio."
-        raise KeyProblem(f"'{portfolio.market}' has no clusters to build in. {cure}", "portfolio", "market")
-    if isinstance(portfolio.levels, dict):
-        _check_names_all(portfolio.levels, clusters, "cluster", "portfolio", "levels")
-    if isinstance(portfolio.investment.cost, dict):
-        _check_names_all(portfolio.investment.cost, clusters, "cluster", "portfolio", "investment", "cost")
-    length = scenario.series_length
+        raise KeyProblem(f"'{portfolio.market}' has no clusters to build in. {cure}", "market")
+    _check_counts(portfolio)
+    for path, value in (
+        (("levels",), portfolio.levels),
+        (("max_turbines",), portfolio.max_turbines),
+        (("investment", "cost"), portfolio.investment.cost),
+    ):
+        if isinstance(value, dict):
+            _check_names_all(value, market.clusters, "cluster", *path)
+    length = next(iter(series_lengths(scenario).values()), None)
     if length is not None and portfolio.periods not in (None, length):
         message = f"is {portfolio.periods}, but the price series has {length} values."
-        raise KeyProblem(f"{message} Set it to {length}, or to null.", "portfolio", "periods")
+        raise KeyProblem(f"{message} Set it to {length}, or to null.", "periods")
+    if portfolio.demand_share != 1 and market.series is None:
+        message = f"needs a history, to tell the wind's errors from the demand's. Give '{portfolio.market}'"
+        raise KeyProblem(f"{message} `series`, or remove this key.", "demand_share")
+    if portfolio.demand_share != 1 and portfolio.risk in ("paper", "conditional_variance"):
+        message = f"'{portfolio.risk}' is the risk of a whole market's supplier, so it needs a demand_share"
+        raise KeyProblem(f"{message} of 1. Choose variance or tail_cost.", "risk")
+
+
+def _check_counts(portfolio: Portfolio) -> None:
+    if portfolio.levels is None and portfolio.max_turbines is None:
+        raise KeyProblem("is missing. Give the counts of turbines to try, or max_turbines.", "levels")
+    if portfolio.levels is not None and portfolio.max_turbines is not None:
+        cure = "Keep one of the two (`levels: null` removes an inherited key)."
+        raise KeyProblem(f"cannot be given beside levels. {cure}", "max_turbines")
+    if portfolio.levels is not None and "points" in portfolio.model_fields_set:
+        raise KeyProblem("needs max_turbines: with levels, every portfolio is tried. Remove it.", "points")

@@ -1,5 +1,6 @@
 """One layer of a scenario (a file, a mapping or an override), which knows where each key was written."""
 
+import datetime
 import math
 import os
 import unicodedata
@@ -71,6 +72,8 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
         return copy
     if isinstance(value, list | tuple | range):
         return [plain(entry, (*path, position)) for position, entry in enumerate(value)]
+    if isinstance(value, datetime.date):
+        return value.isoformat().removesuffix("T00:00:00")
     if hasattr(value, "tolist"):
         return plain(value.tolist(), path)
     if isinstance(value, os.PathLike | str):

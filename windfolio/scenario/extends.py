@@ -12,7 +12,6 @@ from windfolio.scenario.document import Document
 from windfolio.scenario.limits import MAX_EXTENDS_CHAIN, MAX_FILE_BYTES
 from windfolio.scenario.paths import path_in
 from windfolio.scenario.problems import KeyPath, KeyProblem, listed, nearest, shown
-from windfolio.scenario.schema import FORMAT
 from windfolio.scenario.yaml_reader import parse_yaml
 
 
@@ -53,7 +52,7 @@ def chain_of(top: Document, top_path: Path | None) -> list[Document]:
     while True:
         child = chain[-1]
         try:
-            check_format(child.data.get("format"), FORMAT)
+            check_format(child.data.get("format"))
         except KeyProblem as problem:
             raise child.error(problem.path, str(problem)) from None
         parent = child.data.pop("extends", None)

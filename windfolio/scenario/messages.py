@@ -1,7 +1,8 @@
 """Turn a validation failure into a message with the file, the line, the key and the cure."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -10,6 +11,7 @@ from windfolio.errors import InputError
 from windfolio.scenario.document import Document, mapping_at
 from windfolio.scenario.problems import KeyPath, KeyProblem, shown, suggestion
 
+_PYDANTIC_MARKS = ("[key]", "[text]", "[map]", "[list]")
 _BOUNDS = {
     "greater_than": ("gt", "greater than"),
     "greater_than_equal": ("ge", "at least"),
@@ -27,7 +29,7 @@ def _wording(error: Any) -> str:
         case "missing":
             return "is missing. Add this key, with a value."
         case "literal_error":
-            choices = re.findall(r"'(\w+)'", context["expected"])
+            choices = re.findall(r"'([^']+)'", context["expected"])
             return f"{shown(given)} is not a choice. {suggestion(given, choices)}"
         case "model_type" | "dict_type" if given is None:
             return "is empty, and there is nothing of that name to remove. Give its keys, or delete it."
@@ -45,7 +47,7 @@ def _wording(error: Any) -> str:
 def problem_of(failure: ValidationError) -> KeyProblem:
     """The first fault only: later ones are often its echoes."""
     error = failure.errors(include_url=False)[0]
-    path = tuple(part for part in error["loc"] if part != "[key]")
+    path = tuple(part for part in error["loc"] if part not in _PYDANTIC_MARKS)
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
         return KeyProblem(str(cause), *path, *cause.path)
@@ -81,3 +83,13 @@ def located_error(problem: KeyProblem, layers: Sequence[Document], data: dict[st
     if message.startswith(("is missing", "is empty")):
         message += _new_name_hint(problem.path, layers)
     return _writer_of(problem.path, layers, Document("", data)).error(problem.path, message)
+
+
+@contextmanager
+def faults_located(layers: Sequence[Document], data: dict[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as failure:
+        raise located_error(problem_of(failure), layers, data) from None
+    except KeyProblem as problem:
+        raise located_error(problem, layers, data) from None

@@ -8,16 +8,20 @@ from operator import getitem
 from pathlib import Path
 from typing import Any
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.scenario.document import Document, plain
 from windfolio.scenario.paths import make_paths_absolute
 from windfolio.scenario.problems import KeyPath, KeyProblem
 from windfolio.scenario.yaml_reader import parse_yaml
 
-LABEL = "--set"
 _QUOTED = r""""[^"]+"|'[^']+'"""
 _PART = re.compile(rf"({_QUOTED})(?=\.|$)|[^.]+")
 _ASSIGNMENT = re.compile(rf"((?:(?<![^.])(?:{_QUOTED})|[^=])++)=(.*)", re.DOTALL)
+
+
+def label() -> str:
+    """What messages call the overrides."""
+    return argument("overrides", "--set")
 
 
 def split_key(key: str) -> list[str]:
@@ -25,7 +29,7 @@ def split_key(key: str) -> list[str]:
     key = unicodedata.normalize("NFC", key)
     parts = list(_PART.finditer(key))
     if not parts or ".".join(part[0] for part in parts) != key:
-        raise InputError(f"{LABEL}: '{key}' is not a dotted key. Write it like markets.DE.sigma_gw.")
+        raise InputError(f"{label()}: '{key}' is not a dotted key. Write it like markets.DE.sigma_gw.")
     return [part[0][1:-1] if part[1] else part[0] for part in parts]
 
 
@@ -35,16 +39,16 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         match = _ASSIGNMENT.fullmatch(assignment.strip())
         if match is None:
-            raise InputError(f"{LABEL}: '{assignment}' is not KEY=VALUE, as in markets.DE.sigma_gw=4.")
+            raise InputError(f"{label()}: '{assignment}' is not KEY=VALUE, as in markets.DE.sigma_gw=4.")
         key, text = match[1].strip(), match[2].strip()
         if not text or text.startswith("#"):
-            raise InputError(f"{LABEL}: {key}: has no value. Give one, or null to remove the key.")
+            raise InputError(f"{label()}: {key}: has no value. Give one, or null to remove the key.")
         if key in overrides:
-            raise InputError(f"{LABEL}: {key}: is set twice. Keep one.")
+            raise InputError(f"{label()}: {key}: is set twice. Keep one.")
         try:
-            overrides[key] = parse_yaml(text, LABEL, tuple(split_key(key))).data
+            overrides[key] = parse_yaml(text, label(), tuple(split_key(key))).data
         except InputError as error:
-            raise InputError(str(error).replace(f"{LABEL}, line 1:", f"{LABEL}:", 1)) from None
+            raise InputError(str(error).replace(f"{label()}, line 1:", f"{label()}:", 1)) from None
     return overrides
 
 
@@ -110,7 +114,7 @@ def apply_overrides(
     # List entries go last, so that removing links.0 does not change which one links.1 means.
     entries_to_remove: set[KeyPath] = set()
     for key, given in overrides.items():
-        layer = Document(f"{origin}, {LABEL}")
+        layer = Document(f"{origin}, {label()}")
         try:
             path = resolve_key(data, str(key))
             layer.data, value = _as_layer(path, given)

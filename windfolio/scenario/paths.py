@@ -18,16 +18,29 @@ def price_keys(data: dict[str, Any]) -> list[tuple[str, ...]]:
     return [("prices", "day_ahead"), *(("prices", "real_time", market) for market in by_market)]
 
 
-def _file_keys(data: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+def _mappings_under(node: Any, depth: int = 2) -> Iterator[dict[str, Any]]:
+    """A `series` section's mappings. An override gives a list's entry as a mapping by position."""
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        if isinstance(child, dict):
+            yield child
+        if depth > 1:
+            yield from _mappings_under(child, depth - 1)
+
+
+def _file_keys(data: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each key that may hold a path, with the mapping that it is in."""
     model = data.get("model")
     if isinstance(model, str) and (model.endswith(".py") or "/" in model or "\\" in model):
-        yield ("model",)
-    yield from (("markets", market, "error_correlation") for market in mapping_at(data, "markets"))
-    yield from ((*key, "file") for key in price_keys(data))
+        yield data, "model"
+    yield from ((mapping_at(data, *key), "file") for key in [("history",), *price_keys(data)])
+    for market in mapping_at(data, "markets").values():
+        yield mapping_at(market), "error_correlation"
+        for owner in (market, *mapping_at(market, "clusters").values()):
+            yield from ((source, "file") for source in _mappings_under(value_at(owner, "series")))
 
 
 def make_paths_absolute(data: dict[str, Any], folder: Path) -> None:
-    for *parents, last in _file_keys(data):
-        text = value_at(data, *parents, last)
+    for mapping, key in _file_keys(data):
+        text = mapping.get(key)
         if isinstance(text, str) and text and "\0" not in text:
-            mapping_at(data, *parents)[last] = os.path.realpath(path_in(folder, text))
+            mapping[key] = os.path.realpath(path_in(folder, text))

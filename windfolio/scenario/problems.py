@@ -2,7 +2,8 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 KeyPath = tuple[str | int, ...]
@@ -15,6 +16,15 @@ class KeyProblem(ValueError):
     def __init__(self, message: str, *path: str | int) -> None:
         super().__init__(message)
         self.path: KeyPath = path
+
+
+@contextmanager
+def under(*path: str | int) -> Iterator[None]:
+    """Faults raised in the block are at keys under `path`."""
+    try:
+        yield
+    except KeyProblem as problem:
+        raise KeyProblem(str(problem), *path, *problem.path) from None
 
 
 def dotted(path: KeyPath) -> str:

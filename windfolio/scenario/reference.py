@@ -10,8 +10,9 @@ from pydantic.fields import FieldInfo
 
 from windfolio.files.whole import write_file_whole
 from windfolio.scenario import limits
-from windfolio.scenario.schema import Scenario
+from windfolio.scenario.schema import ScenarioKeys
 from windfolio.scenario.section import Section
+from windfolio.scenario.series_keys import Reading, Source
 
 # Loading applies `extends`, so it is the one key that the schema does not hold.
 _EXTENDS = ("`extends`", "name or path", "", "none", "A bundled scenario or a file that this one changes.")
@@ -26,6 +27,7 @@ _LIMITS = {
     "Markets": limits.MAX_MARKETS,
     "Clusters in a market": limits.MAX_CLUSTERS,
     "Values in a price series": limits.MAX_SERIES_LENGTH,
+    "Hours from the first to the last of a history": limits.MAX_HOURS,
     "Levels of a cluster": limits.MAX_LEVELS,
     "A count of turbines or periods": limits.MAX_COUNT,
     "Characters in a name": limits.MAX_NAME_LENGTH,
@@ -33,8 +35,9 @@ _LIMITS = {
 
 
 def _kind(field: FieldInfo, declared: str) -> str:
-    if get_origin(field.annotation) is Literal:
-        return ", ".join(f"`{choice}`" for choice in get_args(field.annotation))
+    for annotation in (field.annotation, *get_args(field.annotation)):
+        if get_origin(annotation) is Literal:
+            return ", ".join(f"`{choice}`" for choice in get_args(annotation))
     bounds = [
         f"{sign} {getattr(rule, bound):,}"
         for rule in field.metadata
@@ -48,11 +51,11 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
-    return "none" if value in (None, "", [], {}) else f"`{value}`"
+    return "none" if value in (None, "", [], {}) else f"`{str(value).lower()}`"
 
 
 def _inner_sections(annotation: Any, key: str) -> Iterator[tuple[type[Section], str]]:
-    if isinstance(annotation, type) and issubclass(annotation, Section):
+    if isinstance(annotation, type) and issubclass(annotation, Section) and annotation is not Source:
         yield annotation, f"{key}."
     step = _ENTRY_KEYS.get(get_origin(annotation), "")
     for argument in get_args(annotation):
@@ -61,6 +64,8 @@ def _inner_sections(annotation: Any, key: str) -> Iterator[tuple[type[Section], 
 
 def _key_rows(section: type[Section], prefix: str = "") -> Iterator[tuple[str, ...]]:
     for name, field in zip(section.file_keys(), section.model_fields.values(), strict=True):
+        if prefix and name in Reading.file_keys()[1:] and issubclass(section, Reading):
+            continue  # The table of a series' keys has these.
         notes: Any = field.json_schema_extra
         default = notes["absent"] or _default(field)
         yield (
@@ -80,8 +85,10 @@ def _table(heading: tuple[str, ...], rows: list[tuple[str, ...]]) -> str:
 
 def with_current_tables(page: str) -> str:
     """Replace what lies between the page's `<!-- begin NAME -->` and `<!-- end -->` marks."""
+    heading = ("Key", "Type", "Unit", "Default", "Meaning")
     tables = {
-        "keys": _table(("Key", "Type", "Unit", "Default", "Meaning"), [_EXTENDS, *_key_rows(Scenario)]),
+        "keys": _table(heading, [_EXTENDS, *_key_rows(ScenarioKeys)]),
+        "series": _table(heading, list(_key_rows(Source))),
         "limits": _table(("What", "At most"), [(what, f"{most:,}") for what, most in _LIMITS.items()]),
     }
     marked = re.compile(r"(<!-- begin (\w+) -->\n).*?(?=<!-- end -->)", re.DOTALL)

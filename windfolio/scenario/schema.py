@@ -1,17 +1,20 @@
 """The keys of a scenario. Validation and the key table of docs/scenario.md both come from here."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
 
-from pydantic import PrivateAttr, model_validator
+from pydantic import PrivateAttr
 
-from windfolio.scenario import consistency
-from windfolio.scenario.limits import LEAST_SIGMA_GW, MAX_CLUSTERS, MAX_MARKETS
+from windfolio.scenario.limits import LEAST_SIGMA_GW, MAX_CLUSTERS, MAX_MARKETS, MAX_POINTS
 from windfolio.scenario.section import Section, key
+from windfolio.scenario.series_keys import ClusterSeries, History, MarketSeries, Sampling
 from windfolio.scenario.values import (
     Concentration,
     Costs,
     Count,
+    Counts,
+    Flag,
     Levels,
     Name,
     Number,
@@ -23,7 +26,9 @@ from windfolio.scenario.values import (
 
 FORMAT = 1
 DEFAULT_PERIODS = 365
+DEFAULT_RISK_HOURS = 168
 UNNAMED = "scenario"
+T = TypeVar("T")
 
 
 class Curve(Section):
@@ -31,11 +36,28 @@ class Curve(Section):
     slope: Number = key("number", "€/MWh per GW", "Rise of the marginal cost with output.", gt=0)
 
 
+class RealTimeCurve(Curve):
+    """The price of a shortfall. The further keys are for designs that go hour by hour."""
+
+    dumped_only_if_given = ("surplus_intercept", "surplus_slope", "over_day_ahead")
+
+    surplus_intercept: Number = key("number", "€/MWh", "The price of a small surplus.", default=0.0)
+    surplus_slope: Number = key("number", "€/MWh per GW", "Its fall with the surplus.", default=0.0, ge=0)
+    over_day_ahead: Flag = key("`true`, `false`", "", "Add the hour's day-ahead price.", default=False)
+    width_gw: Number | None = key(
+        "number", "GW", "Rounds the price's step at zero imbalance.", "σ/10", default=None, gt=0
+    )
+
+
+def _statistic(unit: str, meaning: str) -> Any:
+    return key("number", unit, meaning, "required without `series`", default=None, ge=0)
+
+
 class Cluster(Section):
-    turbine_mean_mw: Number = key("number", "MW", "Mean output of one turbine.", ge=0)
-    turbine_std_mw: Number = key("number", "MW", "Standard deviation of one turbine's forecast error.", ge=0)
-    demand_gw: Number = key("number", "GW", "Forecast demand.", ge=0)
-    demand_std_gw: Number = key("number", "GW", "Standard deviation of the demand forecast error.", ge=0)
+    turbine_mean_mw: Number | None = _statistic("MW", "Mean output of one turbine.")
+    turbine_std_mw: Number | None = _statistic("MW", "Standard deviation of one turbine's forecast error.")
+    demand_gw: Number | None = _statistic("GW", "Forecast demand.")
+    demand_std_gw: Number | None = _statistic("GW", "Standard deviation of the demand forecast error.")
     correlation: Number = key("number", "", "Between its wind and demand errors.", default=0.0, ge=-1, le=1)
     turbines: Count = key("whole number", "turbines", "Already installed.", default=0, ge=0)
     concentration: Concentration = key(
@@ -44,13 +66,22 @@ class Cluster(Section):
         "θ: the error of g turbines is g^θ times that of one. `optimal` applies Theorem 9.",
         default="optimal",
     )
+    turbine_mw: Number | None = key(
+        "number", "MW", "One turbine's rating, for capacity factors and for reports.", default=None, gt=0
+    )
+    series: ClusterSeries | None = key("mapping", "", "Its wind in each hour of the history.", default=None)
+
+    @property
+    def has_statistics(self) -> bool:
+        """Whether it has the four figures that the paper's Gaussians are made of."""
+        return self.turbine_mean_mw is not None
 
 
 class Market(Section):
     day_ahead: Curve | None = key(
         "mapping", "", "Day-ahead cost curve; `exogenous` needs none.", default=None
     )
-    real_time: Curve | None = key(
+    real_time: RealTimeCurve | None = key(
         "mapping", "", "Real-time cost curve; `exogenous` needs none.", default=None
     )
     demand_gw: Number | None = key("number", "GW", "Forecast demand.", "from `clusters`", default=None, ge=0)
@@ -78,11 +109,12 @@ class Market(Section):
         "`correlation` and needs a fixed `concentration`.",
         default=None,
     )
+    series: MarketSeries | None = key("mapping", "", "Its figures in each hour of the history.", default=None)
 
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        consistency.check_market(self)
-        return self
+    @property
+    def has_statistics(self) -> bool:
+        """Whether it has a Gaussian error, from `sigma_gw` or from its clusters."""
+        return self.sigma_gw is not None or any(c.has_statistics for c in (self.clusters or {}).values())
 
 
 class Link(Section):
@@ -106,21 +138,49 @@ class Investment(Section):
 
 
 class Portfolio(Section):
+    dumped_only_if_given = ("points", "demand_share")
+
     market: Name = key("market name", "", "Where turbines are built. It must have `clusters`.")
-    levels: Levels = key(
-        "list of whole numbers, or one by cluster", "turbines", "Counts of new turbines to try in a cluster."
+    levels: Levels | None = key(
+        "list of whole numbers, or one by cluster",
+        "turbines",
+        "Counts of new turbines to try in a cluster.",
+        "required without `max_turbines`",
+        default=None,
     )
+    max_turbines: Counts | None = key(
+        "whole number, or one by cluster",
+        "turbines",
+        "In place of `levels`: any count up to this, found by optimisation.",
+        default=None,
+    )
+    points: Whole = key("whole number", "", "Of an optimised frontier.", default=25, ge=2, le=MAX_POINTS)
     periods: Count | None = key(
         "whole number",
         "hours",
         "Delivery periods.",
-        f"series length, else {DEFAULT_PERIODS}",
+        f"hours kept, or series length, else {DEFAULT_PERIODS}",
         default=None,
         ge=1,
     )
     investment: Investment = key("mapping", "", "What new turbines cost.")
     risk: Literal["paper", "conditional_variance", "variance", "tail_cost"] = key(
-        "choice", "", "The frontier's risk measure; `paper` is Eq. 18.", default="paper"
+        "choice",
+        "",
+        "The frontier's risk measure; `paper` is Eq. 18.",
+        "`variance` with a history, else `paper`",
+        default="paper",
+    )
+    risk_hours: Count | None = key(
+        "whole number",
+        "hours",
+        "Risk is taken on the bill's totals over blocks of this length.",
+        f"{DEFAULT_RISK_HOURS} with a history, else 1",
+        default=None,
+        ge=1,
+    )
+    demand_share: Number = key(
+        "number", "", "The investor's share of the market's demand; 0 only sells.", default=1.0, ge=0, le=1
     )
     tail_level: Number = key("number", "", "Confidence level of `tail_cost`.", default=0.99, gt=0, lt=1)
     budget: Number | None = key("number", "k€", "Most that may be invested.", default=None, ge=0)
@@ -137,7 +197,17 @@ class Portfolio(Section):
     seed: Whole = key("whole number", "", "For `cross_entropy`.", default=0, ge=0)
 
     def levels_of(self, cluster: str) -> list[int]:
+        """The counts to try. With `max_turbines`, the two ends of the range."""
+        if self.levels is None:
+            return sorted({0, self.max_turbines_of(cluster)})
         return list(self.levels[cluster] if isinstance(self.levels, dict) else self.levels)
+
+    def max_turbines_of(self, cluster: str) -> int:
+        """The most new turbines, from `max_turbines` or from `levels`."""
+        most = self.max_turbines
+        if most is None:
+            return max(self.levels_of(cluster))
+        return most[cluster] if isinstance(most, dict) else most
 
     def cost_of(self, cluster: str) -> float:
         """In k€ per turbine."""
@@ -145,8 +215,25 @@ class Portfolio(Section):
         return cost[cluster] if isinstance(cost, dict) else cost
 
 
-class Scenario(Section):
-    """A validated scenario, with `extends` applied and CSV files read in."""
+@dataclass
+class Memory:
+    """What a scenario has read and computed, shared with its copies. What was read is pickled too."""
+
+    columns: dict[str, Any] = field(default_factory=dict)
+    recent: dict[str, Any] = field(default_factory=dict)
+
+    def recall(self, key: str, make: Callable[[], T]) -> T:
+        """`make()`, which must depend on nothing but `key`. Only the last few are kept."""
+        value = self.recent.pop(key, None) or make()
+        self.recent = dict([*self.recent.items(), (key, value)][-4:])
+        return value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory, (self.columns,)
+
+
+class ScenarioKeys(Section):
+    """A scenario's keys, each valid on its own. `Scenario` adds the rules that tie them together."""
 
     format: Whole = key("whole number", "", "Version of this file format.", default=FORMAT)
     name: Name = key("text", "", "Names the results. Not inherited.", "the file's stem", default=UNNAMED)
@@ -155,6 +242,8 @@ class Scenario(Section):
         "name or path", "", "A bundled market design, or a model file.", default="price", min_length=1
     )
     options: dict[str, Any] = key("mapping", "", "The model file's own settings.", default_factory=dict)
+    history: History | None = key("mapping", "", "The file and the dates of the `series`.", default=None)
+    sampling: Sampling | None = key("mapping", "", "Hours drawn from the Gaussians.", default=None)
     markets: dict[Name, Market] = key(
         "mapping by name", "", "The markets.", min_length=1, max_length=MAX_MARKETS
     )
@@ -163,51 +252,9 @@ class Scenario(Section):
     portfolio: Portfolio | None = key("mapping", "", "The portfolios of the frontier.", default=None)
 
     _origin: str = PrivateAttr(default=UNNAMED)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _prepare(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        consistency.check_format(data.get("format"), FORMAT)
-        return consistency.with_levels_by_name(data)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        consistency.check_links(self)
-        consistency.check_prices(self)
-        consistency.check_portfolio(self)
-        return self
-
-    def __eq__(self, other: object) -> bool:
-        # Pydantic would compare the origin too.
-        return isinstance(other, Scenario) and self.__dict__ == other.__dict__
+    _memory: Memory = PrivateAttr(default_factory=Memory)
 
     @property
     def origin(self) -> str:
         """The file as the user named it, for messages."""
         return self._origin
-
-    @property
-    def series_length(self) -> int | None:
-        """The length of the price series, or None if all prices are single numbers."""
-        return next(iter(consistency.series_lengths(self).values()), None)
-
-    @property
-    def period_count(self) -> int:
-        return (self.portfolio.periods if self.portfolio else None) or self.series_length or DEFAULT_PERIODS
-
-    def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A revalidated copy with some dotted keys set, or removed where the value is None."""
-        from windfolio.scenario.loader import override_scenario
-
-        return override_scenario(self, overrides)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data from which `load_scenario` makes an equal scenario."""
-        return self.model_dump(by_alias=True, exclude_none=True)
-
-    def to_yaml(self) -> str:
-        from windfolio.scenario.yaml_writer import dump_yaml
-
-        return dump_yaml(self.to_dict())

@@ -1,8 +1,8 @@
 """What all parts of the schema share: strictness, and the metadata that the key table is made from."""
 
-from typing import Any
+from typing import Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_serializer, model_validator
 
 from windfolio.scenario.problems import KeyProblem, suggestion
 
@@ -16,6 +16,8 @@ def key(kind: str, unit: str, meaning: str, absent: str = "", **rules: Any) -> A
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    dumped_only_if_given: ClassVar[tuple[str, ...]] = ()
+    """Optional keys that have a default. A scenario that does not use them is written without them."""
 
     @classmethod
     def file_keys(cls) -> list[str]:
@@ -31,3 +33,8 @@ class Section(BaseModel):
             if given not in known:
                 raise KeyProblem(f"unknown key. {suggestion(given, known)}", given)
         return {given: value for given, value in data.items() if value is not None}
+
+    @model_serializer(mode="wrap")
+    def _without_unused_keys(self, dump: Any) -> Any:
+        unused = set(self.dumped_only_if_given) - self.model_fields_set
+        return {name: value for name, value in dump(self).items() if name not in unused}

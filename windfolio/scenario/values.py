@@ -1,5 +1,6 @@
 """The kinds of value that scenario keys take, each refusing wrong input in plain words."""
 
+import datetime
 import math
 import numbers
 import re
@@ -10,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BeforeValidator, PlainValidator
 
 from windfolio.scenario.limits import MAX_COUNT, MAX_LEVELS, MAX_NAME_LENGTH, MAX_SERIES_LENGTH
-from windfolio.scenario.problems import KeyProblem, shown
+from windfolio.scenario.problems import KeyProblem, shown, under
 
 T = TypeVar("T")
 
@@ -69,11 +70,29 @@ def name(value: Any) -> str:
     return result
 
 
-def _at(key: str | int, check: Callable[[Any], T], value: Any) -> T:
+def date(value: Any) -> str:
     try:
+        if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+            return datetime.date.fromisoformat(value).isoformat()
+    except ValueError:
+        raise KeyProblem(f"there is no such day as {value}. Write it as year-month-day.") from None
+    raise KeyProblem(f"must be a date such as 2019-12-31, with no time of day, not {shown(value)}.")
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise KeyProblem(f"must be true or false, not {shown(value)}.")
+    return value
+
+
+def _marks(value: Any) -> list[str]:
+    marks = value if isinstance(value, list) else [value]
+    return _list_of(lambda mark: str(mark) if isinstance(mark, float) else text(mark), marks, MAX_LEVELS)
+
+
+def _at(key: str | int, check: Callable[[Any], T], value: Any) -> T:
+    with under(key):
         return check(value)
-    except KeyProblem as problem:
-        raise KeyProblem(str(problem), key, *problem.path) from None
 
 
 def _list_of(check: Callable[[Any], T], value: Any, longest: int) -> list[T]:
@@ -123,6 +142,10 @@ Whole = Annotated[int, BeforeValidator(whole)]
 Count = Annotated[int, BeforeValidator(count)]
 Text = Annotated[str, BeforeValidator(text)]
 Name = Annotated[str, BeforeValidator(name)]
+Date = Annotated[str, BeforeValidator(date)]
+Flag = Annotated[bool, BeforeValidator(flag)]
+Marks = Annotated[list[str], BeforeValidator(_marks)]
+Counts = Annotated[int | dict[str, int], PlainValidator(lambda value: _one_or_by_name(count, value))]
 Series = Annotated[float | list[float], PlainValidator(_series)]
 Totals = Annotated[list[int], PlainValidator(_totals)]
 Concentration = Annotated[str | float, PlainValidator(_concentration)]

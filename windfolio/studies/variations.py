@@ -11,7 +11,7 @@ import numpy as np
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario
 from windfolio.scenario.document import plain
-from windfolio.scenario.overrides import LABEL as SET_LABEL
+from windfolio.scenario.overrides import label as overrides_label
 from windfolio.scenario.overrides import parse_assignments, resolve_key
 from windfolio.scenario.problems import KeyPath, KeyProblem
 
@@ -26,7 +26,7 @@ _FORMS = "Write KEY=1,2,3 or KEY=start:stop:count."
 
 
 def _as_vary(error: InputError) -> InputError:
-    return InputError(str(error).replace(SET_LABEL, "--vary", 1))
+    return InputError(str(error).replace(overrides_label(), "--vary", 1))
 
 
 def parse_variations(texts: Iterable[str]) -> dict[str, list[Any]]:

@@ -1,0 +1,132 @@
+"""A scenario: its keys, checked against each other, with the files that they name read in."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from windfolio.scenario import consistency
+from windfolio.scenario.cluster_order import check_cluster_order_kept
+from windfolio.scenario.csv_inputs import with_csv_contents
+from windfolio.scenario.document import Document, mapping_at
+from windfolio.scenario.messages import faults_located
+from windfolio.scenario.overrides import apply_overrides
+from windfolio.scenario.problems import KeyProblem, nearest
+from windfolio.scenario.schema import DEFAULT_PERIODS, DEFAULT_RISK_HOURS, Memory, ScenarioKeys
+from windfolio.scenario.yaml_writer import dump_yaml
+
+
+class Scenario(ScenarioKeys):
+    """A validated scenario, with `extends` applied and its files read in. `load_scenario` makes one.
+
+    Its attributes are the keys of docs/scenario.md.
+
+    Example:
+        >>> windfolio.load_scenario("paper").markets["DE"].sigma_gw
+        5.0
+    """
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        consistency.check_format(data.get("format"))
+        return consistency.with_history_defaults(consistency.with_levels_by_name(data))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        consistency.check(self)
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        # Pydantic would compare the origin too.
+        return isinstance(other, Scenario) and self.__dict__ == other.__dict__
+
+    @property
+    def series_length(self) -> int | None:
+        """The length of the price series, or None if all prices are single numbers."""
+        return next(iter(consistency.series_lengths(self).values()), None)
+
+    @property
+    def period_count(self) -> int:
+        """T, the number of hours that a portfolio's cost covers."""
+        if self.portfolio and self.portfolio.periods:
+            return self.portfolio.periods
+        return _hours_kept(self) if self.history else self.series_length or DEFAULT_PERIODS
+
+    @property
+    def risk_hours(self) -> int:
+        """The length of the blocks of hours on whose totals risk is taken."""
+        given = self.portfolio.risk_hours if self.portfolio else None
+        return given or (DEFAULT_RISK_HOURS if self.history else 1)
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A revalidated copy with some keys changed. Series that are in memory are not read again.
+
+        Args:
+            overrides: The new value of each dotted key. None removes the key.
+
+        Example:
+            >>> tighter = windfolio.load_scenario("paper").with_overrides({"links.0.capacity_gw": 1})
+            >>> tighter.links[0].capacity_gw
+            1.0
+        """
+        data = self.to_dict()
+        return scenario_from(data, [Document(self.origin, data)], overrides, self.name, self._memory)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data from which `load_scenario` makes an equal scenario.
+
+        Example:
+            >>> windfolio.load_scenario("paper").to_dict()["links"][0]
+            {'from': 'BE', 'to': 'DE', 'capacity_gw': 2.0}
+        """
+        return self.model_dump(by_alias=True, exclude_none=True)
+
+    def to_yaml(self) -> str:
+        """The text of a scenario file with these keys.
+
+        Example:
+            >>> windfolio.load_scenario("paper").to_yaml().splitlines()[1]
+            'name: paper'
+        """
+        return dump_yaml(self.to_dict())
+
+
+def _hours_kept(scenario: Scenario) -> int:
+    # Only a history needs NumPy and pandas, which are slow to import.
+    from windfolio.scenario.history import aligned
+
+    return int(aligned(scenario).kept.sum())
+
+
+def scenario_from(
+    written: dict[str, Any],
+    layers: list[Document],
+    overrides: Mapping[str, Any],
+    default_name: str,
+    memory: Memory | None = None,
+) -> Scenario:
+    """Apply the overrides to the layers' merged data, validate it and read its files."""
+    origin = layers[-1].label
+    data, override_layers = apply_overrides(written, overrides, origin)
+    if data.get("name") is None:
+        data = {**data, "name": default_name}
+    with faults_located([*layers, *override_layers], data):
+        check_cluster_order_kept(written, data)
+        scenario = Scenario.model_validate(with_csv_contents(_without_null_options(data)))
+        scenario._origin, scenario._memory = origin, memory or Memory()
+        if scenario.history:
+            _hours_kept(scenario)
+    return scenario
+
+
+def _without_null_options(data: dict[str, Any]) -> dict[str, Any]:
+    """Drop the nulls that had nothing to remove, unless one looks like a misspelt option that is set."""
+    options = mapping_at(data, "options")
+    kept = {name: value for name, value in options.items() if value is not None}
+    for name in options:
+        if name not in kept and (match := nearest(name, kept)):
+            raise KeyProblem(f"there is no such option to remove. Did you mean '{match}'?", "options", name)
+    return {**data, "options": kept} if options else data
