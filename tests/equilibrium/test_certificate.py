@@ -30,7 +30,7 @@ def test_the_kkt_point_at_zero_is_no_best_response_and_the_gain_matches_a_grid()
     l0 = norm.sf(r / 4)
     l1 = 4 * norm.pdf(r / 4) - r * l0
     cost = (4 + r) * pf + (89 + 280 * (-7.8 - (pf - 10) / 10 + 4 + r)) * l1 + 280 * (16 * l0 - r * l1)
-    response = Deviations(compiled, compiled.game._suppliers["A"]).best_response(values, THOROUGH)
+    response = Deviations(compiled, compiled.declared.suppliers["A"]).best_response(values, THOROUGH)
     assert response.is_better[0]
     assert response.gain[0] == pytest.approx(cost[0] - cost.min(), rel=1e-8)
     assert response.point[0, 0] == pytest.approx(r[cost.argmin()], abs=1e-3)

@@ -18,7 +18,7 @@ def by_quadrature(reserve, sigma, order):
 def test_the_shortfall_probability_is_the_normal_tail(z):
     m = Game(newsvendor())
     m.reserve["A"] = 2 * z
-    assert pyo.value(m._moments.moment("A", 0)) == pytest.approx(norm.sf(z), rel=2e-12, abs=0)
+    assert pyo.value(m.shortfall_moment["A", 0]) == pytest.approx(norm.sf(z), rel=2e-12, abs=0)
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])

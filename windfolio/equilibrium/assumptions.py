@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.equilibrium.ledger import SupplierExposure, Table
+from windfolio.equilibrium.ledger import Figures, SupplierExposure
 from windfolio.equilibrium.regime import RegimeOdds
 from windfolio.equilibrium.result import Notice
-from windfolio.expressions.compiled import Array
 from windfolio.modeling.declarations import Route
 
 LIKELY_REGIME = 0.9
@@ -66,26 +66,26 @@ def _first_few(places: list[str]) -> str:
 
 class Assumptions:
     def __init__(self, compiled: CompiledGame, pairs: list[Route]) -> None:
-        game, markets = compiled.game, compiled.markets
+        game, markets, regime = compiled.game, compiled.markets, compiled.declared.regime
         self._markets, self._pairs = markets, pairs
         self._sellers = np.array([markets.index(i) for i, _ in pairs], dtype=int)
         self._buyers = np.array([markets.index(k) for _, k in pairs], dtype=int)
         self._incidence = np.eye(len(markets))[self._sellers].T - np.eye(len(markets))[self._buyers].T
         self._pair_capacity = np.array([abs(game.kappa(*pair)) for pair in pairs])[:, None]
         self._market_capacity = np.array([[sum(abs(game.kappa(i, k)) for k in markets)] for i in markets])
-        self.odds = None if game._regime is None else RegimeOdds(game._regime, markets)
+        self.odds = None if regime is None else RegimeOdds(regime, markets)
 
-    def breached(self, table: Table) -> dict[str, Array]:
+    def breached(self, figures: Figures) -> dict[str, Array]:
         """For each code, the rows in which it applies."""
         rows: dict[str, Array] = {}
-        for breach in self._breaches(table):
+        for breach in self._breaches(figures):
             rows[breach.code] = breach.where.max(axis=0, initial=False) | rows.get(breach.code, False)
         return rows
 
-    def notices(self, table: Table) -> list[Notice]:
+    def notices(self, figures: Figures) -> list[Notice]:
         """One notice for each code, which names the first few places."""
         places: dict[str, list[str]] = {}
-        for breach in self._breaches(table):
+        for breach in self._breaches(figures):
             for place in np.flatnonzero(breach.where.any(axis=1)).tolist():
                 rows = np.flatnonzero(breach.where[place])
                 when = f" in period {rows[0] + 1}, first of {len(rows)}" if breach.where.shape[1] > 1 else ""
@@ -112,40 +112,41 @@ class Assumptions:
             lambda pair, row: f"{self._flow(flow_gw, pair, row)} {when} (limit {capacity[pair, 0]:g})",
         )
 
-    def _breaches(self, table: Table) -> Iterator[_Breach]:
-        names, price, day_ahead_price = self._markets, table["real_time_price"], table["day_ahead_price"]
-        for code, figure in (
+    def _breaches(self, figures: Figures) -> Iterator[_Breach]:
+        names, price, day_ahead_price = self._markets, figures["real_time_price"], figures["zonal_price"]
+        for code, name in (
             ("negative_purchase", "day_ahead_purchase_gw"),
             ("negative_generation", "day_ahead_generation_gw"),
             ("negative_real_time_generation", "real_time_generation_gw"),
         ):
-            if figure in table:
-                yield self._negative(code, table[figure])
-        price_slack = _PRICE_SLACK * np.abs(day_ahead_price)
+            if name in figures:
+                yield self._negative(code, figures[name])
+        price_slack = _PRICE_SLACK * np.abs(figures["day_ahead_price"])
         yield _Breach(
             "real_time_below_day_ahead",
             price < day_ahead_price - price_slack,
-            lambda i, row: f"{names[i]} {price[i, row]:.4g} against {day_ahead_price[0, row]:.4g} €/MWh",
+            lambda i, row: f"{names[i]} {price[i, row]:.4g} against {day_ahead_price[i, row]:.4g} €/MWh",
         )
-        calm_price = table["price_without_shortfall"]
+        calm_price = figures["price_without_shortfall"]
         yield _Breach(
             "shortfall_earns_money",
             calm_price < 0,
             lambda i, row: f"{names[i]} {calm_price[i, row]:.4g} €/MWh",
         )
-        if "real_time_gw" in table:
-            flow = table["real_time_gw"]
+        if "real_time_gw" in figures:
+            flow = figures["real_time_gw"]
             uphill = np.sign(flow) * (price[self._sellers] - price[self._buyers]) > price_slack
             yield _Breach(
                 "trade_against_price", uphill & (np.abs(flow) > _SLACK_GW), lambda *at: self._flow(flow, *at)
             )
             yield self._overloaded_pairs(flow, "in real time")
-            imbalance = np.abs(self._incidence @ flow - table["real_time_net_export_gw"])
+        if "real_time_gw" in figures and "real_time_net_export_gw" in figures:
+            imbalance = np.abs(self._incidence @ figures["real_time_gw"] - figures["real_time_net_export_gw"])
             yield _Breach("trades_do_not_balance", imbalance > _SLACK_GW, lambda i, row: names[i])
-        if "day_ahead_gw" in table:
-            yield self._overloaded_pairs(table["day_ahead_gw"], "day ahead")
-        if "day_ahead_net_export_gw" in table and "real_time_net_export_gw" in table:
-            total = table["day_ahead_net_export_gw"] + table["real_time_net_export_gw"]
+        if "day_ahead_gw" in figures:
+            yield self._overloaded_pairs(figures["day_ahead_gw"], "day ahead")
+        if "day_ahead_net_export_gw" in figures and "real_time_net_export_gw" in figures:
+            total = figures["day_ahead_net_export_gw"] + figures["real_time_net_export_gw"]
             yield _Breach(
                 "flow_beyond_capacity",
                 np.abs(total) > self._market_capacity + _SLACK_GW,
@@ -155,7 +156,7 @@ class Assumptions:
                 ),
             )
         if (odds := self.odds) is not None:
-            reserve, sigma = table["reserve_gw"], table["sigma_gw"]
+            reserve, sigma = figures["reserve_gw"], figures["sigma_gw"]
             yield _Breach(
                 "regime_unlikely",
                 odds.below(LIKELY_REGIME, reserve, sigma)[None, :],

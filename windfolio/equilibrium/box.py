@@ -46,7 +46,7 @@ class Box:
             if problem.knows(node):
                 position = problem.position(node)
                 return widened.get(position) or self.span(position)
-            market, order = game._moments.meaning(node) or (None, 0)
+            market, order = self._compiled.declared.moments.meaning(node) or (None, 0)
             if market is None:
                 return None
             reserve, sigma = range_of(game.reserve[market]), range_of(game.sigma_gw[market])

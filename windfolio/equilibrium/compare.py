@@ -130,7 +130,7 @@ def compare_solvers(
                 )
                 warnings.append(Notice(code="solvers_disagree", message=message))
     comparison = Comparison(scenario=scenario.name, compared="solvers", attempts=attempts, warnings=warnings)
-    return comparison.with_inputs(Inputs(scenario, model_file.text))
+    return comparison.with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
 
 
 def compare_models(
@@ -158,10 +158,11 @@ def compare_models(
                 "unavailable" if isinstance(error, ScenarioMismatchError) else "failed"
             )
             return Attempt(name=name, status=status, message=str(error))
-        known_options.extend(compiled.game._known_options)
+        known_options.extend(compiled.declared.known_options)
         return _attempt(name, compiled, solver)
 
     attempts = _collect(map(attempt, names), len(names), progress)
     refuse_unknown_options(scenario, known_options)
+    own = ModelFile.of(scenario)
     comparison = Comparison(scenario=scenario.name, compared="models", attempts=attempts, warnings=[])
-    return comparison.with_inputs(Inputs(scenario, ModelFile.of(scenario).text))
+    return comparison.with_inputs(Inputs(scenario, own.text, modules=own.modules))

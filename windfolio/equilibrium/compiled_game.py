@@ -8,10 +8,13 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import AbsExpression, Expr_ifExpression
 
+from windfolio.arrays import Array
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Array, Kernel, Values, take_rows
+from windfolio.expressions.compiled import Kernel, Values, take_rows
 from windfolio.expressions.fold import Expr, Holds
-from windfolio.modeling.declarations import Player, ScenarioMismatchError, Settlement, refuse_unknown_options
+from windfolio.modeling.base import BaseGame
+from windfolio.modeling.declarations import Player, ScenarioMismatchError, refuse_unknown_options
+from windfolio.modeling.game import Game
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.solvers.problem import Problem
@@ -23,24 +26,33 @@ def _is_kink(node: Expr) -> bool:
 
 class CompiledGame:
     def __init__(
-        self, scenario: Scenario, model_file: ModelFile | None = None, check_options: bool = True
+        self,
+        scenario: Scenario,
+        model_file: ModelFile | None = None,
+        check_options: bool = True,
+        built: BaseGame | None = None,
     ) -> None:
+        """`built` is the model file's game for this scenario, if the caller has it already."""
         self.scenario = scenario
         self.model_file = model_file or ModelFile.of(scenario)
-        self.game = self.model_file.build(scenario)
+        game = built if built is not None else self.model_file.build(scenario)
+        if not isinstance(game, Game):
+            raise InputError(
+                f"{self.model_file.path}: builds a {type(game).__name__}, where a Game is needed."
+            )
+        self.game, self.declared, self.settlement = game, game.declaration, game.declaration.settlement
         if check_options:
-            refuse_unknown_options(scenario, self.game._known_options)
+            refuse_unknown_options(scenario, self.declared.known_options)
         self.markets: list[str] = list(scenario.markets)
         with self._blaming_the_model_file():
-            self.problem = Problem.of_model(self.game, self.game._moments.derivative)
-            shortfalls = {id(symbol) for symbol in self.game.shortfall.values()}
+            self.problem = Problem.of_model(game, self.declared.moments.derivative, self.declared.conditions)
             for variable in self.game.component_data_objects(pyo.Var):
-                if id(variable) not in shortfalls:
+                if not self.declared.expectation.is_random(variable):
                     self.problem.position(variable)
-        self.has_kink = Holds(_is_kink, sealed=self.game._moments.meaning)
+        self.has_kink = Holds(_is_kink, sealed=self.declared.moments.meaning)
         self.series: dict[int, Array] = {
             self.problem.position(parameter): np.array(prices, dtype=float)
-            for parameter, prices in self.game._price_series
+            for parameter, prices in self.declared.price_series
             if isinstance(prices, list)
         }
         self.period_rows = max(map(len, self.series.values()), default=1)
@@ -50,10 +62,15 @@ class CompiledGame:
     def first_value_read(self) -> str | None:
         return self.model_file.first_value_read(self.scenario)
 
-    @property
-    def settlement(self) -> Settlement:
-        assert self.game._settlement is not None
-        return self.game._settlement
+    @cached_property
+    def own_variables(self) -> dict[str, int]:
+        """The positions of the variables that the model file adds, by name."""
+        unlisted = {id(component) for component in (self.game.reserve, *self.declared.unlisted_variables)}
+        return {
+            condition.variable.name: position
+            for position, condition in enumerate(self.declared.conditions)
+            if id(condition.variable.parent_component()) not in unlisted
+        }
 
     @contextmanager
     def _blaming_the_model_file(self) -> Iterator[None]:
@@ -88,19 +105,17 @@ class CompiledGame:
 
     def has_smooth_marginal_cost(self, player: Player) -> bool:
         """Whether the player's conditions are its cost's derivatives, and have no jump that hides a dip."""
-        return player.derived and not self.has_kink(player.expected_cost)
+        parts = (player.objective, *(limit.slack for limit in player.limits))
+        return player.derived and not any(map(self.has_kink, parts))
 
     @cached_property
     def _everything(self) -> Kernel:
         game, conditions = self.game, self.problem.conditions
-        prices = [
-            self.settlement.day_ahead_price,
-            *(self.settlement.real_time_price[i] for i in self.markets),
-        ]
+        prices = [*self.settlement.day_ahead_price.values(), *self.settlement.real_time_price.values()]
         return self.compile(
             [
                 *(part for condition in conditions for part in (condition.function, *condition.bounds())),
-                *(player.expected_cost for player in game._players),
+                *(player.expected_cost for player in self.declared.players),
                 *map(game.expect, prices),
             ]
         )

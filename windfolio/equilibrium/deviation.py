@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.expressions.compiled import Array, Kernel, Values, row_count, take_rows
+from windfolio.expressions.compiled import Kernel, Values, row_count, take_rows
 from windfolio.expressions.derivative import Gradient, Partials
 from windfolio.expressions.enclosure import Interval
 from windfolio.modeling.declarations import Player
@@ -61,11 +62,11 @@ class Deviations:
 
     @cached_property
     def cost(self) -> Kernel:
-        return self._compiled.compile([self.player.expected_cost])
+        return self._compiled.compile([self.player.objective])
 
     @cached_property
     def _hessian(self) -> list[Partials]:
-        gradient = Gradient(self.variables, self._compiled.game._moments.derivative)
+        gradient = Gradient(self.variables, self._compiled.declared.moments.derivative)
         return [gradient(self._compiled.problem.conditions[position].function) for position in self.positions]
 
     @cached_property

@@ -2,14 +2,24 @@
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.assumptions import Assumptions, risk_notices
-from windfolio.equilibrium.ledger import Ledger, SupplierExposure, Table
-from windfolio.equilibrium.result import Certificate, Equilibrium, Inputs, MarketOutcome, PeriodSeries, Trade
+from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
+from windfolio.equilibrium.result import (
+    Certificate,
+    Equilibrium,
+    Inputs,
+    MarketOutcome,
+    Notice,
+    PeriodSeries,
+    Trade,
+)
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
 from windfolio.equilibrium.uniqueness import prove
-from windfolio.expressions.compiled import Array, Values, take_rows
+from windfolio.expressions.compiled import Values, take_rows
 from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS, one_period_risk
 from windfolio.scenario import Scenario
+from windfolio.scenario.gaussian_designs import unused_key_notices
 
 _LEAST_REPORTED_TRADE_GW = 1e-8
 _SERIES_FIGURES = ("reserve_gw", "real_time_price", "shortfall_probability", "expected_cost")
@@ -27,13 +37,6 @@ class Outcomes:
         self._assumptions = Assumptions(self._compiled, self._ledger.pairs)
         self._exposures = {
             market: SupplierExposure(self._compiled, market) for market in self._compiled.markets
-        }
-        game = self._compiled.game
-        built_in = {id(component) for component in (game.reserve, *game._trade_variables)}
-        self._own_variables = {
-            condition.variable.name: position
-            for position, condition in enumerate(self._compiled.problem.conditions)
-            if id(condition.variable.parent_component()) not in built_in
         }
 
     def describe(self, found: Found, rows: slice, scenario: Scenario) -> Equilibrium:
@@ -57,7 +60,7 @@ class Outcomes:
             markets={market: self._market(table, values, market, tail_level) for market in compiled.markets},
             trades=self._trades(table),
             regime_probability=self._regime_probability(table),
-            variables={name: _mean(values[position]) for name, position in self._own_variables.items()},
+            variables={name: _mean(values[position]) for name, position in compiled.own_variables.items()},
             certificate=Certificate(
                 residual=residual,
                 largest_deviation_gain=float(found.gain[rows].max()),
@@ -67,23 +70,29 @@ class Outcomes:
                 diagonal_dominance=proofs.diagonal_dominance,
                 p_matrix=proofs.p_matrix,
             ),
-            warnings=[*self._assumptions.notices(table), *risk_notices(self._exposures.values())],
+            warnings=[
+                *self._assumptions.notices(table),
+                *risk_notices(self._exposures.values()),
+                *(Notice(code=code, message=text) for code, text in unused_key_notices(scenario)),
+            ],
             series=self._series(table) if compiled.series else None,
-        ).with_inputs(Inputs(scenario, compiled.model_file.text))
+        ).with_inputs(Inputs(scenario, compiled.model_file.text, modules=compiled.model_file.modules))
 
-    def _regime_probability(self, table: Table) -> float | None:
+    def _regime_probability(self, table: Figures) -> float | None:
         odds, reserve, sigma = self._assumptions.odds, table["reserve_gw"], table["sigma_gw"]
         if odds is None:
             return None
         return _mean(np.array([odds.probability(reserve, sigma, row) for row in range(reserve.shape[1])]))
 
-    def _market(self, table: Table, values: Values, market: str, tail_level: float) -> MarketOutcome:
+    def _market(self, table: Figures, values: Values, market: str, tail_level: float) -> MarketOutcome:
         place, (_, exposure) = self._compiled.markets.index(market), self._exposures[market](values)
         risk = {measure: _mean(one_period_risk(measure, exposure, tail_level)) for measure in RISK_UNITS}
         figures = {name: _mean(table[name][place]) for name in self._ledger.market_figures}
-        return MarketOutcome.model_validate({**figures, "risk": risk})
+        return MarketOutcome.model_validate(
+            {**figures, "day_ahead_price": _mean(table["zonal_price"][place]), "risk": risk}
+        )
 
-    def _trades(self, table: Table) -> list[Trade]:
+    def _trades(self, table: Figures) -> list[Trade]:
         trades, link_count = [], len(self._compiled.scenario.links)
         for place, (seller, buyer) in enumerate(self._ledger.pairs):
             figures = {name: _mean(table[name][place]) for name in self._ledger.pair_figures}
@@ -104,11 +113,14 @@ class Outcomes:
             )
         return trades
 
-    def _series(self, table: Table) -> PeriodSeries:
+    def _series(self, table: Figures) -> PeriodSeries:
+        columns = {name: table[name] for name in _SERIES_FIGURES}
+        if self._compiled.settlement.is_zonal:
+            columns["day_ahead_price"] = table["zonal_price"]
         return PeriodSeries(
             day_ahead_price=table["day_ahead_price"][0].tolist(),
             markets={
-                market: {name: table[name][place].tolist() for name in _SERIES_FIGURES}
+                market: {name: column[place].tolist() for name, column in columns.items()}
                 for place, market in enumerate(self._compiled.markets)
             },
         )

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 from windfolio.modeling.declarations import Regime
 
 SAMPLE_SIZE = 4096

@@ -1,6 +1,7 @@
 """An equilibrium as users get it. The field names are the keys of the JSON document."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
@@ -29,6 +30,8 @@ class Inputs:
 
     scenario: Scenario
     model_text: str
+    modules: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The texts of the modules beside the model file that it imports, by their paths from its folder."""
 
 
 class Result(Record):
@@ -68,6 +71,8 @@ class MarketOutcome(WindValue):
     reserve_gw: float
     day_ahead_purchase_gw: float
     real_time_purchase_gw: float
+    day_ahead_price: float | None = None
+    """None only in results that were saved before markets had their own."""
     real_time_price: float
     shortfall_probability: float
     expected_cost: float
@@ -114,6 +119,15 @@ class Certificate(Record):
     convexity: Finding
     diagonal_dominance: Finding
     p_matrix: Finding
+    unique_variables: list[str] | None = None
+    """Reported variables that are proved to be the same in every equilibrium. None if not looked into."""
+    unproved_variables: list[str] | None = None
+    """The other reported variables. `uniqueness` is proved only if there are none."""
+    held_variables: list[str] | None = None
+    """Those that a player takes as given and that belong to no player: multipliers, prices, flows."""
+    largest_gain_with_reaction: float | None = None
+    """The most, in k€, that a player saves by deviating once the held variables are solved again."""
+    player_gaining_with_reaction: str | None = None
     not_proved: list[str] = Field(default_factory=list)
     """In sentences, for a design with hours."""
 
@@ -141,6 +155,7 @@ class Equilibrium(Result):
     """What ran, such as which Ipopt."""
     residual: float
     day_ahead_price: float
+    """Where markets have their own, the mean weighted by demand."""
     markets: dict[str, MarketOutcome]
     trades: list[Trade]
     regime_probability: float | None = None
@@ -161,6 +176,7 @@ class Equilibrium(Result):
         left_out = {"risk", "clusters", *(() if self.hours else WindValue.model_fields)}
         rows = [
             {"day_ahead_price": self.day_ahead_price, **outcome.model_dump(exclude=left_out)}
+            | ({"day_ahead_price": self.day_ahead_price} if outcome.day_ahead_price is None else {})
             | {f"risk_{measure}": value for measure, value in outcome.risk.items()}
             for outcome in self.markets.values()
         ]
@@ -169,7 +185,7 @@ class Equilibrium(Result):
     def trades_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        columns = [field.alias or name for name, field in Trade.model_fields.items()]
+        columns = [entry.alias or name for name, entry in Trade.model_fields.items()]
         return pd.DataFrame([trade.to_dict() for trade in self.trades], columns=columns)
 
     def hours_frame(self) -> "pd.DataFrame":

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Array, Values, take_rows
+from windfolio.expressions.compiled import Values, take_rows
 from windfolio.scenario import Scenario
 
 MOST_REBUILDS = 50

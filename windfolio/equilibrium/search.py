@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.deviation import QUICK, THOROUGH, Deviations
 from windfolio.errors import SolveError
-from windfolio.expressions.compiled import Array, Values, take_rows
+from windfolio.expressions.compiled import Values, take_rows
 from windfolio.solvers.driver import solve_stages
 from windfolio.solvers.registry import Solver
 
@@ -53,7 +54,7 @@ class EquilibriumSearch:
     ) -> None:
         self.compiled, self.solver, self._thorough = compiled, solver, thorough
         self._effort = THOROUGH if thorough else QUICK
-        everyone = (Deviations(compiled, player) for player in compiled.game._players)
+        everyone = (Deviations(compiled, player) for player in compiled.declared.players)
         self.players = [player for player in everyone if player.positions]
         self._decisions = frozenset(position for player in self.players for position in player.positions)
         problem = compiled.problem
@@ -131,7 +132,7 @@ class EquilibriumSearch:
         which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "") if names else "the model"
         program = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
         cure = "Check that each cost has a minimum, or try another --solver."
-        if any(self.compiled.has_kink(player.player.expected_cost) for player in self.players):
+        if any(self.compiled.has_kink(player.player.objective) for player in self.players):
             cure = (
                 "A minimum on a kink (abs, Expr_if) meets no condition: write each side as its own variable."
             )

@@ -169,7 +169,7 @@ def _batch(compiled: CompiledGame, scenarios: Sequence[Scenario]) -> Values:
         forecasts = [forecast(scenario.markets[market]) for scenario in scenarios]
         for figure in ("demand_gw", "wind_gw", "sigma_gw"):
             columns.append((game.component(figure)[market], [getattr(entry, figure) for entry in forecasts]))
-    if game._price_series and not compiled.series:
+    if compiled.declared.price_series and not compiled.series:
         given = [scenario.prices for scenario in scenarios if scenario.prices]
         columns.append((game.day_ahead_price, [prices.day_ahead for prices in given]))
         columns += [

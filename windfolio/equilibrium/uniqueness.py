@@ -90,7 +90,7 @@ def _narrow(box: Box, ranges: dict[int, Interval], position: int, function: Expr
 
 def prove(search: EquilibriumSearch, values: Values) -> Proofs:
     compiled, players = search.compiled, search.players
-    problem, game, box = compiled.problem, compiled.game, Box(compiled, values)
+    problem, declared, box = compiled.problem, compiled.declared, Box(compiled, values)
     convexity = _finding(
         all(player.is_convex(values, box) for player in players),
         all(player.is_convex_over(box, {}) for player in players),
@@ -100,7 +100,9 @@ def prove(search: EquilibriumSearch, values: Values) -> Proofs:
         for player in players
         for place, position in enumerate(player.positions)
     }
-    settled = {problem.position(variable) for variable in game._regime.variables} if game._regime else set()
+    settled = (
+        {problem.position(variable) for variable in declared.regime.variables} if declared.regime else set()
+    )
     stages = [stage for stage in problem.stages_for(widths) if not settled.issuperset(stage.own)]
     positions = [position for stage in stages for position in stage.own]
     conditions = [problem.conditions[position] for position in positions]
@@ -112,7 +114,7 @@ def prove(search: EquilibriumSearch, values: Values) -> Proofs:
     ):
         return Proofs(convexity, "not proved", "not proved")
 
-    gradient = Gradient([condition.variable for condition in conditions], game._moments.derivative)
+    gradient = Gradient([condition.variable for condition in conditions], declared.moments.derivative)
     jacobian = [[gradient(c.function).get(column, 0) for column in range(len(positions))] for c in conditions]
     here = _matrix_tests(box.enclose({}), jacobian)
     everywhere = (False, False)

@@ -9,11 +9,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from windfolio.arrays import Array
 from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
 
-Array: TypeAlias = NDArray[Any]
 Values: TypeAlias = list[Array]
 """One array for each symbol, with an entry for each row, or a single entry that all rows share."""
 

@@ -1,14 +1,17 @@
 """What a model file declares, as the rest of the package reads it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
+from windfolio.arrays import Array
 from windfolio.errors import ScenarioMismatchError
-from windfolio.expressions.compiled import Array
 from windfolio.expressions.fold import Expr
+from windfolio.modeling.expectation import Expectation
+from windfolio.modeling.gaussian import GaussianMoments
 from windfolio.scenario import Scenario
+from windfolio.solvers.conditions import Condition
 
 Route = tuple[str, str]
 """(seller, buyer)"""
@@ -29,6 +32,7 @@ def refuse_unknown_options(scenario: Scenario, known: Sequence[str]) -> None:
             )
 
 
+@runtime_checkable
 class Sales(Protocol):
     """Gross real-time sales between markets. A route that does not exist sells 0."""
 
@@ -41,12 +45,26 @@ class Sales(Protocol):
     def net_export(self, market: str) -> Expr: ...
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """A player's constraint: slack ≥ 0, or slack = 0."""
+
+    slack: Expr
+    is_equation: bool
+    multiplier: Expr
+
+
+@dataclass(frozen=True, eq=False)
 class Player:
     name: str
+    variables: tuple[Expr, ...]
     random_cost: Expr
+    """Its bill, which results report."""
+    random_objective: Expr
     expected_cost: Expr
-    variables: list[Expr]
+    objective: Expr
+    """The mean that it minimises. It is `expected_cost`, unless the model file gives another."""
+    limits: tuple[Limit, ...]
     derived: bool
     """False if the model file writes this player's conditions by hand."""
 
@@ -61,13 +79,41 @@ class Regime:
     """The trades at zero shortfall, which are unique."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Settlement:
-    day_ahead_price: Expr
+    day_ahead_price: Mapping[str, Expr]
+    is_zonal: bool
+    """False if all markets were given one day-ahead price."""
     real_time_price: Mapping[str, Expr]
     day_ahead_generation: Mapping[str, Expr] | None
     net_export: Mapping[str, Expr] | None
+    pairs: tuple[Route, ...]
+    """The markets between which trades are reported."""
     sales: Sales | None
     desired_sales: Sales | None
-    day_ahead_trade: Callable[[str, str], Expr] | None
+    day_ahead_trade: Mapping[Route, Expr] | None
     producer_profit: Mapping[str, Expr] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """All that a finished game hands over."""
+
+    conditions: tuple[Condition, ...]
+    """Derived and hand-written ones alike, without those of fixed variables."""
+    players: tuple[Player, ...]
+    suppliers: Mapping[str, Player]
+    """By market."""
+    known_options: tuple[str, ...]
+    unlisted_variables: tuple[Expr, ...]
+    """Var components that shared pieces added, such as trades. Results leave them out of `variables`."""
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianDeclaration(Declaration):
+    settlement: Settlement
+    moments: GaussianMoments
+    expectation: Expectation
+    price_series: tuple[tuple[Expr, float | list[float]], ...]
+    """Each parameter that is a given price, with its value or its values by period."""
+    regime: Regime | None

@@ -1,27 +1,28 @@
-"""Means and covariances of expressions that are polynomials in the markets' independent shortfalls."""
+"""Means and covariances of expressions that are polynomials in the markets' shortfalls and surpluses."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import reduce
-
-import pyomo.core as pyo
 
 from windfolio.errors import InputError
 from windfolio.expressions.fold import Expr, Fold, is_number, is_zero
 from windfolio.modeling.gaussian import GaussianMoments
 
 Monomial = tuple[tuple[str, int], ...]
-"""(market, power) pairs, sorted. The empty monomial is the constant term."""
+"""(market, power) pairs, sorted. Power k is the shortfall's k-th, and −k the surplus's. Empty is constant."""
 Polynomial = dict[Monomial, Expr]
 HIGHEST_POWER = 8
 
 
-def _merged(left: Monomial, right: Monomial) -> Monomial:
+def _merged(left: Monomial, right: Monomial) -> Monomial | None:
+    """The product. None stands for zero: no market has a shortfall and a surplus at once."""
     if not left or not right:
         return left or right
     powers = dict(left)
     for market, power in right:
+        if powers.get(market, 0) * power < 0:
+            return None
         powers[market] = powers.get(market, 0) + power
     return tuple(sorted(powers.items()))
 
@@ -34,7 +35,9 @@ def _collected(terms: Iterable[tuple[Monomial, Expr]]) -> Polynomial:
 
 
 def _product(left: Polynomial, right: Polynomial) -> Polynomial:
-    return _collected((_merged(a, b), x * y) for a, x in left.items() for b, y in right.items())
+    terms = ((a, _merged(a, b), x * y) for a, x in left.items() for b, y in right.items())
+    # A term that vanishes stays as a random one, or its Pyomo node would be kept as certain.
+    return _collected((a, 0) if merged is None else (merged, product) for a, merged, product in terms)
 
 
 def _is_certain(polynomial: Polynomial) -> bool:
@@ -44,17 +47,23 @@ def _is_certain(polynomial: Polynomial) -> bool:
 class Expectation(Fold[Polynomial]):
     """Calling it expands an expression in the shortfalls. Parts that hold none are kept as they are."""
 
-    def __init__(self, shortfall: pyo.Var, moments: GaussianMoments) -> None:
+    def __init__(self, symbols: Mapping[int, tuple[str, int]], moments: GaussianMoments) -> None:
+        """`symbols` has the (market, power) of each random symbol, by its id."""
         super().__init__()
-        self._markets = {id(symbol): market for market, symbol in shortfall.items()}
+        self._symbols = symbols
         self._moments = moments
         self._covariances: dict[tuple[Monomial, Monomial], Expr] = {}
 
+    def is_random(self, symbol: Expr) -> bool:
+        return id(symbol) in self._symbols
+
     def number(self, value: float) -> Polynomial:
+        if math.isnan(value):
+            raise InputError("an expression holds NaN. Look for a missing value among the numbers in it.")
         return {(): value}
 
     def symbol(self, node: Expr) -> Polynomial:
-        return {((self._markets[id(node)], 1),): 1} if id(node) in self._markets else {(): node}
+        return {(self._symbols[id(node)],): 1} if id(node) in self._symbols else {(): node}
 
     def named(self, node: Expr) -> Polynomial:
         if self._moments.meaning(node) is not None:
@@ -78,11 +87,13 @@ class Expectation(Fold[Polynomial]):
             if is_number(power) and power in range(1, HIGHEST_POWER + 1):
                 return reduce(_product, [children[0]] * int(power))
         raise InputError(
-            f"the operation '{operation}' cannot be applied to a random shortfall. Use sums, products and "
-            f"whole powers up to {HIGHEST_POWER}, or take the mean first with expect()."
+            f"the operation '{operation}' cannot be applied to a random shortfall or surplus: only sums, "
+            f"products and whole powers up to {HIGHEST_POWER} have a mean in closed form."
         )
 
-    def _mean_of_monomial(self, monomial: Monomial) -> Expr:
+    def _mean_of_monomial(self, monomial: Monomial | None) -> Expr:
+        if monomial is None:
+            return 0
         return math.prod(self._moments.moment(market, power) for market, power in monomial)
 
     def mean(self, polynomial: Polynomial) -> Expr:
@@ -111,7 +122,7 @@ class Expectation(Fold[Polynomial]):
         return self.mean(a) * self.mean(b) + self.covariance(a, b)
 
     def by_power(self, expression: Expr, market: str) -> dict[int, Polynomial]:
-        """The coefficients of the powers of one market's shortfall."""
+        """The coefficients of the powers of one market's shortfall and, below zero, of its surplus."""
         coefficients: dict[int, Polynomial] = defaultdict(dict)
         for monomial, coefficient in self(expression).items():
             others = tuple(factor for factor in monomial if factor[0] != market)

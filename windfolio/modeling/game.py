@@ -1,22 +1,24 @@
-"""The Pyomo model that a model file fills in."""
+"""The Pyomo model that a model file fills in, with Gaussian forecast errors."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 import pyomo.core as pyo
-from pyomo.mpec import Complementarity
 
 from windfolio.errors import InputError
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.fold import Expr
-from windfolio.modeling.declarations import Player, Regime, Sales, ScenarioMismatchError, Settlement
+from windfolio.modeling.arguments import by_market, is_indexed, require_expression
+from windfolio.modeling.base import BaseGame
+from windfolio.modeling.declarations import GaussianDeclaration, Regime, Route, Sales, Settlement
 from windfolio.modeling.expectation import Expectation
 from windfolio.modeling.gaussian import GaussianMoments
+from windfolio.modeling.routes import NoSales, day_ahead_flows, trading_pairs
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import forecast
-from windfolio.solvers.conditions import on_own_bounds
+from windfolio.scenario.gaussian_designs import require_gaussians
+from windfolio.solvers.conditions import ComponentError
 
 values_hidden: ContextVar[bool] = ContextVar("values_hidden", default=False)
 """While set, a new game's forecasts and prices have no value, so a model file that reads one fails there."""
@@ -26,175 +28,150 @@ def given_parameter(*index: pyo.Set, values: float | dict[str, float]) -> pyo.Pa
     return pyo.Param(*index, mutable=True, **({} if values_hidden.get() else {"initialize": values}))
 
 
-class Game(pyo.ConcreteModel):
-    """A ConcreteModel that already holds what every market design shares.
+class Game(BaseGame):
+    """A ConcreteModel that already holds what the paper's market designs share.
 
     Indexed by `markets`: the mutable parameters `demand_gw`, `wind_gw` and `sigma_gw`, the variable
-    `reserve`, the day-ahead `purchase`, and `shortfall`, the random real-time purchase (Δ − r)₊.
+    `reserve`, the day-ahead `purchase`, and the random `shortfall` (Δ − r)₊ and `surplus` (r − Δ)₊.
+
+    Args:
+        scenario: What `build` was called with.
+
+    Example:
+        >>> from windfolio.modeling import Game, given_prices
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> pf, p = given_prices(m)
+        >>> for i in m.markets:
+        ...     m.supplier(i, cost=m.purchase[i] * pf + m.shortfall[i] * p[i])
+        >>> m.settle(day_ahead_price=pf, real_time_price=p)
     """
 
+    declaration: GaussianDeclaration
+
     def __init__(self, scenario: Scenario) -> None:
-        super().__init__(name=scenario.name)
-        self.scenario = scenario
-        self.markets = pyo.Set(initialize=list(scenario.markets))
+        require_gaussians(scenario)
+        super().__init__(scenario)
         forecasts = {name: forecast(market) for name, market in scenario.markets.items()}
         for figure in ("demand_gw", "wind_gw", "sigma_gw"):
             values = {name: getattr(entry, figure) for name, entry in forecasts.items()}
             self.add_component(figure, given_parameter(self.markets, values=values))
-        self.reserve = pyo.Var(self.markets, bounds=(0, None), initialize=0.0)
         self.shortfall = pyo.Var(self.markets)
         self.purchase = pyo.Expression(
             self.markets, rule=lambda m, i: m.demand_gw[i] - m.wind_gw[i] + m.reserve[i]
         )
-        self.kkt = Complementarity(pyo.Any)
-
+        self._random_symbols = {id(symbol): (market, 1) for market, symbol in self.shortfall.items()}
         self._moments = GaussianMoments(self)
-        self._expectation = Expectation(self.shortfall, self._moments)
-        self._players: list[Player] = []
-        self._suppliers: dict[str, Player] = {}
-        self._functions: dict[str, tuple[Expr, Expr]] = {}
-        self._known_options: list[str] = []
+        self._expectation = Expectation(self._random_symbols, self._moments)
         self._price_series: list[tuple[Expr, float | list[float]]] = []
-        self._trade_variables: list[pyo.Var] = []
-        self._last_steps: list[Callable[[], object]] = []
         self._regime: Regime | None = None
         self._settlement: Settlement | None = None
-        self._kappa = {(link.from_market, link.to_market): link.capacity_gw for link in scenario.links}
 
-    def kappa(self, seller: str, buyer: str) -> float:
-        """κ in GW: a link's capacity in its direction, minus that the other way, and 0 with no link."""
-        return self._kappa.get((seller, buyer), 0.0) - self._kappa.get((buyer, seller), 0.0)
-
-    def option(self, name: str, default: Any, choices: Sequence[Any] | None = None) -> Any:
-        """The scenario's `options.NAME`, which must be of the same kind as `default` unless that is None."""
-        self._known_options.append(name)
-        value = self.scenario.options.get(name, default)
-        if choices is not None and value not in choices:
-            wanted = "one of " + ", ".join(map(str, choices))
-        elif default is not None and _kind(value) != _kind(default):
-            wanted = _kind(default)
-        else:
-            return value
-        raise ScenarioMismatchError(f"{self.scenario.origin}: options.{name}: is {value!r}. Give {wanted}.")
+    def __getattr__(self, name: str) -> Any:
+        # Made on first use, so that a model file may still give the name to a component of its own.
+        if name != "surplus":
+            return super().__getattr__(name)
+        self.surplus = pyo.Var(self.markets)
+        self._random_symbols |= {id(symbol): (market, -1) for market, symbol in self.surplus.items()}
+        return self.surplus
 
     def expect(self, expression: Expr) -> Expr:
-        """The mean of a polynomial in the shortfalls, written with the Gaussian moments."""
+        """The mean of `expression`, a polynomial in the shortfalls and surpluses, in closed form."""
+        require_expression(expression, "what expect() is given")
         return self._expectation.mean(self._expectation(expression))
 
-    def condition(self, variable: Expr, function: Expr) -> None:
-        """Pair `variable`, within its own bounds, with `function`: lower ≤ variable ≤ upper ⟂ function."""
-        _require_variable(variable)
-        if variable.name in self._functions:
-            raise InputError(
-                f"the variable {variable.name} is paired twice. Give it one player or condition."
-            )
+    def _gradient(self, variables: Sequence[Expr]) -> Gradient:
+        return Gradient(variables, self._moments.derivative)
+
+    def _require_certain(self, variable: Expr, function: Expr) -> None:
         if any(self._expectation(function)):
             raise InputError(
-                f"the condition of {variable.name} holds a random shortfall. Put it in expect()."
+                f"the condition of {variable.name} holds a random shortfall or surplus, but a variable has "
+                "one value for all outcomes. If it is to hold on average, put it in m.expect()."
             )
-        self._functions[variable.name] = variable, function
-        self.kkt[variable.name] = on_own_bounds(variable, function).as_complements()
-
-    def player(self, name: str, cost: Expr, variables: Iterable[Expr], derive: bool = True) -> None:
-        """Declare that `name` minimises the mean of `cost` over `variables`, taking all others as given.
-
-        Its KKT conditions are derived here, unless `derive` is False and the model file writes them.
-        """
-        if any(player.name == name for player in self._players):
-            raise InputError(f"the player '{name}' is declared twice. Keep one declaration.")
-        own = [entry for item in _listed(variables) for entry in _listed(item)]
-        for variable in own:
-            _require_variable(variable)
-        self._players.append(Player(name, cost, self.expect(cost), own, derive))
-        for variable, marginal_cost in self._marginal_costs(self._players[-1]):
-            self.condition(variable, marginal_cost)
-
-    def _marginal_costs(self, player: Player) -> Iterator[tuple[Expr, Expr]]:
-        partials = Gradient(player.variables, self._moments.derivative)(player.expected_cost)
-        for place, variable in enumerate(player.variables if player.derived else []):
-            if place not in partials:
-                raise InputError(
-                    f"the cost of {player.name} does not depend on {variable}. Put it in the cost."
-                )
-            yield variable, partials[place]
-
-    def supplier(
-        self, market: str, cost: Expr, also_decides: Iterable[Expr] = (), derive: bool = True
-    ) -> None:
-        """The player who picks the market's reserve. Its cost, in k€ for one period, also gives the risk."""
-        self.player(f"supplier {market}", cost, [self.reserve[market], *_listed(also_decides)], derive)
-        self._suppliers[market] = self._players[-1]
 
     def settle(
         self,
         *,
-        day_ahead_price: Expr,
+        day_ahead_price: Expr | Mapping[str, Expr],
         real_time_price: Mapping[str, Expr],
         day_ahead_generation: Mapping[str, Expr] | None = None,
         net_export: Mapping[str, Expr] | None = None,
         sales: Sales | None = None,
         desired_sales: Sales | None = None,
-        day_ahead_trade: Callable[[str, str], Expr] | None = None,
+        day_ahead_trade: Callable[[str, str], Expr] | Mapping[Route, Expr] | None = None,
         producer_profit: Mapping[str, Expr] | None = None,
     ) -> None:
-        """Say what the results report. Real-time entries may hold shortfalls; profit defaults to Eq. 2."""
+        """Say what the results report. Real-time entries may be random.
+
+        Args:
+            day_ahead_price: One price, or one by market.
+            real_time_price: By market.
+            day_ahead_generation: By market, in GW.
+            net_export: In real time, by market. By default that of `sales`.
+            sales: The real-time `Trades`, or what `anticipate` made of them.
+            desired_sales: Trades that producers would like, if those differ.
+            day_ahead_trade: The net flow on a link: a function of seller and buyer, or indexed by them.
+            producer_profit: By market. By default Eq. 2, on the scenario's linear curves.
+        """
+
+        def checked(values: Any, what: str) -> Any:
+            entries = None if values is None else by_market(values, self.markets, what)
+            for entry in (entries or {}).values():
+                self._expectation(entry)
+            return entries
+
+        is_zonal = is_indexed(day_ahead_price)
+        prices = day_ahead_price if is_zonal else dict.fromkeys(self.markets, day_ahead_price)
+        generation = checked(day_ahead_generation, "day_ahead_generation")
+        if any(any(self._expectation(entry)) for entry in (generation or {}).values()):
+            raise InputError("day_ahead_generation holds a shortfall or surplus, which is not known by then.")
+        for what, given in (("sales", sales), ("desired_sales", desired_sales)):
+            if given is not None and not isinstance(given, Sales):
+                raise InputError(f"{what} must be made by Trades() or anticipate().")
         if net_export is None and sales is not None:
             net_export = {market: sales.net_export(market) for market in self.markets}
-        for by_market in (real_time_price, day_ahead_generation, net_export, producer_profit):
-            for market in self.markets if by_market is not None else ():
-                self._expectation(by_market[market])  # type: ignore[index]  # Fails now, at the caller's line.
+        if sales is None and day_ahead_trade is not None:
+            sales = NoSales()
+        pairs = trading_pairs(self.scenario, sales, desired_sales)
+        flows = None if day_ahead_trade is None else day_ahead_flows(day_ahead_trade, pairs, self.kappa)
+        for flow in (flows or {}).values():
+            self.expect(flow)
         self._settlement = Settlement(
-            day_ahead_price,
-            real_time_price,
-            day_ahead_generation,
-            net_export,
-            sales,
-            desired_sales,
-            day_ahead_trade,
-            producer_profit,
+            day_ahead_price=checked(prices, "day_ahead_price"),
+            is_zonal=is_zonal,
+            real_time_price=checked({} if real_time_price is None else real_time_price, "real_time_price"),
+            day_ahead_generation=generation,
+            net_export=checked(net_export, "net_export"),
+            pairs=pairs,
+            sales=sales,
+            desired_sales=desired_sales,
+            day_ahead_trade=flows,
+            producer_profit=checked(producer_profit, "producer_profit"),
         )
 
-    def _finish(self) -> None:
-        """Check that the model is complete, and take in what changed after a declaration."""
-        for market in self.markets:
-            if market not in self._suppliers:
-                raise InputError(
-                    f"{self.reserve[market].name} has no supplier. Call m.supplier({market!r}, cost)."
-                )
-            reserve = self.reserve[market]
+    def finish(self) -> None:
+        for market, reserve in self.reserve.items():
             # A bound that holds a parameter may turn negative in another portfolio.
             if reserve.fixed or not isinstance(reserve.lower, int | float) or reserve.lower < 0:
                 self._moments.allow_negative_reserve(market)
+        # Last, as it forgets what it knew of named expressions that have changed since.
+        self._last_steps.append(self._expect_afresh)
+        super().finish()
+
+    def _expect_afresh(self) -> None:
+        self._expectation = Expectation(self._random_symbols, self._moments)
+
+    def _declare(self) -> GaussianDeclaration:
         if self._settlement is None:
-            raise InputError(
-                "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=)."
+            raise ComponentError(
+                self.markets,
+                "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=).",
             )
-        for step in self._last_steps:
-            step()
-        self._expectation = Expectation(self.shortfall, self._moments)
-        for player in self._players:
-            player.expected_cost = self.expect(player.random_cost)
-            self._functions |= {pair[0].name: pair for pair in self._marginal_costs(player)}
-        for name, (variable, function) in self._functions.items():
-            self.kkt[name].set_value(on_own_bounds(variable, function).as_complements())
-
-
-def _require_variable(variable: Any) -> None:
-    if not getattr(variable, "is_variable_type", bool)() or variable.is_indexed():
-        raise InputError(f"{variable} is not a single Pyomo variable, so nothing can be paired with it.")
-
-
-def _listed(item: Any) -> list[Any]:
-    """A Pyomo variable's entries, or the items of a plain collection."""
-    if hasattr(item, "is_indexed"):
-        return list(item.values()) if item.is_indexed() else [item]
-    return list(item)
-
-
-def _kind(value: Any) -> str:
-    if isinstance(value, bool):
-        return "true or false"
-    if isinstance(value, int | float):
-        return "a number" if math.isfinite(value) else "infinite"
-    name = type(value).__name__
-    return {"str": "text", "list": "a list", "dict": "a mapping"}.get(name, name)
+        return GaussianDeclaration(
+            **vars(super()._declare()),
+            settlement=self._settlement,
+            moments=self._moments,
+            expectation=self._expectation,
+            price_series=tuple(self._price_series),
+            regime=self._regime,
+        )

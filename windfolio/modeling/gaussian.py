@@ -61,11 +61,22 @@ class GaussianMoments:
         self._meaning[id(self._moments[market, order])] = market, order
 
     def moment(self, market: str, order: int) -> Expr:
+        """L_order. An order of −k gives E[v^k] for the surplus, as v^k = (r − Δ)^k − (−u)^k."""
+        if order < 0:
+            return self._moment_of_margin(market, -order) - (-1) ** -order * self.moment(market, -order)
         if (market, order) not in self._moments:
             below = self._densities[market] if order == 1 else (order - 1) * self.moment(market, order - 2)
             value = self._sigma[market] ** 2 * below - self._reserve[market] * self.moment(market, order - 1)
             self._define(market, order, value)
         return self._moments[market, order]
+
+    def _moment_of_margin(self, market: str, order: int) -> Expr:
+        """E[(r − Δ)^order], in which only even powers of Δ count."""
+        r, sigma = self._reserve[market], self._sigma[market]
+        return sum(
+            math.comb(order, j) * math.prod(range(1, j, 2)) * sigma**j * r ** (order - j)
+            for j in range(0, order + 1, 2)
+        )
 
     def meaning(self, node: Expr) -> tuple[str, int] | None:
         """(market, order) if the node is one of the moments or densities."""

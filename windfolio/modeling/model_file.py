@@ -3,8 +3,9 @@
 import io
 import sys
 import traceback
+from collections.abc import Mapping
 from contextlib import redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
@@ -12,8 +13,9 @@ from typing import TextIO
 
 from windfolio.errors import InputError, SolveError
 from windfolio.files.text import read_text
+from windfolio.modeling.base import BaseGame
 from windfolio.modeling.declarations import ScenarioMismatchError
-from windfolio.modeling.game import Game, values_hidden
+from windfolio.modeling.game import values_hidden
 from windfolio.scenario import Scenario
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.backends import quiet_pyomo
@@ -33,6 +35,8 @@ class ModelFile:
     name: str
     path: str
     text: str
+    modules: Mapping[str, str] = field(default_factory=dict)
+    """The texts of the modules beside it that it imports, by their paths from its folder."""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ModelFile":
@@ -70,13 +74,13 @@ class ModelFile:
             values_hidden.reset(token)
         return None
 
-    def build(self, scenario: Scenario) -> Game:
+    def build(self, scenario: Scenario) -> BaseGame:
         try:
             # A modeler's print() and Pyomo's log must not end up in `--json`.
             game = self._run(scenario, sys.stderr or io.StringIO())
-            if not isinstance(game, Game):
+            if not isinstance(game, BaseGame):
                 raise InputError("build(scenario) must return the Game that it made. End it with `return m`.")
-            game._finish()
+            game.finish()
         except (ScenarioMismatchError, SolveError):
             raise
         except (Exception, SystemExit) as error:

@@ -32,7 +32,7 @@ def _text(expression: Expr) -> str:
 class _NamedParts(Fold[None]):
     def __init__(self, game: Game) -> None:
         super().__init__()
-        self._moments = game._moments
+        self._moments = game.declaration.moments
         self.found: list[Expr] = []
 
     def number(self, value: float) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pyomo.core as pyo
 
+from windfolio.arrays import Array
 from windfolio.errors import InputError, SolveError
-from windfolio.expressions.compiled import Array
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.fold import Expr, Uses
 from windfolio.modeling.declarations import Regime, Route, Sales

@@ -25,7 +25,7 @@ class Trades:
         )
         self._totals: dict[tuple[str, str], Expr] = {}
         m.add_component(name, self._sales)
-        m._trade_variables.append(self._sales)
+        m._unlisted_variables.append(self._sales)
         m._last_steps.append(self._lift_totals)
 
     def __getitem__(self, route: Route) -> Expr:
@@ -56,12 +56,12 @@ class Trades:
         A player holds other variables fixed, so totals stay sums if a player decides some of the sales.
         """
         m = self._game
-        decided = any(v.parent_component() is self._sales for player in m._players for v in player.variables)
+        decided = any(v.parent_component() is self._sales for p in m._players.values() for v in p.variables)
         if decided or not self._totals or len(self.routes) <= _MOST_ROUTES_SUMMED_INLINE:
             return []
         lifted = pyo.Var(list(self._totals), initialize=0.0)
         m.add_component(unique_component_name(m, f"{self._name}_total"), lifted)
-        m._trade_variables.append(lifted)
+        m._unlisted_variables.append(lifted)
         definitions = [(lifted[key], lifted[key] - total.expr) for key, total in self._totals.items()]
         for total, (variable, function) in zip(self._totals.values(), definitions, strict=True):
             m.condition(variable, function)
@@ -74,7 +74,7 @@ class Trades:
         m = self._game
         multiplier = pyo.Var(m.markets, initialize=0.0)
         m.add_component(f"{self._name}_multiplier", multiplier)
-        m._trade_variables.append(multiplier)
+        m._unlisted_variables.append(multiplier)
         # Net exports sum to zero, so one equation is implied, and only differences of μ matter.
         first, *others = m.markets
         multiplier[first].fix(0.0)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 from windfolio.risk.tail import Tail
 
 RARITY = 0.01

@@ -1,4 +1,4 @@
-"""The four risk measures, for a cost that is a polynomial in the supplier's own shortfall u."""
+"""The four risk measures, for a cost that is a polynomial in the supplier's own shortfall and surplus."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 from windfolio.risk.tail import Tail, exact_tail
 
 RISK_UNITS = {"paper": "k€²", "conditional_variance": "k€²", "variance": "k€²", "tail_cost": "k€"}
@@ -17,14 +17,23 @@ TailEstimator = Callable[[Array, int], Tail]
 
 @dataclass(frozen=True)
 class Exposure:
-    """The cost is Σ C_k·u^k, where each C_k may depend on the other markets' shortfalls."""
+    """The cost is Σ C_k·u^k, where each C_k may depend on the other markets' errors.
+
+    u is the shortfall. An order of −k stands for v^k, with v the surplus.
+    """
 
     reserve_gw: Array
     sigma_gw: Array
     means: dict[int, Array]
-    """E[C_k] for k ≥ 1."""
+    """E[C_k] for k ≠ 0."""
     covariances: dict[tuple[int, int], Array]
     """Cov(C_j, C_k) where it is not zero, for both orders of j and k."""
+
+    def given_a_shortfall(self) -> "Exposure":
+        """Then there is no surplus."""
+        means = {k: mean for k, mean in self.means.items() if k > 0}
+        covariances = {pair: value for pair, value in self.covariances.items() if min(pair) >= 0}
+        return Exposure(self.reserve_gw, self.sigma_gw, means, covariances)
 
 
 def _scaled(tail: Tail, sigma_gw: Array) -> list[Array]:
@@ -35,13 +44,35 @@ def _scaled(tail: Tail, sigma_gw: Array) -> list[Array]:
     return moments
 
 
-def _variance(exposure: Exposure, moments: list[Array]) -> Array:
+def _variance(exposure: Exposure, moments: dict[int, Array]) -> Array:
+    def joint(j: int, k: int) -> Array | float:
+        # There is never a shortfall and a surplus at once.
+        return moments[j + k] if j * k >= 0 else 0.0
+
     own = sum(
-        mean_j * mean_k * (moments[j + k] - moments[j] * moments[k])
+        mean_j * mean_k * (joint(j, k) - moments[j] * moments[k])
         for j, mean_j in exposure.means.items()
         for k, mean_k in exposure.means.items()
     )
-    return np.asarray(own + sum(value * moments[j + k] for (j, k), value in exposure.covariances.items()))
+    return np.asarray(own + sum(value * joint(j, k) for (j, k), value in exposure.covariances.items()))
+
+
+def _surplus_moments(z: Array, sigma_gw: Array, order: int) -> dict[int, Array]:
+    """E[v^k] under −k. A surplus is not rare, so it is never sampled."""
+    if not order:
+        return {}
+    tail = exact_tail(-z, order)
+    return {-k: moment * tail.probability for k, moment in enumerate(_scaled(tail, sigma_gw)) if k}
+
+
+def _surplus_beyond(z: Array, sigma_gw: Array, threshold: float, k: int) -> Array:
+    """E[v^k·1{Δ > threshold·σ}]: all of E[v^k], less that of the errors below the threshold."""
+    lowest = np.minimum(z, threshold)
+    below = {0: exact_tail(-lowest, 0).probability, **_surplus_moments(lowest, sigma_gw, k)}
+    gap = (z - lowest) * sigma_gw
+    return _surplus_moments(z, sigma_gw, k)[-k] - sum(
+        math.comb(k, j) * gap ** (k - j) * below[-j] for j in range(k + 1)
+    )
 
 
 def _paper(exposure: Exposure, moments: list[Array]) -> Array:
@@ -63,7 +94,12 @@ def _tail_cost(exposure: Exposure, z: Array, level: float, estimator: TailEstima
         for k, mean in exposure.means.items()
         for j in range(k + 1)
     )
-    return bill * tail.probability / (1 - level)
+    on_surplus = sum(
+        mean * _surplus_beyond(z, exposure.sigma_gw, ndtri(level), -k)
+        for k, mean in exposure.means.items()
+        if k < 0
+    )
+    return (bill * tail.probability + on_surplus) / (1 - level)
 
 
 def one_period_risk(
@@ -76,8 +112,9 @@ def one_period_risk(
     tail = estimator(z, 2 * degree - 2 if measure == "paper" else 2 * degree)
     moments = _scaled(tail, exposure.sigma_gw)
     if measure == "paper":
-        return _paper(exposure, moments)
-    if measure == "variance":
-        # The zeroth power of u is 1 whether or not there is a shortfall.
-        moments = [moments[0], *(moment * tail.probability for moment in moments[1:])]
-    return _variance(exposure, moments)
+        return _paper(exposure.given_a_shortfall(), moments)
+    if measure == "conditional_variance":
+        return _variance(exposure.given_a_shortfall(), dict(enumerate(moments)))
+    # The zeroth power of u is 1 whether or not there is a shortfall.
+    overall = {k: moment * tail.probability if k else moment for k, moment in enumerate(moments)}
+    return _variance(exposure, overall | _surplus_moments(z, exposure.sigma_gw, -2 * min(0, *exposure.means)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 
 _FORWARD_UP_TO = 5.0
 _FRACTION_TERMS = 40

@@ -16,6 +16,14 @@ _FORMS = (
 )
 
 
+class ComponentError(InputError):
+    """A fault in one component of a model. A caller who knows where that was declared can add the line."""
+
+    def __init__(self, component: object, message: str) -> None:
+        super().__init__(message)
+        self.component = component
+
+
 @dataclass(frozen=True, eq=False)
 class Condition:
     """F is zero between the bounds, may be positive at the lower one and negative at the upper one."""
@@ -42,6 +50,18 @@ class Condition:
 
 def on_own_bounds(variable: Expr, function: Expr) -> Condition:
     return Condition(variable, function, variable.lower, variable.upper)
+
+
+class ConditionList(Complementarity):
+    """A Complementarity component, indexed by variables' names, whose entries need not be read back."""
+
+    def __init__(self) -> None:
+        super().__init__(pyo.Any)
+        self.conditions: dict[str, Condition] = {}
+
+    def pair(self, condition: Condition) -> None:
+        self.conditions[condition.variable.name] = condition
+        self[condition.variable.name] = condition.as_complements()
 
 
 def _is_variable(node: Expr) -> bool:
@@ -105,8 +125,11 @@ def read_conditions(model: pyo.Block) -> list[Condition]:
             )
     conditions: dict[int, Condition] = {}
     for block in model.component_data_objects(Complementarity, active=True):
-        first, second = block._args
-        readings = [pair for pair in (_pair(first, second), _pair(second, first)) if pair is not None]
+        if isinstance(owner := block.parent_component(), ConditionList):
+            readings = [owner.conditions[block.index()]]
+        else:
+            first, second = block._args
+            readings = [pair for pair in (_pair(first, second), _pair(second, first)) if pair is not None]
         if not readings:
             raise InputError(f"the condition {block.name} pairs no variable with a function. {_FORMS}")
         condition = next((c for c in readings if id(c.variable) not in conditions), None)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array, Values, row_count, shared_if_equal
+from windfolio.arrays import Array
+from windfolio.expressions.compiled import Values, row_count, shared_if_equal
 from windfolio.solvers.registry import Solver
 from windfolio.solvers.stage import Stage
 

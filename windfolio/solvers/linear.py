@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 
 _LARGEST_ELIMINATED = 6
 _LARGEST_DENSE = 120

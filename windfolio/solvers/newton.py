@@ -6,7 +6,7 @@ again on a smoothed residual (Chen, Harker, Kanzow and Smale), whose smoothing s
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 from windfolio.solvers.residual import TARGET_ERROR, scaled_error, signed_residual
 from windfolio.solvers.stage import System, take_columns
 

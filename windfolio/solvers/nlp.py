@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.errors import WindfolioError
-from windfolio.expressions.compiled import Array
 from windfolio.solvers.backends import Backend, Run
 from windfolio.solvers.reformulation import Form, Reformulation
 from windfolio.solvers.residual import TARGET_ERROR

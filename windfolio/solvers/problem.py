@@ -10,8 +10,9 @@ import pyomo.core as pyo
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from windfolio.arrays import Array
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Array, Graph, Kernel, Values, row_count
+from windfolio.expressions.compiled import Graph, Kernel, Values, row_count
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
 from windfolio.expressions.fold import Expr, Fold, Uses
 from windfolio.solvers.conditions import Condition, read_conditions
@@ -36,7 +37,13 @@ class Problem:
         self._used = [frozenset().union(*map(self.uses, (c.function, *c.bounds()))) for c in conditions]
 
     @classmethod
-    def of_model(cls, model: pyo.Block, known: KnownDerivative = no_known_derivative) -> "Problem":
+    def of_model(
+        cls,
+        model: pyo.Block,
+        known: KnownDerivative = no_known_derivative,
+        conditions: Sequence[Condition] | None = None,
+    ) -> "Problem":
+        """The model's parameters and fixed variables, with its conditions or with those given."""
         parameters = [
             p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()
         ]
@@ -44,7 +51,7 @@ class Problem:
         for symbol in (*parameters, *fixed):
             if pyo.value(symbol, exception=False) is None:
                 raise InputError(f"{symbol.name} has no value. Give it one.")
-        return cls(read_conditions(model), [*parameters, *fixed], known)
+        return cls(read_conditions(model) if conditions is None else conditions, [*parameters, *fixed], known)
 
     def knows(self, symbol: Expr) -> bool:
         return id(symbol) in self._positions

@@ -10,7 +10,8 @@ import pyomo.mpec.plugins.mpec1
 import pyomo.mpec.plugins.mpec3  # noqa: F401  (importing these registers the two transformations)
 from pyomo.mpec import Complementarity, complements
 
-from windfolio.expressions.compiled import Array, Kernel
+from windfolio.arrays import Array
+from windfolio.expressions.compiled import Kernel
 from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.stage import Stage, System

@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Array
 from windfolio.solvers.backends import (
     Backend,
     CasadiBackend,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 
 ACCEPTED_ERROR = 1e-8
 TARGET_ERROR = 1e-10

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array, Graph, Kernel, Values, row_count, shared_if_equal, take_rows
+from windfolio.arrays import Array
+from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal, take_rows
 from windfolio.expressions.derivative import Gradient, KnownDerivative, Partials
 from windfolio.expressions.fold import Uses
 from windfolio.solvers.conditions import Condition

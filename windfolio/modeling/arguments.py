@@ -1,0 +1,108 @@
+"""Read what a model file passes to a game, and refuse a slip while its line is still known."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+
+from windfolio.errors import InputError
+from windfolio.expressions.fold import Expr, is_number
+
+Relations: TypeAlias = Iterable[Expr] | Mapping[Any, Expr]
+_RELATIONS = (EqualityExpression, InequalityExpression, RangedExpression)
+_LONGEST_QUOTED = 60
+
+
+def listed(item: Any) -> list[Any]:
+    """A Pyomo component's entries, or the items of a plain collection."""
+    if hasattr(item, "is_indexed"):
+        return list(item.values()) if item.is_indexed() else [item]
+    return list(item)
+
+
+def require_variable(variable: Any) -> None:
+    if not getattr(variable, "is_variable_type", bool)() or variable.is_indexed():
+        raise InputError(f"{variable} is not a single Pyomo variable, so nothing can be paired with it.")
+    if variable.parent_block() is None:
+        raise InputError("a variable is not part of the game. Assign it first, as in m.x = pyo.Var().")
+
+
+def require_expression(value: Any, what: str, is_condition: bool = False) -> None:
+    if isinstance(value, (*_RELATIONS, bool, np.bool_)):
+        cure = _function_to_pass(value) if is_condition else "A player's constraints go in subject_to."
+        raise InputError(f"{what} is a relation, where an expression is needed. {cure}")
+    if getattr(value, "is_indexed", bool)():
+        raise InputError(f"{what} is all of {value.name}. Pass one entry, or a sum of them.")
+    if not is_number(value) and not getattr(value, "is_numeric_type", bool)():
+        raise InputError(f"{what} is {type(value).__name__}, where a Pyomo expression or a number is needed.")
+
+
+def _function_to_pass(relation: Any) -> str:
+    if not isinstance(relation, EqualityExpression | InequalityExpression):
+        return "Pass the function that is to be zero, and put the bounds on the variable."
+    (_, slack, is_equation), *_ = _slacks("", relation) or [("", "", False)]
+    text = f"`{slack}`" if 0 < len(str(slack)) <= _LONGEST_QUOTED else "the difference of its sides"
+    if is_equation:
+        return f"Pass {text}, which is held at zero if the variable has no bounds."
+    return f"Pass {text}, which is held at or above zero if the variable has only a lower bound."
+
+
+def by_market(values: Any, markets: Iterable[str], what: str) -> dict[str, Expr]:
+    """One expression for each market, from anything that a market's name can index."""
+    entries = {}
+    for market in markets:
+        try:
+            entries[market] = values[market]
+        except (LookupError, TypeError):
+            raise InputError(
+                f"{what} has no entry for {market}. Give one for each market, as in "
+                "{i: ... for i in m.markets}."
+            ) from None
+        require_expression(entries[market], f"{what} of {market}")
+    return entries
+
+
+def is_indexed(values: Any) -> bool:
+    return isinstance(values, Mapping) or getattr(values, "is_indexed", bool)()
+
+
+def slacks_of(subject_to: Relations) -> Iterator[tuple[str, Expr, bool]]:
+    """(label, slack, is_equation) for each constraint, written as slack ≥ 0 or slack = 0."""
+    alone = isinstance(subject_to, (*_RELATIONS, bool)) or hasattr(subject_to, "ctype")
+    items: Any = [subject_to] if alone else subject_to
+    for label, item in items.items() if isinstance(items, Mapping) else enumerate(items, start=1):
+        if getattr(item, "ctype", None) is pyo.Constraint:
+            if item.parent_block() is None:
+                raise InputError(
+                    "a Constraint is not part of the game. Assign it first, or pass its relation."
+                )
+            for constraint in (entry for entry in listed(item) if entry.active):
+                yield from _slacks(constraint.local_name.replace("[", "_").rstrip("]"), constraint.expr)
+                # Its multiplier's condition stands for it from here on.
+                constraint.deactivate()
+        elif isinstance(item, _RELATIONS):
+            yield from _slacks(str(label), item)
+        else:
+            raise InputError(
+                f"constraint {label} is {item}, not a relation on variables. Write it with <=, >= or ==."
+            )
+
+
+def _slacks(label: str, relation: Expr) -> list[tuple[str, Expr, bool]]:
+    if isinstance(relation, EqualityExpression):
+        return [(label, relation.args[0] - relation.args[1], True)]
+    if np.any(relation.strict):
+        raise InputError("a strict inequality has no least cost at its edge. Write <= or >=.")
+    labels = [label] if len(relation.args) == 2 else [f"{label}_lower", f"{label}_upper"]
+    return [
+        (name, large - small, False)
+        for name, small, large in zip(labels, relation.args, relation.args[1:], strict=False)
+        if not (_is_absent(small, -math.inf) or _is_absent(large, math.inf))
+    ]
+
+
+def _is_absent(side: Expr, infinity: float) -> bool:
+    return side is None or (is_number(side) and side == infinity)
