@@ -108,7 +108,7 @@ def test_a_checkpoint_of_another_run_is_refused_and_kept(change, tmp_path, monke
         edited_model(tmp_path, COST, cost + " + u[i]")
     else:
         fee.write_text("2")
-    with pytest.raises(InputError, match=r"checkpoint of another run.*--restart"):
+    with pytest.raises(InputError, match=r"checkpoint of another run.*`restart`"):
         trace(scenario, checkpoint=saved)
     assert saved.exists()
     assert_same(trace(scenario, checkpoint=saved, restart=True), trace(scenario))

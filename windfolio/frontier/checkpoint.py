@@ -14,9 +14,10 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.files.whole import write_file_whole, writing_to
 from windfolio.frontier.tally import Tally
+from windfolio.frontier.workers import WorkersLostError
 
 SAVE_EVERY_S = 2.0
 _MARK = "windfolio checkpoint"
@@ -50,15 +51,15 @@ class RunState:
             raise InputError(
                 f"{path}: is not a readable checkpoint. Remove it, or name another file."
             ) from None
-        if restart:
+        if restart or not header["next_number"]:
             path.unlink()
             path.with_name(path.name + ".partial").unlink(missing_ok=True)
             return
-        cure = "Put that back to resume, or pass --restart to start again."
+        cure = f"Put that back to resume, or pass {argument('restart')} to start again."
         if header["fingerprint"] != self._fingerprint:
             raise InputError(
                 f"{path}: is the checkpoint of another run: the scenario, the model, the solver, "
-                f"--all-portfolios or the version has changed. {cure}"
+                f"{argument('portfolios_csv', '--all-portfolios')} or the version has changed. {cure}"
             )
         partial = self._partial_csv
         if partial and (not partial.is_file() or partial.stat().st_size < header["csv_bytes"]):
@@ -110,8 +111,11 @@ class RunState:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: object) -> None:
         partial, checkpoint = self._partial_csv, self._checkpoint
+        if isinstance(error, WorkersLostError) and checkpoint is not None:
+            self._save(checkpoint)
+            error.args = (f"{error} Then run the same again, which resumes from {checkpoint}.",)
         if self._csv is not None:
             self._csv.close()
         if kind is None:

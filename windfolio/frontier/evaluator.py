@@ -14,7 +14,7 @@ from windfolio.errors import SolveError
 from windfolio.expressions.compiled import Array, Values, take_rows
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
 from windfolio.frontier.result import turbine_column
-from windfolio.frontier.tally import ANY_LOT, FIGURES, Tally
+from windfolio.frontier.tally import FIGURES, NO_CUTOFF, Tally
 from windfolio.risk.cross_entropy import CrossEntropy, estimate_and_error
 from windfolio.risk.measures import one_period_risk
 from windfolio.risk.tail import exact_tail
@@ -124,7 +124,7 @@ class Evaluator:
             yield self.space.portfolios(numbers[start : start + self.block_size])
 
     def run_chunk(
-        self, start: int, stop: int, highest_lot: int = ANY_LOT, as_csv: bool = False
+        self, start: int, stop: int, sample_cutoff: int = NO_CUTOFF, as_csv: bool = False
     ) -> tuple[Tally, str]:
         """The tally of these portfolios and, if asked for, their lines of CSV."""
         tally, solved = Tally(), []
@@ -151,7 +151,7 @@ class Evaluator:
         if not solved:
             return tally, ""
         figures = np.concatenate(solved, axis=1)
-        tally.add_portfolios(figures, highest_lot)
+        tally.add_portfolios(figures, sample_cutoff)
         return tally, _csv_lines(self.columns(figures)) if as_csv else ""
 
     def columns(self, figures: Array) -> dict[str, Array]:

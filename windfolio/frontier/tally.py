@@ -9,7 +9,7 @@ from windfolio.expressions.compiled import Array
 from windfolio.frontier.efficient import contenders
 
 CLOUD_SIZE = 20_000
-ANY_LOT = 2**64 - 1
+NO_CUTOFF = 2**64 - 1
 FIGURES = ("number", "expected_cost", "risk", "reserve_gw", "day_ahead_price")
 """The rows of a tally's arrays. A float holds any allowed portfolio number exactly."""
 
@@ -22,16 +22,16 @@ def _joined(first: Array, second: Array) -> Array:
     return np.hstack([first, second]) if first.size else second
 
 
-def _lots(figures: Array) -> Array:
-    """Scrambled portfolio numbers. Those with the least are an even sample, whatever the chunking."""
-    lots = figures[0].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    return (lots ^ (lots >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+def _sample_keys(figures: Array) -> Array:
+    """Scrambled portfolio numbers. Those with the least keys are an even sample, whatever the chunking."""
+    keys = figures[0].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return (keys ^ (keys >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
 
 
 def _sample(figures: Array) -> Array:
     if figures.shape[1] <= CLOUD_SIZE:
         return figures
-    return figures.take(np.argpartition(_lots(figures), CLOUD_SIZE)[:CLOUD_SIZE], axis=1)
+    return figures.take(np.argpartition(_sample_keys(figures), CLOUD_SIZE)[:CLOUD_SIZE], axis=1)
 
 
 @dataclass
@@ -47,12 +47,12 @@ class Tally:
         return int(self.by_broken_limits[0])
 
     @property
-    def highest_lot(self) -> int:
-        """A portfolio with a higher lot can no longer enter the cloud, so no worker need send it."""
-        return ANY_LOT if self.cloud.shape[1] < CLOUD_SIZE else int(_lots(self.cloud).max())
+    def sample_cutoff(self) -> int:
+        """A portfolio with a higher sample key can no longer enter the cloud, so no worker need send it."""
+        return NO_CUTOFF if self.cloud.shape[1] < CLOUD_SIZE else int(_sample_keys(self.cloud).max())
 
-    def add_portfolios(self, figures: Array, highest_lot: int = ANY_LOT) -> None:
-        self._add(figures, figures.take(np.flatnonzero(_lots(figures) <= highest_lot), axis=1))
+    def add_portfolios(self, figures: Array, sample_cutoff: int = NO_CUTOFF) -> None:
+        self._add(figures, figures.take(np.flatnonzero(_sample_keys(figures) <= sample_cutoff), axis=1))
 
     def merge(self, other: "Tally") -> None:
         self._add(other.contenders, other.cloud)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections import Counter
-from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,17 +16,18 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.reuse import refuse_frozen_prices
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.frontier.checkpoint import RunState
 from windfolio.frontier.checks import Sample, refuse_frozen_forecasts
 from windfolio.frontier.concentration import concentration_curve
 from windfolio.frontier.efficient import efficient, knee
 from windfolio.frontier.evaluator import Evaluator
+from windfolio.frontier.on_dask import on_dask
 from windfolio.frontier.points import describe_portfolios
 from windfolio.frontier.portfolios import PortfolioSpace
 from windfolio.frontier.result import CountedNotice, Frontier, FrontierCertificate, FrontierPoint
 from windfolio.frontier.tally import Tally
-from windfolio.frontier.workers import MAX_JOBS, Job, on_cores, on_dask
+from windfolio.frontier.workers import MAX_JOBS, Job, on_cores
 from windfolio.modeling.model_file import ModelFile
 from windfolio.risk.measures import RISK_UNITS
 
@@ -55,9 +56,11 @@ def trace_frontier(
     `portfolios_csv` gets a line for every portfolio. `cross_check` has a second solver confirm a spread.
     """
     if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"--jobs: is {jobs}. Give a number from 1 to {MAX_JOBS}.")
+        raise InputError(f"{argument('jobs')}: is {jobs}. Give a number from 1 to {MAX_JOBS}.")
     if chunk_size is not None and not 1 <= chunk_size <= MAX_CHUNK_SIZE:
-        raise InputError(f"--chunk-size: is {chunk_size}. Give a number from 1 to {MAX_CHUNK_SIZE:,}.")
+        raise InputError(
+            f"{argument('chunk_size')}: is {chunk_size}. Give a number from 1 to {MAX_CHUNK_SIZE:,}."
+        )
     scenario = as_scenario(scenario)
     space = PortfolioSpace(scenario)
     space.refuse_too_many(1)
@@ -72,20 +75,26 @@ def trace_frontier(
         refuse_frozen_forecasts(evaluator)
         as_csv = portfolios_csv is not None
         fingerprint = _fingerprint(evaluator, compiled.model_file, as_csv)
-        job = Job(fingerprint, scenario, compiled.model_file, solver, as_csv, __version__)
+        job = Job(fingerprint, scenario, compiled.model_file, solver)
         state = RunState(fingerprint, _path(checkpoint), _path(portfolios_csv), restart)
         with state.start(evaluator.columns(state.tally.cloud)):
             size = chunk_size or _chunk_size(evaluator, shared=jobs > 1 or scheduler is not None)
             starts = range(state.next_number, space.count, size)
-            chunks = ((start, min(start + size, space.count), state.tally.highest_lot) for start in starts)
-            if scheduler is None:
-                answers = on_cores(job, evaluator, chunks, max(1, min(jobs, len(starts))))
-            else:
-                answers = on_dask(job, chunks, scheduler)
-            with closing(answers):
+            chunks = (
+                partial(
+                    Evaluator.run_chunk,
+                    start=start,
+                    stop=min(start + size, space.count),
+                    sample_cutoff=state.tally.sample_cutoff,
+                    as_csv=as_csv,
+                )
+                for start in starts
+            )
+            jobs = max(1, min(jobs, len(starts)))
+            with on_dask(job, scheduler) if scheduler else on_cores(job, evaluator, jobs) as workers:
                 if progress:
                     progress(state.next_number, space.count)
-                for tally, csv_lines in answers:
+                for tally, csv_lines in workers(chunks):
                     state.add(tally, csv_lines, min(state.next_number + size, space.count))
                     if progress:
                         progress(state.next_number, space.count)

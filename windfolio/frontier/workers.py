@@ -1,4 +1,4 @@
-"""Run chunks of portfolios here, on other cores or on a Dask cluster, and yield the results in order."""
+"""Run tasks on a scenario's evaluator, here or on other cores, and yield the answers in order."""
 
 import multiprocessing
 import os
@@ -7,28 +7,30 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from windfolio._version import __version__
 from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.errors import InputError, SolveError
+from windfolio.errors import SolveError, argument
 from windfolio.frontier.evaluator import Evaluator
-from windfolio.frontier.tally import Tally
 from windfolio.interrupts import ctrl_c_handled_by
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 
-Chunk = tuple[int, int, int]
-"""Its first number, the number after its last, and the tally's highest lot."""
-Answer = tuple[Tally, str]
+Task: TypeAlias = Callable[[Evaluator], Any]
+"""It can be pickled, and its answer does not depend on what the evaluator did before."""
+Workers: TypeAlias = Callable[[Iterable[Task]], Iterator[Any]]
 MAX_JOBS = 256
 _MOST_WAITING = 16
-_CONNECT_TIMEOUT_S, _WORKER_TIMEOUT_S = 10, 60
+
+
+class WorkersLostError(SolveError):
+    """The workers failed, not the model, so the run is worth resuming."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,6 @@ class Job:
     scenario: Scenario
     model_file: ModelFile
     solver: str
-    as_csv: bool
-    version: str
 
 
 _evaluators: dict[str, Evaluator] = {}
@@ -48,61 +48,57 @@ _evaluators: dict[str, Evaluator] = {}
 _one_at_a_time = threading.Lock()
 
 
-def _run_in_worker(job: Job, chunk: Chunk) -> Answer:
-    if job.version != __version__:
-        raise InputError(f"--scheduler: a worker has Windfolio {__version__}. Install {job.version} on all.")
+def run_in_worker(job: Job, task: Task) -> Any:
     with _one_at_a_time:
         if job.fingerprint not in _evaluators:
             _evaluators.clear()
             _evaluators[job.fingerprint] = Evaluator(CompiledGame(job.scenario, job.model_file), job.solver)
-        return _evaluators[job.fingerprint].run_chunk(*chunk, job.as_csv)
+        return task(_evaluators[job.fingerprint])
 
 
-def _in_order(
-    chunks: Iterable[Chunk],
-    submit: Callable[[Chunk], Any],
-    window: int,
-    here: Callable[[Chunk], Answer] | None,
-) -> Iterator[Answer]:
-    """Keep `window` chunks with the workers and, while waiting for the oldest, work `here` too."""
-    remaining, waiting = iter(chunks), deque[Any]()
+def in_order(
+    tasks: Iterable[Task], submit: Callable[[Task], Any], window: int, here: Evaluator | None = None
+) -> Iterator[Any]:
+    """Keep `window` tasks with the workers and, while waiting for the oldest, work `here` too.
+
+    Yields the futures, each of which the caller has to wait for.
+    """
+    remaining, waiting = iter(tasks), deque[Any]()
     while True:
         room = len(waiting) < _MOST_WAITING + 2 * window
-        if (
-            room
-            and sum(not future.done() for future in waiting) < window
-            and (chunk := next(remaining, None))
-        ):
-            waiting.append(submit(chunk))
-        elif here and room and waiting and not waiting[0].done() and (chunk := next(remaining, None)):
+        if room and sum(not future.done() for future in waiting) < window and (task := next(remaining, None)):
+            waiting.append(submit(task))
+        elif here and room and waiting and not waiting[0].done() and (task := next(remaining, None)):
             waiting.append(Future())
-            waiting[-1].set_result(here(chunk))
+            waiting[-1].set_result(task(here))
         elif waiting:
-            yield waiting.popleft().result()
+            yield waiting.popleft()
         else:
             return
 
 
-def _start_worker(parent: int) -> None:
-    def watch() -> None:
-        """A run that is killed cannot stop its workers, so each watches for that."""
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
+def _exit_with(parent: int) -> None:
+    """A run that is killed cannot stop its workers. On Windows, getppid() would not show its death."""
+    import psutil
 
+    with suppress(psutil.NoSuchProcess):
+        run = psutil.Process(parent)
+        while run.is_running() and run.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)
+
+
+def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
 
 
-def on_cores(job: Job, evaluator: Evaluator, chunks: Iterable[Chunk], jobs: int) -> Generator[Answer]:
+@contextmanager
+def on_cores(job: Job, evaluator: Evaluator, jobs: int) -> Iterator[Workers]:
     """This process is one of the jobs."""
-
-    def here(chunk: Chunk) -> Answer:
-        return evaluator.run_chunk(*chunk, job.as_csv)
-
     if jobs == 1:
-        yield from map(here, chunks)
+        yield lambda tasks: (task(evaluator) for task in tasks)
         return
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
     from loky import BrokenProcessPool, ProcessPoolExecutor
@@ -111,43 +107,21 @@ def on_cores(job: Job, evaluator: Evaluator, chunks: Iterable[Chunk], jobs: int)
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     context = multiprocessing.get_context("fork") if can_fork else None
     pool = ProcessPoolExecutor(jobs - 1, context=context, initializer=_start_worker, initargs=(os.getpid(),))
+
+    def answers(tasks: Iterable[Task]) -> Iterator[Any]:
+        futures = in_order(tasks, lambda t: pool.submit(run_in_worker, job, t), 2 * (jobs - 1), evaluator)
+        return (future.result() for future in futures)
+
     _evaluators[job.fingerprint] = evaluator
     try:
         # Workers inherit this, so Ctrl-C cannot make one print a traceback while it starts.
         with ctrl_c_handled_by(signal.SIG_IGN):
             pool.submit(int)
-        yield from _in_order(
-            chunks, lambda chunk: pool.submit(_run_in_worker, job, chunk), 2 * (jobs - 1), here
-        )
+        yield answers
     except BrokenProcessPool as error:
-        raise SolveError("A worker process died, perhaps for lack of memory. Use fewer --jobs.") from error
+        raise WorkersLostError(
+            f"A worker process died, perhaps for lack of memory. Use fewer {argument('jobs')}."
+        ) from error
     finally:
         _evaluators.pop(job.fingerprint, None)
         pool.shutdown(kill_workers=True)
-
-
-def on_dask(job: Job, chunks: Iterable[Chunk], scheduler: str) -> Generator[Answer]:
-    try:
-        from distributed import Client, KilledWorker
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler: no Dask scheduler answers at {scheduler}. Check the address."
-        ) from error
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_TIMEOUT_S)
-        except TimeoutError:
-            raise InputError(f"--scheduler: the cluster at {scheduler} has no workers. Start some.") from None
-        window = 2 * sum(client.nthreads().values())
-        try:
-            yield from _in_order(
-                chunks, lambda c: client.submit(_run_in_worker, job, c, pure=False), window, None
-            )
-        except (KilledWorker, OSError, ImportError) as error:
-            raise SolveError(
-                f"The Dask cluster failed ({error}). Check that each worker has Windfolio {job.version}."
-            ) from error
