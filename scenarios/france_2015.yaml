@@ -28,18 +28,18 @@ markets:
     # A turbine's figures are the region's output over its capacity, times the turbine's rating. `turbines`
     # are those installed. Concentration is 1, since a region's series scales with its capacity.
     clusters:
-      Auvergne-Rhône-Alpes: {turbine_mean_mw: 0.55316383, turbine_std_mw: 0.32952773, demand_gw: 7.6229725, demand_std_gw: 1.3627487, turbines: 165, concentration: 1.0}
-      Bourgogne-Franche-Comté: {turbine_mean_mw: 0.47398146, turbine_std_mw: 0.37113743, demand_gw: 2.4584697, demand_std_gw: 0.50122802, turbines: 168, concentration: 1.0}
-      Bretagne: {turbine_mean_mw: 0.49559145, turbine_std_mw: 0.38911783, demand_gw: 2.4608293, demand_std_gw: 0.54746938, turbines: 380, concentration: 1.0}
-      Centre-Val de Loire: {turbine_mean_mw: 0.53108162, turbine_std_mw: 0.42523649, demand_gw: 2.1322287, demand_std_gw: 0.48207078, turbines: 414, concentration: 1.0}
-      Grand-Est: {turbine_mean_mw: 0.502174, turbine_std_mw: 0.42246633, demand_gw: 5.1735599, demand_std_gw: 0.91043899, turbines: 1174, concentration: 1.0}
-      Hauts-de-France: {turbine_mean_mw: 0.53299248, turbine_std_mw: 0.4271829, demand_gw: 5.8205307, demand_std_gw: 0.99860356, turbines: 1064, concentration: 1.0}
-      Ile-de-France: {turbine_mean_mw: 0.40026256, turbine_std_mw: 0.36331243, demand_gw: 8.1901877, demand_std_gw: 1.8049634, turbines: 15, concentration: 1.0}
-      Normandie: {turbine_mean_mw: 0.52493855, turbine_std_mw: 0.43046332, demand_gw: 3.2155125, demand_std_gw: 0.64517573, turbines: 274, concentration: 1.0}
-      Nouvelle-Aquitaine: {turbine_mean_mw: 0.46488972, turbine_std_mw: 0.35766769, demand_gw: 4.9165321, demand_std_gw: 1.0460023, turbines: 227, concentration: 1.0}
-      Occitanie: {turbine_mean_mw: 0.64863433, turbine_std_mw: 0.4542091, demand_gw: 4.21257, demand_std_gw: 0.95434431, turbines: 408, concentration: 1.0}
-      PACA: {turbine_mean_mw: 0.51143496, turbine_std_mw: 0.49552271, demand_gw: 4.762843, demand_std_gw: 0.82853948, turbines: 24, concentration: 1.0}
-      Pays-de-la-Loire: {turbine_mean_mw: 0.50069843, turbine_std_mw: 0.37657678, demand_gw: 3.0466474, demand_std_gw: 0.70066372, turbines: 279, concentration: 1.0}
+      Auvergne-Rhône-Alpes: {turbine_mean_mw: 0.55316383, turbine_std_mw: 0.32952773, demand_gw: 7.6229725, demand_std_gw: 1.3627487, turbines: 165, turbine_mw: 2, concentration: 1.0}
+      Bourgogne-Franche-Comté: {turbine_mean_mw: 0.47398146, turbine_std_mw: 0.37113743, demand_gw: 2.4584697, demand_std_gw: 0.50122802, turbines: 168, turbine_mw: 2, concentration: 1.0}
+      Bretagne: {turbine_mean_mw: 0.49559145, turbine_std_mw: 0.38911783, demand_gw: 2.4608293, demand_std_gw: 0.54746938, turbines: 380, turbine_mw: 2, concentration: 1.0}
+      Centre-Val de Loire: {turbine_mean_mw: 0.53108162, turbine_std_mw: 0.42523649, demand_gw: 2.1322287, demand_std_gw: 0.48207078, turbines: 414, turbine_mw: 2, concentration: 1.0}
+      Grand-Est: {turbine_mean_mw: 0.502174, turbine_std_mw: 0.42246633, demand_gw: 5.1735599, demand_std_gw: 0.91043899, turbines: 1174, turbine_mw: 2, concentration: 1.0}
+      Hauts-de-France: {turbine_mean_mw: 0.53299248, turbine_std_mw: 0.4271829, demand_gw: 5.8205307, demand_std_gw: 0.99860356, turbines: 1064, turbine_mw: 2, concentration: 1.0}
+      Ile-de-France: {turbine_mean_mw: 0.40026256, turbine_std_mw: 0.36331243, demand_gw: 8.1901877, demand_std_gw: 1.8049634, turbines: 15, turbine_mw: 2, concentration: 1.0}
+      Normandie: {turbine_mean_mw: 0.52493855, turbine_std_mw: 0.43046332, demand_gw: 3.2155125, demand_std_gw: 0.64517573, turbines: 274, turbine_mw: 2, concentration: 1.0}
+      Nouvelle-Aquitaine: {turbine_mean_mw: 0.46488972, turbine_std_mw: 0.35766769, demand_gw: 4.9165321, demand_std_gw: 1.0460023, turbines: 227, turbine_mw: 2, concentration: 1.0}
+      Occitanie: {turbine_mean_mw: 0.64863433, turbine_std_mw: 0.4542091, demand_gw: 4.21257, demand_std_gw: 0.95434431, turbines: 408, turbine_mw: 2, concentration: 1.0}
+      PACA: {turbine_mean_mw: 0.51143496, turbine_std_mw: 0.49552271, demand_gw: 4.762843, demand_std_gw: 0.82853948, turbines: 24, turbine_mw: 2, concentration: 1.0}
+      Pays-de-la-Loire: {turbine_mean_mw: 0.50069843, turbine_std_mw: 0.37657678, demand_gw: 3.0466474, demand_std_gw: 0.70066372, turbines: 279, turbine_mw: 2, concentration: 1.0}
     # Wind errors, then demand errors. With the installed turbines the market's sigma is 10.255 GW; it would
     # be 3.349 GW if clusters were independent.
     error_correlation:

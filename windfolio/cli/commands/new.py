@@ -5,8 +5,14 @@ import json
 import re
 import shlex
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from windfolio.errors import InputError
+
+if TYPE_CHECKING:
+    from windfolio.scenario import Scenario
+
+_SCENARIO_FILE = "scenario.yaml"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,26 +28,31 @@ def run(args: argparse.Namespace) -> None:
     from windfolio.scenario import load_scenario
 
     scenario = load_scenario(args.scenario, {"model": args.model} if args.model else None)
-    model_path, scenario_path = args.folder / "model.py", args.folder / "scenario.yaml"
-    for path in (model_path, scenario_path):
+    name = args.folder.resolve().name or scenario.name
+    texts = {"model.py": ModelFile.of(scenario).text, **_scenario_files(args.scenario, scenario, name)}
+    paths = [args.folder / file for file in texts]
+    for path in paths:
         if path.exists():
             raise InputError(f"{path}: exists already, and is left as it is. Name another folder.")
-    name = args.folder.resolve().name or scenario.name
-    model_text = ModelFile.of(scenario).text
-    scenario_text = _scenario_text(args.scenario, scenario.to_dict(), name)
-    write_file_whole(model_path, model_text)
-    write_file_whole(scenario_path, scenario_text)
-    print_line(f"Wrote {model_path} and {scenario_path}. Edit them, then run:")
-    print_line(f"  {args.program} {shlex.quote(str(scenario_path))}")
+    for path, text in zip(paths, texts.values(), strict=True):
+        write_file_whole(path, text)
+    print_line(f"Wrote {', '.join(map(str, paths[:-1]))} and {paths[-1]}. Edit them, then run:")
+    print_line(f"  {args.program} {shlex.quote(str(args.folder / _SCENARIO_FILE))}")
 
 
-def _scenario_text(source: str, resolved: dict[str, object], name: str) -> str:
+def _scenario_files(source: str, scenario: "Scenario", name: str) -> dict[str, str]:
     """A bundled scenario keeps its comments. Any other may name files, so it is written out resolved."""
     from windfolio.scenario.bundled import bundled_scenarios
+    from windfolio.scenario.portable import portable
     from windfolio.scenario.yaml_writer import dump_yaml
 
     if source not in bundled_scenarios():
-        return dump_yaml(resolved | {"name": name, "model": "model.py"})
+        copy = portable(scenario, all_dates=True)
+        return {_SCENARIO_FILE: dump_yaml(copy.data | {"name": name, "model": "model.py"}), **copy.files()}
     text = re.sub(r"(?m)^(name|model):.*\n", "", bundled_scenarios()[source].read_text(encoding="utf-8"))
     own_lines = f"name: {json.dumps(name, ensure_ascii=False)}\nmodel: model.py\n"
-    return re.sub(r"(?m)^format:.*\n", lambda line: line[0] + own_lines, text, count=1)
+    files = {_SCENARIO_FILE: re.sub(r"(?m)^format:.*\n", lambda line: line[0] + own_lines, text, count=1)}
+    if scenario.history and scenario.history.file:
+        hours = Path(scenario.history.file)
+        files[hours.name] = hours.read_text(encoding="utf-8")
+    return files
