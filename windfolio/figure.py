@@ -17,11 +17,21 @@ from windfolio.files.folder import write_file_whole
 
 ImageFormat = Literal["png", "svg"]
 
-# The Okabe–Ito colours stay distinct for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-# Their count shares no factor with that of the colours, so pairs repeat only after 70 series.
+# Okabe and Ito's colours, which stay distinct for colour-blind readers, and then some of Paul Tol's.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#882255", "#999933", "#332288", "#888888", "#44AA99", "#663300"),
+)
+# Their count shares no factor with that of the colours, so pairs repeat only after 130 series.
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*", "<", ">")
 _PNG_DPI = 150
+
+
+class NotebookFigure(Figure):
+    """A notebook draws a plain Figure only once pyplot is in use."""
+
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
 
 
 def colour(position: int) -> str:
@@ -43,7 +53,7 @@ def new_figure(
 ) -> tuple[Figure, list[Axes]]:
     """Return a figure and its panels, row by row."""
     width, height = panel_inches
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained", facecolor="white")
+    figure = NotebookFigure(figsize=(width * columns, height * rows), layout="constrained", facecolor="white")
     panels = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in panels:
         panel.set_prop_cycle(color=COLOURS)
@@ -56,6 +66,11 @@ def new_figure(
     return figure, panels
 
 
+def group_thousands(panel: Axes) -> None:
+    for axis in (panel.xaxis, panel.yaxis):
+        axis.set_major_formatter(lambda value, _: f"{round(value, 9):z,.10g}".replace("-", "−"))
+
+
 def add_legend(
     parent: Axes | Figure, handles: Sequence[Artist], labels: Sequence[str], **options: Any
 ) -> Legend:
@@ -66,7 +81,7 @@ def add_legend(
     return legend
 
 
-def render(figure: Figure, image_format: ImageFormat) -> bytes:
+def render(figure: Figure, image_format: ImageFormat, dpi: int = _PNG_DPI) -> bytes:
     """Return the image file's bytes, which are the same on every run."""
     image = io.BytesIO()
     settings: Any = {"svg.fonttype": "none", "svg.hashsalt": "windfolio"}
@@ -74,7 +89,7 @@ def render(figure: Figure, image_format: ImageFormat) -> bytes:
         # A name in a script that the font lacks is boxes in a PNG, but still text in an SVG.
         warnings.filterwarnings("ignore", message="Glyph .* missing from")
         metadata = {"Date": None} if image_format == "svg" else None
-        figure.savefig(image, format=image_format, dpi=_PNG_DPI, metadata=metadata)
+        figure.savefig(image, format=image_format, dpi=dpi, metadata=metadata)
     return image.getvalue()
 
 

@@ -22,7 +22,7 @@ def run(tmp_path, monkeypatch, capfd):
 def test_the_main_job(tmp_path):
     done = run_program(ROOT / "scenarios" / "paper.yaml", cwd=tmp_path)
     assert done.returncode == 0
-    for text in ("Ipopt", "€/MWh", "6,561 portfolios; 17 efficient", "32,538,083", "Uniqueness: proved"):
+    for text in ("Ipopt", "€/MWh", "6,561 portfolios; 17 efficient", "32,538 ", "Uniqueness: proved"):
         assert text in done.stdout
     assert "warning [flow_beyond_capacity]" in done.stderr
     written = {path.name for path in (tmp_path / "results" / "paper").iterdir()}

@@ -21,6 +21,14 @@ def position_of(page, chart, x, y):
     return box["x"] + at["x"], box["y"] + at["y"]
 
 
+def in_m_eur(point):
+    return point.expected_cost / 1000, point.risk**0.5 / 1000
+
+
+def position_of_point(page, point):
+    return position_of(page, "frontier-chart", *in_m_eur(point))
+
+
 def click_at(page, chart, x, y):
     position = position_of(page, chart, x, y)
     page.mouse.move(*position)
@@ -33,8 +41,10 @@ def texts(page, selector):
 
 
 def assert_shows(page, point):
-    page.wait_for_selector(f"#selected-figures dd:text-is('{point.expected_cost:,.0f} k€')")
-    assert texts(page, "#selected-turbines td:nth-child(2)") == [f"{n:,}" for n in point.turbines.values()]
+    page.wait_for_selector(f"#selected-figures dd:text-is('{point.expected_cost / 1000:,.1f} M€')")
+    assert texts(page, "#selected-turbines td:nth-child(2)") == [
+        f"{n:,}" for n in point.turbines.values() if n
+    ]
     markets = point.markets.values()
     assert texts(page, "#selected-markets td:nth-child(2)") == [f"{m.reserve_gw:.3f}" for m in markets]
     assert texts(page, "#selected-network .textpoint") == [f"{m.real_time_price:.1f}" for m in markets]
@@ -43,28 +53,28 @@ def assert_shows(page, point):
     )
 
 
-def test_it_opens_with_the_answer(run, open_report):
+@pytest.mark.parametrize("width", [1366, PHONE])
+def test_the_frontier_is_on_the_first_screen_and_fills_its_plot(run, open_report, width):
     folder, _, frontier = run("illustrative")
-    page = open_report(folder)
-    assert texts(page, ".pick h3") == ["Cheapest", "Knee", "Safest"]
-    for name, pick in frontier.picks.items():
-        card = page.locator(f".pick[data-pick={name}]")
-        assert f"{pick.expected_cost:,.0f} k€" in card.inner_text()
-        assert texts(card, ".bars th") == [cluster for cluster, count in pick.turbines.items() if count]
-        assert card.bounding_box()["y"] + card.bounding_box()["height"] < 800
+    page, knee = open_report(folder, width), frontier.picks["knee"]
+    assert_shows(page, knee)
+    assert f"{knee.risk**0.5 / 1000:.2f} M€" in texts(page, "#selected-figures dd")
+    chart, plot = (page.locator(f"#frontier-chart{part}").bounding_box() for part in ("", " .nsewdrag"))
+    assert chart["y"] + chart["height"] <= page.viewport_size["height"]
+    (left, top), (right, bottom) = (position_of_point(page, frontier.frontier[end]) for end in (0, -1))
+    assert right - left > 0.85 * plot["width"] and bottom - top > 0.85 * plot["height"]
+    assert "k€²" not in page.inner_text("main")
     for warning in frontier.warnings:
         assert warning.message in page.inner_text("#warnings")
-    assert page.locator("header .alert").is_visible()
+    assert "In every efficient portfolio, a flow is larger than" in page.inner_text("#banner")
     assert frontier.cross_check.engine in page.inner_text("#certificate")
-    assert_shows(page, frontier.picks["knee"])
 
 
 def test_a_point_is_picked_by_click_button_or_key(run, open_report):
     folder, _, frontier = run("illustrative")
     page, points = open_report(folder), frontier.frontier
     page.wait_for_selector("#selected-turbines tr")
-    page.check("#zoom")
-    click_at(page, "frontier-chart", points[-3].expected_cost, points[-3].risk)
+    click_at(page, "frontier-chart", *in_m_eur(points[-3]))
     assert_shows(page, points[-3])
     page.click("#safer")
     assert_shows(page, points[-2])
@@ -80,7 +90,7 @@ def test_a_point_is_picked_by_a_tap(run, open_report):
     folder, _, frontier = run("illustrative")
     page, safest = open_report(folder, PHONE), frontier.picks["safest"]
     page.wait_for_selector("#selected-turbines tr")
-    page.touchscreen.tap(*position_of(page, "frontier-chart", safest.expected_cost, safest.risk))
+    page.touchscreen.tap(*position_of_point(page, safest))
     assert_shows(page, safest)
 
 
@@ -89,10 +99,11 @@ def test_a_beaten_portfolio_does_not_borrow_another_ones_equilibrium(run, open_r
     worst = frontier.portfolios_frame().sort_values("expected_cost").iloc[-1]
     page = open_report(folder)
     page.wait_for_selector("#selected-turbines tr")
-    click_at(page, "frontier-chart", worst.expected_cost, worst.risk)
+    page.check("#zoom-out")
+    click_at(page, "frontier-chart", *in_m_eur(worst))
     page.wait_for_selector("#selected-title:text-is('Not efficient')")
     assert texts(page, "#selected-turbines td:nth-child(2)") == [
-        f"{n:,}" for n in worst.filter(like="turbines_")
+        f"{n:,}" for n in worst.filter(like="turbines_") if n
     ]
     assert not page.locator("#selected-equilibrium").is_visible()
     page.click("#show-better")
@@ -113,8 +124,9 @@ def test_arrows_point_from_seller_to_buyer(run, open_report):
 def test_names_stay_text_in_the_page_and_its_charts(run, open_report, hostile_names):
     page = open_report(run("hostile")[0])
     page.wait_for_selector("#selected-turbines tr")
-    assert page.inner_text("h1") == hostile_names[0]
-    assert texts(page, "#selected-turbines th") == hostile_names
+    assert page.inner_text("h1") == f"{hostile_names[0]}: what to build in {hostile_names[0]}"
+    built = [name for name, count in run("hostile")[2].picks["knee"].turbines.items() if count]
+    assert texts(page, "#selected-turbines th") == built
     assert texts(page, "#selected-markets th[scope]") == hostile_names[:7]
     assert sorted(texts(page, "#mix-chart .ytick")) == sorted(hostile_names)
     assert set(hostile_names[2:7]) <= set(texts(page, "#selected-network .annotation"))

@@ -1,6 +1,7 @@
 import pytest
 
-from windfolio.report.wording import distinct_picks, number, shortened
+from windfolio.report.investor import InvestorTerms
+from windfolio.report.wording import number, shortened
 
 
 @pytest.mark.parametrize(
@@ -25,5 +26,5 @@ def test_a_long_name_keeps_both_ends():
 
 
 def test_a_portfolio_is_named_once(run):
-    assert list(distinct_picks(run("one_point")[2])) == ["Cheapest and safest"]
-    assert list(distinct_picks(run("illustrative")[2])) == ["Cheapest", "Knee", "Safest"]
+    assert list(InvestorTerms(run("one_point")[2]).picks) == ["Cheapest and safest"]
+    assert list(InvestorTerms(run("illustrative")[2]).picks) == ["Cheapest", "Knee", "Safest"]

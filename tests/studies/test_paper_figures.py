@@ -39,7 +39,7 @@ def rises(grid, axis):
 
 def test_every_figure_has_both_formats_and_units_on_its_axes(folder):
     labels = {"4a": ["(ratio)", "(GW)"], "4b": ["forecast (GW)", "Reserve (GW)"], "5": ["(count)", "θ"]}
-    for name, units in (labels | {f"6{part}": ["(k€)", "(k€²)"] for part in "abcd"}).items():
+    for name, units in (labels | {f"6{part}": ["(M€)", "(M€²)"] for part in "abcd"}).items():
         assert (folder / f"fig{name}.png").read_bytes().startswith(b"\x89PNG")
         text = " ".join(ElementTree.parse(folder / f"fig{name}.svg").getroot().itertext())
         assert all(unit in text for unit in units)

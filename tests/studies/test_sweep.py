@@ -10,9 +10,9 @@ import pytest
 import windfolio
 from windfolio import InputError, sweep
 from windfolio.cli.main import main
+from windfolio.cli.varying import parse_variations
 from windfolio.equilibrium.search import EquilibriumSearch
 from windfolio.modeling.model_file import ModelFile
-from windfolio.studies.variations import parse_variations
 
 ROOT = Path(__file__).parents[2]
 REFERENCE = ROOT / "tests/reference"

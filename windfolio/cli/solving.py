@@ -4,8 +4,8 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
-from windfolio.cli import tables
 from windfolio.cli.arguments import folder_of
+from windfolio.cli.summaries import print_summary
 from windfolio.cli.terminal import print_json, print_line, print_note, print_warning, progress_bar
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.result import Equilibrium
@@ -15,6 +15,8 @@ from windfolio.files.folder import results_folder
 from windfolio.frontier.result import Frontier
 from windfolio.frontier.trace import trace_frontier
 from windfolio.modeling.printing import describe_conditions
+from windfolio.report.equilibrium_summary import equilibrium_summary
+from windfolio.report.frontier_summary import frontier_summary
 from windfolio.report.saved import ALL_PORTFOLIOS_FILE, REPORT_FILE, file_names, write_results
 from windfolio.scenario import Scenario
 
@@ -42,8 +44,8 @@ def solve_and_report(
         print_json(next(iter(documents.values())) if suffix else {"format": 1, "frontier": None, **documents})
     for result in results.values():
         if not args.json:
-            tables.print_frontier(result) if isinstance(result, Frontier) else tables.print_equilibrium(
-                result
+            print_summary(
+                frontier_summary(result) if isinstance(result, Frontier) else equilibrium_summary(result)
             )
         for warning in result.warnings:
             print_warning(warning.code, warning.message)

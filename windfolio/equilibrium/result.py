@@ -8,15 +8,17 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario
+from windfolio.shown import Shown
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 Finding = Literal["proved", "local", "not proved"]
 """`proved` holds over the whole range that matters. `local` holds at the equilibrium, and proves nothing."""
 
 
-class Record(BaseModel):
+class Record(Shown, BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True)
 
     def to_dict(self) -> dict[str, Any]:
@@ -40,6 +42,16 @@ class Result(Record):
     def with_inputs(self, inputs: Inputs) -> Self:
         self._inputs = inputs
         return self
+
+    def plot(self) -> "Figure":
+        """The result as a matplotlib Figure, which a notebook draws and `savefig` writes.
+
+        Example:
+            >>> windfolio.solve_equilibrium("illustrative", "newton").plot().savefig("equilibrium.png")
+        """
+        from windfolio.report.notebook import figure
+
+        return figure(self)
 
     def __eq__(self, other: object) -> bool:
         # Pydantic would compare the inputs too, whose model path changes when results are saved.
@@ -195,6 +207,8 @@ class Equilibrium(Result):
         """
         import pandas as pd
 
+        if self.hours and not self.by_hour:
+            raise InputError("This copy holds only the means. Solve its scenario with `solve_equilibrium`.")
         if not self.by_hour:
             raise InputError(f"The design '{self.model}' has no hours. Solve with `model: network`.")
         frame = pd.DataFrame(self.by_hour)

@@ -4,29 +4,33 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries
-from windfolio.frontier.result import Frontier, FrontierPoint, PointMarket, turbine_column
+from windfolio.frontier.result import FrontierPoint, turbine_column
 from windfolio.report import wording
+from windfolio.report.hours import hours_data
+from windfolio.report.investor import InvestorTerms
+from windfolio.report.money import risk_change_k_eur
+from windfolio.report.text_table import columns_of, figures_across
 from windfolio.scenario import Scenario
 
-_PORTFOLIO_FIGURES = ("expected_cost", "risk", "investment", "wind_gw", "sigma_gw", "day_ahead_price")
 _LEAST_DRAWN_GW = 1e-8
 
 
 def chart_data(
-    scenario: Scenario, equilibrium: Equilibrium | None, frontier: Frontier | None
+    scenario: Scenario, equilibrium: Equilibrium | None, terms: InvestorTerms | None
 ) -> dict[str, Any]:
     markets = list(scenario.markets)
     return {
         "markets": markets,
         "equilibrium": equilibrium and _network(markets, equilibrium),
         "series": equilibrium and equilibrium.series and _series(equilibrium.series),
-        "frontier": frontier and _frontier(markets, frontier),
+        "hours": hours_data(equilibrium) if equilibrium and equilibrium.by_hour else None,
+        "frontier": terms and _frontier(markets, terms),
     }
 
 
-def _rounded(values: Iterable[float]) -> list[float]:
-    """Ten digits are more than the page shows, and nearly halve its data."""
-    return [float(f"{value:.10g}") for value in values]
+def _rounded(values: Iterable[Any], decimals: int | None = None) -> list[float]:
+    """To the decimals that the page shows, or to ten digits, which nearly halves its data."""
+    return [float(f"{value:.10g}") if decimals is None else round(value, decimals) for value in values]
 
 
 def _network(markets: Sequence[str], outcome: Equilibrium | FrontierPoint) -> dict[str, Any]:
@@ -49,38 +53,42 @@ def _series(series: PeriodSeries) -> dict[str, Any]:
     }
 
 
-def _frontier(markets: Sequence[str], frontier: Frontier) -> dict[str, Any]:
-    first, cloud = frontier.frontier[0], frontier.cloud
-    figures = [
-        figure
-        for figure in wording.MARKET_QUANTITIES
-        if figure in PointMarket.model_fields and getattr(first.markets[frontier.market], figure) is not None
-    ]
-    beaten = [row for row, efficient in enumerate(cloud["efficient"]) if not efficient]
+def _frontier(markets: Sequence[str], terms: InvestorTerms) -> dict[str, Any]:
+    """Each array has an entry for each portfolio: first the efficient ones, then the beaten ones."""
+    frontier, points = terms.frontier, terms.frontier.frontier
+    beaten = [row for row, efficient in enumerate(frontier.cloud["efficient"]) if not efficient]
+    cloud = {name: [column[row] for row in beaten] for name, column in frontier.cloud.items()}
+    columns, cloud_columns = terms.columns(points), terms.cloud_columns(cloud)
+    figures = {}
+    for name, (quantity, values, signed) in columns.items():
+        values = [*values, *(cloud_columns[name].values if name in cloud_columns else [])]
+        decimals = None if name in ("cost", "risk") else quantity.decimals
+        figures[name] = quantity._asdict() | {"signed": signed, "values": _rounded(values, decimals)}
+    risks, errors = [point.risk for point in points], [point.risk_standard_error or 0 for point in points]
+    baseline = terms.columns([terms.baseline]) if terms.baseline else None
     return {
-        "clusters": list(first.turbines),
-        "cost_label": wording.cost_label(frontier),
-        "risk_label": wording.risk_label(frontier),
-        "risk_unit": frontier.risk_unit,
-        "cloud_label": wording.cloud_label(frontier),
+        "clusters": terms.clusters,
+        "cost_label": terms.cost_label,
+        "risk_label": terms.risk_label,
+        "cloud_label": terms.cloud_label,
         "picks": [
-            {"label": label, "place": frontier.frontier.index(point)}
-            for label, point in wording.distinct_picks(frontier).items()
+            {"label": label, "place": [one.turbines for one in points].index(point.turbines)}
+            for label, point in terms.picks.items()
         ],
-        "market_columns": [
-            {"heading": quantity.heading, "decimals": quantity.decimals}
-            for quantity in (wording.MARKET_QUANTITIES[figure] for figure in figures)
+        "baseline": baseline and {name: baseline[name].values[0] for name in ("cost", "risk")},
+        "figures": figures,
+        "turbines": [
+            [point.turbines[name] for point in points] + cloud[turbine_column(name)]
+            for name in terms.clusters
         ],
-        "points": [
-            point.model_dump(include={*_PORTFOLIO_FIGURES, "risk_standard_error", "warnings"})
-            | _network(markets, point)
-            | {
-                "turbines": list(point.turbines.values()),
-                "reserve_gw": point.markets[frontier.market].reserve_gw,
-                "markets": [_rounded(getattr(point.markets[m], f) for f in figures) for m in markets],
-            }
-            for point in frontier.frontier
-        ],
-        "cloud": {f: _rounded(cloud[f][row] for row in beaten) for f in (*_PORTFOLIO_FIGURES, "reserve_gw")},
-        "cloud_turbines": [[cloud[turbine_column(name)][row] for row in beaten] for name in first.turbines],
+        "risk_errors": _rounded(
+            terms.risk_scale.convert(risk_change_k_eur(risks, errors, frontier.risk_unit))
+        ),
+        "points": [_network(markets, point) | _markets(point) for point in points],
     }
+
+
+def _markets(point: FrontierPoint) -> dict[str, Any]:
+    columns = columns_of(list(point.markets.values()), wording.MARKET_QUANTITIES)
+    table = figures_across("", ["Market"], [[name] for name in point.markets], columns)
+    return {"header": table.header, "rows": table.rows}

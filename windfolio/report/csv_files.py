@@ -1,11 +1,13 @@
-"""The CSV files of a results folder. Only the cloud of portfolios is read back."""
+"""The CSV files of a results folder. Only the cloud of portfolios and the hours are read back."""
 
 import csv
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries
-from windfolio.files.tables import write_csv
+from windfolio.files.tables import csv_text_cell, write_csv
 from windfolio.frontier.result import Frontier, turbine_column
 from windfolio.report.provenance import damaged
 
@@ -13,10 +15,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MARKETS_FILE, TRADES_FILE, PERIODS_FILE = "markets.csv", "trades.csv", "periods.csv"
+BY_HOUR_FILE, CLUSTERS_FILE = "by_hour.csv", "clusters.csv"
 EFFICIENT_FILE, CONCENTRATION_FILE = "frontier.csv", "concentration.csv"
 ALL_PORTFOLIOS_FILE, SAMPLE_FILE = "portfolios.csv", "portfolios_sample.csv"
-EQUILIBRIUM_TABLES = (MARKETS_FILE, TRADES_FILE, PERIODS_FILE)
-FRONTIER_TABLES = (EFFICIENT_FILE, CONCENTRATION_FILE, ALL_PORTFOLIOS_FILE, SAMPLE_FILE)
+EQUILIBRIUM_CSV_FILES = (MARKETS_FILE, TRADES_FILE, PERIODS_FILE, BY_HOUR_FILE, CLUSTERS_FILE)
+FRONTIER_CSV_FILES = (EFFICIENT_FILE, CONCENTRATION_FILE, ALL_PORTFOLIOS_FILE, SAMPLE_FILE)
+_HOURS_IN_A_BLOCK = 2000
 
 
 def cloud_size(frontier: Frontier) -> int:
@@ -27,11 +31,51 @@ def is_sampled(frontier: Frontier) -> bool:
     return cloud_size(frontier) < frontier.portfolios
 
 
-def write_equilibrium_tables(folder: Path, equilibrium: Equilibrium) -> None:
+def write_equilibrium_csv(folder: Path, equilibrium: Equilibrium) -> None:
     write_csv(equilibrium.to_frame(), folder / MARKETS_FILE)
     write_csv(equilibrium.trades_frame(), folder / TRADES_FILE)
     if equilibrium.series is not None:
         write_csv(_periods_frame(equilibrium.series), folder / PERIODS_FILE)
+    if equilibrium.by_hour:
+        _write_hours(folder / BY_HOUR_FILE, equilibrium.by_hour)
+    if any(market.clusters for market in equilibrium.markets.values()):
+        write_csv(_clusters_frame(equilibrium), folder / CLUSTERS_FILE)
+
+
+def _clusters_frame(equilibrium: Equilibrium) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(
+        {"market": name, "cluster": cluster, **value.to_dict()}
+        for name, market in equilibrium.markets.items()
+        for cluster, value in (market.clusters or {}).items()
+    )
+
+
+def _write_hours(path: Path, by_hour: dict[str, Any]) -> None:
+    """In blocks, since ten years of many markets would not fit in memory as text."""
+    first, *figures = by_hour.values()
+    labels = np.datetime_as_string(first, "s", "UTC") if "time" in by_hour else first.astype(str)
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        csv.writer(stream, lineterminator="\n").writerow(map(csv_text_cell, by_hour))
+        for start in range(0, len(labels), _HOURS_IN_A_BLOCK):
+            block = slice(start, start + _HOURS_IN_A_BLOCK)
+            cells = [labels[block].tolist(), *(map(repr, column[block].tolist()) for column in figures)]
+            stream.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
+
+
+def read_hours(path: Path, equilibrium: Equilibrium) -> dict[str, Any]:
+    import pandas as pd
+
+    try:
+        frame = pd.read_csv(path, float_precision="round_trip")
+        if "time" in frame:
+            frame["time"] = pd.to_datetime(frame["time"], format="ISO8601").dt.tz_localize(None)
+    except ValueError:
+        raise damaged(path) from None
+    if len(frame) != equilibrium.hours:
+        raise damaged(path)
+    return {str(name): column.to_numpy() for name, column in frame.items()}
 
 
 def _periods_frame(series: PeriodSeries) -> "pd.DataFrame":
@@ -43,9 +87,10 @@ def _periods_frame(series: PeriodSeries) -> "pd.DataFrame":
     )
 
 
-def write_frontier_tables(folder: Path, frontier: Frontier) -> None:
+def write_frontier_csv(folder: Path, frontier: Frontier) -> None:
     write_csv(frontier.to_frame(), folder / EFFICIENT_FILE)
-    write_csv(concentration_frame(frontier), folder / CONCENTRATION_FILE)
+    if frontier.concentration:
+        write_csv(concentration_frame(frontier), folder / CONCENTRATION_FILE)
     cloud_path = folder / (SAMPLE_FILE if is_sampled(frontier) else ALL_PORTFOLIOS_FILE)
     # A run may have streamed every portfolio there already.
     if not cloud_path.exists():
@@ -64,7 +109,7 @@ def concentration_frame(frontier: Frontier) -> "pd.DataFrame":
 
 
 def read_cloud(path: Path, frontier: Frontier) -> dict[str, list[Any]]:
-    counted = [turbine_column(cluster) for cluster in frontier.concentration]
+    counted = [turbine_column(cluster) for cluster in frontier.frontier[0].turbines]
     try:
         with path.open(encoding="utf-8", newline="") as stream:
             columns = {name: cells for name, *cells in zip(*csv.reader(stream), strict=True)}

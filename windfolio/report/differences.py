@@ -8,6 +8,8 @@ from typing import Any, Literal
 from windfolio.equilibrium.result import Equilibrium, Record
 from windfolio.frontier.result import Frontier, turbine_column
 from windfolio.report.saved import SavedResults
+from windfolio.report.wording import CONGESTION_QUANTITIES
+from windfolio.scenario.portable import contents
 
 TOLERANCE = 1e-9
 """Computed figures within this of each other, relatively or absolutely, count as the same."""
@@ -108,7 +110,7 @@ def _figure_changes(first: _Figures, second: _Figures) -> list[Change]:
 
 
 def _input_figures(saved: SavedResults) -> _Figures:
-    data = saved.scenario.to_dict()
+    data = contents(saved.scenario)
     del data["model"]
     for market in data["markets"].values():
         # The matrix follows this order, so the same numbers mean something else in another.
@@ -130,9 +132,9 @@ def _equilibrium_figures(result: Equilibrium) -> _Figures:
         flows = trade.model_dump(include={"real_time_gw", "day_ahead_gw", "desired_gw"}, exclude_none=True)
         pair = " to ".join(sorted([trade.from_market, trade.to_market]))
         trades[pair] = {name: sign * gw + 0.0 for name, gw in flows.items()}
-        trades[pair]["congestion_rent"] = trade.congestion_rent
+        trades[pair] |= trade.model_dump(include=set(CONGESTION_QUANTITIES), exclude_none=True)
     return result.model_dump(
-        include={"day_ahead_price", "markets", "regime_probability", "variables", "series"}
+        include={"day_ahead_price", "markets", "regime_probability", "variables", "series", "hours"}
     ) | {
         "trades": trades,
         "uniqueness": result.certificate.uniqueness,
@@ -152,14 +154,14 @@ def _key(turbines: Mapping[str, int]) -> tuple[tuple[str, int], ...]:
 
 
 def _portfolios(frontier: Frontier, figures: list[str]) -> dict[tuple[tuple[str, int], ...], list[float]]:
-    clusters, cloud = sorted(frontier.concentration), frontier.cloud
+    clusters, cloud = sorted(frontier.frontier[0].turbines), frontier.cloud
     counts = zip(*(cloud[turbine_column(cluster)] for cluster in clusters), strict=True)
     keys = (tuple(zip(clusters, row, strict=True)) for row in counts)
-    table = {key: values for key, *values in zip(keys, *(cloud[figure] for figure in figures), strict=True)}
+    found = {key: values for key, *values in zip(keys, *(cloud[figure] for figure in figures), strict=True)}
     for point in frontier.frontier:
         own = point.model_dump() | {"reserve_gw": point.markets[frontier.market].reserve_gw}
-        table[_key(point.turbines)] = [own[figure] for figure in figures]
-    return table
+        found[_key(point.turbines)] = [own[figure] for figure in figures]
+    return found
 
 
 def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:

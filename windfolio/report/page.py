@@ -9,10 +9,12 @@ from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium
 from windfolio.files.whole import write_file_whole
 from windfolio.frontier.result import Frontier
-from windfolio.report import wording
+from windfolio.report import equilibrium_summary, frontier_summary, wording
 from windfolio.report.chart_data import chart_data
 from windfolio.report.csv_files import is_sampled
+from windfolio.report.investor import InvestorTerms
 from windfolio.report.provenance import Provenance, portable_scenario_text
+from windfolio.report.scenario_summary import input_tables
 
 
 def _plotly_script() -> str:
@@ -25,23 +27,26 @@ def _asset(name: str) -> str:
     return (files(__package__) / "templates" / name).read_text(encoding="utf-8")
 
 
-def _environment() -> Environment:
-    environment = Environment(
+def environment() -> Environment:
+    jinja = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"number": wording.number, "counted": wording.counted}
-    environment.globals |= {
-        "wording": wording,
+    jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    jinja.filters |= {"counted": wording.counted}
+    jinja.globals |= {
+        "paper_url": wording.PAPER_URL,
+        "equilibria": equilibrium_summary,
+        "frontiers": frontier_summary,
+        "input_tables": input_tables,
         "asset": _asset,
         "plotly_script": _plotly_script,
         "is_sampled": is_sampled,
     }
-    return environment
+    return jinja
 
 
 def write_report(
@@ -59,7 +64,12 @@ def write_report(
     for attempt in comparison.attempts if comparison else []:
         if attempt.equilibrium:
             warnings[f"With {attempt.name}"] = attempt.equilibrium.warnings
-    template = _environment().get_template("report.html")
+    terms = InvestorTerms(frontier) if frontier else None
+    if terms:
+        cautions = terms.cautions()
+    else:
+        cautions = [notice.message for notice in (*warnings["Equilibrium"], *warnings["Comparison"])]
+    template = environment().get_template("report.html")
     page = template.render(
         scenario=provenance.scenario,
         scenario_text=portable_scenario_text(provenance),
@@ -67,8 +77,10 @@ def write_report(
         versions=provenance.versions,
         equilibrium=equilibrium,
         frontier=frontier,
+        terms=terms,
+        cautions=cautions,
         comparison=comparison,
         warnings={source: notices for source, notices in warnings.items() if notices},
-        chart_data=chart_data(provenance.scenario, equilibrium, frontier),
+        chart_data=chart_data(provenance.scenario, equilibrium, terms),
     )
     write_file_whole(path, page)

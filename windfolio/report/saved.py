@@ -18,7 +18,7 @@ from windfolio.files.tables import write_csv
 from windfolio.files.whole import write_file_whole
 from windfolio.frontier.result import Frontier
 from windfolio.report import csv_files
-from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, SAMPLE_FILE
+from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, BY_HOUR_FILE, SAMPLE_FILE
 from windfolio.report.provenance import (
     PROVENANCE_FILES,
     VERSIONS_FILE,
@@ -31,6 +31,8 @@ from windfolio.report.provenance import (
     write_provenance,
 )
 from windfolio.scenario import Scenario
+from windfolio.scenario.portable import HISTORY_FILE
+from windfolio.shown import Shown
 
 __all__ = [
     "ALL_PORTFOLIOS_FILE",
@@ -43,7 +45,7 @@ __all__ = [
 ]
 
 REPORT_FILE = "report.html"
-_PLOT_FILE, _COMPARISON_TABLE, _COMPARED_MODELS = "frontier.png", "comparison.csv", "compared_models/"
+_PLOT_FILE, _COMPARISON_FILE, _COMPARED_MODELS = "frontier.png", "comparison.csv", "compared_models/"
 _DOCUMENTS: dict[type[Result], str] = {
     Equilibrium: "equilibrium.json",
     Frontier: "frontier.json",
@@ -52,9 +54,16 @@ _DOCUMENTS: dict[type[Result], str] = {
 R = TypeVar("R", bound=Result)
 
 
-@dataclass(frozen=True)
-class SavedResults:
-    """The contents of a results folder. A result that the run did not compute is None."""
+@dataclass(frozen=True, repr=False)
+class SavedResults(Shown):
+    """The contents of a results folder. A result that the run did not compute is None.
+
+    Example:
+        >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
+        >>> saved = windfolio.load_results("study")
+        >>> saved.scenario.name, saved.frontier
+        ('illustrative', None)
+    """
 
     scenario: Scenario
     """Its `model` is the path of the folder's copy."""
@@ -67,17 +76,25 @@ class SavedResults:
 
 
 def file_names(*, equilibrium: bool, frontier: bool) -> list[str]:
-    """What `write_results` may write. The periods need a price series, and the sample a large frontier."""
-    names = [*PROVENANCE_FILES, REPORT_FILE]
+    """What `write_results` may write. Some need a price series, hours or a large frontier."""
+    names = [*PROVENANCE_FILES, HISTORY_FILE, REPORT_FILE]
     if equilibrium:
-        names += [_DOCUMENTS[Equilibrium], *csv_files.EQUILIBRIUM_TABLES]
+        names += [_DOCUMENTS[Equilibrium], *csv_files.EQUILIBRIUM_CSV_FILES]
     if frontier:
-        names += [_DOCUMENTS[Frontier], *csv_files.FRONTIER_TABLES, _PLOT_FILE]
+        names += [_DOCUMENTS[Frontier], *csv_files.FRONTIER_CSV_FILES, _PLOT_FILE]
     return names
 
 
 def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
-    """Write an Equilibrium, a Frontier or a Comparison, or one of each, replacing any earlier run."""
+    """Write results with their inputs, CSV files and a report, replacing any earlier run.
+
+    Args:
+        folder: Where to write. Files that Windfolio did not write there are never replaced.
+        *results: An Equilibrium, a Frontier or a Comparison, or one of each, all of one scenario.
+
+    Example:
+        >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
+    """
     with results_folder(Path(folder)) as staging:
         write_results(staging, *results)
 
@@ -100,7 +117,7 @@ def write_results(staging: Path, *results: Result) -> None:
     for result in results:
         write_document(staging / _DOCUMENTS[type(result)], result.to_dict())
     if equilibrium is not None:
-        csv_files.write_equilibrium_tables(staging, equilibrium)
+        csv_files.write_equilibrium_csv(staging, equilibrium)
     if frontier is not None:
         _write_frontier_files(staging, frontier)
     if comparison is not None:
@@ -109,17 +126,17 @@ def write_results(staging: Path, *results: Result) -> None:
 
 
 def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
-    from windfolio.report.figure import save_figure
+    from windfolio.figure import save_figure
     from windfolio.report.frontier_plot import frontier_figure
 
-    # A loaded frontier may hold only a sample, and saving it again must not lose the full table.
+    # A loaded frontier may hold only a sample, and saving it again must not lose the full file.
     _carry_over(staging, frontier, ALL_PORTFOLIOS_FILE)
-    csv_files.write_frontier_tables(staging, frontier)
+    csv_files.write_frontier_csv(staging, frontier)
     save_figure(frontier_figure(frontier), (staging / _PLOT_FILE).with_suffix(""), ["png"])
 
 
 def _write_comparison_files(staging: Path, comparison: Comparison) -> None:
-    write_csv(comparison.to_frame(), staging / _COMPARISON_TABLE)
+    write_csv(comparison.to_frame(), staging / _COMPARISON_FILE)
     _carry_over(staging, comparison, _COMPARED_MODELS)
     for place, attempt in enumerate(comparison.attempts if comparison.compared == "models" else [], 1):
         if attempt.equilibrium is not None and (inputs := attempt.equilibrium._inputs) is not None:
@@ -138,7 +155,16 @@ def _carry_over(staging: Path, result: Result, prefix: str) -> None:
 
 
 def load_results(folder: str | os.PathLike[str]) -> SavedResults:
-    """Read a results folder, after checking that no file in it has changed. The model file is not run."""
+    """Read a results folder, after checking that no file in it has changed. The model file is not run.
+
+    Args:
+        folder: One written by `save_results`, or by `run`, `equilibrium`, `frontier` or `compare`.
+
+    Example:
+        >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
+        >>> list(windfolio.load_results("study").equilibrium.markets)
+        ['West', 'East', 'North']
+    """
     folder = Path(folder)
     names = verify_folder(folder)
     if VERSIONS_FILE in names:
@@ -156,11 +182,15 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
         if cloud_file not in names:
             raise damaged(folder / MANIFEST_NAME)
         frontier = frontier.model_copy(update={"cloud": csv_files.read_cloud(folder / cloud_file, frontier)})
+    equilibrium = _read(Equilibrium, folder, provenance)
+    if equilibrium is not None and BY_HOUR_FILE in names:
+        by_hour = csv_files.read_hours(folder / BY_HOUR_FILE, equilibrium)
+        equilibrium = equilibrium.model_copy(update={"by_hour": by_hour})
     return SavedResults(
         scenario=provenance.scenario,
         model_text=provenance.model_text,
         versions=provenance.versions,
-        equilibrium=_read(Equilibrium, folder, provenance),
+        equilibrium=equilibrium,
         frontier=frontier,
         comparison=_read(Comparison, folder, provenance),
     )

@@ -2,15 +2,8 @@
 
 from typing import NamedTuple
 
-from windfolio.frontier.result import Frontier, FrontierPoint
-from windfolio.report.csv_files import cloud_size, is_sampled
-
-RISK_NAMES = {
-    "paper": "Risk by the paper's Eq. 18",
-    "conditional_variance": "Variance given a shortfall",
-    "variance": "Variance of the cost",
-    "tail_cost": "Tail cost of one period",
-}
+PAPER_URL = "https://hal.science/hal-01007992v2"
+HOURLY_MONEY = "k€/h"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -18,7 +11,7 @@ class Quantity(NamedTuple):
     label: str
     unit: str
     decimals: int | None = None
-    """None for a figure of any size, which gets six significant digits."""
+    """None for a figure of any size, which gets four significant digits in a table."""
 
     @property
     def heading(self) -> str:
@@ -28,11 +21,12 @@ class Quantity(NamedTuple):
 DAY_AHEAD_PRICE = Quantity("Day-ahead price", "€/MWh", 2)
 MARKET_QUANTITIES = {
     "reserve_gw": Quantity("Reserve", "GW", 3),
-    "shortfall_probability": Quantity("Shortfall probability", "", 4),
+    "shortfall_probability": Quantity("Shortfall probability", ""),
+    "day_ahead_price": DAY_AHEAD_PRICE,
     "real_time_price": Quantity("Real-time price", "€/MWh", 2),
     "real_time_net_export_gw": Quantity("Real-time net export", "GW", 3),
-    "expected_cost": Quantity("Supplier cost", "k€", 2),
-    "producer_profit": Quantity("Producer profit", "k€", 2),
+    "expected_cost": Quantity("Supplier cost", HOURLY_MONEY, 2),
+    "producer_profit": Quantity("Producer profit", HOURLY_MONEY, 2),
     "demand_gw": Quantity("Demand", "GW", 3),
     "wind_gw": Quantity("Wind", "GW", 3),
     "sigma_gw": Quantity("Forecast error σ", "GW", 3),
@@ -42,12 +36,22 @@ MARKET_QUANTITIES = {
     "real_time_purchase_gw": Quantity("Real-time purchase", "GW", 3),
     "real_time_generation_gw": Quantity("Real-time generation", "GW", 3),
 }
-TRADE_QUANTITIES = {
+FLOW_QUANTITIES = {
     "capacity_gw": Quantity("Capacity", "GW", 3),
     "day_ahead_gw": Quantity("Day ahead", "GW", 3),
     "real_time_gw": Quantity("Real time", "GW", 3),
     "desired_gw": Quantity("Desired", "GW", 3),
-    "congestion_rent": Quantity("Congestion rent", "k€", 2),
+}
+CONGESTION_QUANTITIES = {
+    "day_ahead_congested_share": Quantity("Full day ahead", "%", 1),
+    "real_time_congested_share": Quantity("Full in real time", "%", 1),
+    "day_ahead_congestion_rent": Quantity("Day-ahead rent", HOURLY_MONEY, 2),
+    "congestion_rent": Quantity("Real-time rent", HOURLY_MONEY, 2),
+}
+WIND_QUANTITIES = {
+    "wind_capture_price": Quantity("Capture price", "€/MWh", 2),
+    "wind_value_factor": Quantity("Value factor", "", 3),
+    "wind_forecast_error_cost": Quantity("Cost of forecast errors", "€/MWh", 2),
 }
 
 
@@ -72,28 +76,3 @@ def counted(count: int, noun: str) -> str:
 def shortened(name: str, most: int = 40) -> str:
     """Cut in the middle, since long names tend to differ at one end."""
     return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
-
-
-def cost_label(frontier: Frontier) -> str:
-    return f"Expected cost over {counted(frontier.periods, 'period')} (k€)"
-
-
-def risk_label(frontier: Frontier) -> str:
-    return f"{RISK_NAMES[frontier.risk_measure]} ({frontier.risk_unit})"
-
-
-def cloud_label(frontier: Frontier) -> str:
-    if is_sampled(frontier):
-        return f"Sample of {cloud_size(frontier):,} of {frontier.portfolios:,} portfolios"
-    return f"All {frontier.portfolios:,} portfolios" if frontier.portfolios > 1 else "The only portfolio"
-
-
-def distinct_picks(frontier: Frontier) -> dict[str, FrontierPoint]:
-    """Each picked portfolio once, under a label such as `Cheapest and safest`."""
-    picks = {}
-    for point in frontier.picks.values():
-        names = frontier.picks_at(point)
-        # Where no point bends the frontier, the knee only repeats an end.
-        names = [name for name in names if name != "knee"] or names
-        picks[" and ".join(names).capitalize()] = point
-    return picks

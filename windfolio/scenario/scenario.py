@@ -14,9 +14,10 @@ from windfolio.scenario.overrides import apply_overrides
 from windfolio.scenario.problems import KeyProblem, nearest
 from windfolio.scenario.schema import DEFAULT_PERIODS, DEFAULT_RISK_HOURS, Memory, ScenarioKeys
 from windfolio.scenario.yaml_writer import dump_yaml
+from windfolio.shown import Shown
 
 
-class Scenario(ScenarioKeys):
+class Scenario(Shown, ScenarioKeys):
     """A validated scenario, with `extends` applied and its files read in. `load_scenario` makes one.
 
     Its attributes are the keys of docs/scenario.md.

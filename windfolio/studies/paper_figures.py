@@ -36,19 +36,21 @@ class PaperFigures:
     """By figure, from `6a` to `6d`."""
     warnings: list[Notice]
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def frames(self) -> dict[str, pd.DataFrame]:
         """The data of each figure, by the stem of its file name."""
-        tables = {"fig4a": self.reserve_by_price_ratio, "fig4b": self.reserve_by_wind}
-        tables["fig5"] = concentration_frame(self.frontiers["6b"])
+        frames = {"fig4a": self.reserve_by_price_ratio, "fig4b": self.reserve_by_wind}
+        frames["fig5"] = concentration_frame(self.frontiers["6b"])
         for name, frontier in self.frontiers.items():
-            tables[f"fig{name}_frontier"] = frontier.to_frame()
-            tables[f"fig{name}_portfolios{'_sample' * is_sampled(frontier)}"] = frontier.portfolios_frame()
-        return tables
+            frames[f"fig{name}_frontier"] = frontier.to_frame()
+            frames[f"fig{name}_portfolios{'_sample' * is_sampled(frontier)}"] = frontier.portfolios_frame()
+        return frames
 
 
 def new_turbine_totals(frontier: Frontier) -> np.ndarray:
     """For each portfolio of the cloud."""
-    return np.sum([frontier.cloud[turbine_column(cluster)] for cluster in frontier.concentration], axis=0)
+    return np.sum(
+        [frontier.cloud[turbine_column(cluster)] for cluster in frontier.frontier[0].turbines], axis=0
+    )
 
 
 def _round_steps(most: float, count: int) -> list[float]:
@@ -61,8 +63,8 @@ def _reserve_sweep(
     data: dict[str, Any], market: str, key: str, values: list[Any], sigmas_gw: list[float], solver: str
 ) -> tuple[Sweep, pd.DataFrame]:
     result = sweep(load_scenario(data), {f"markets.{market}.sigma_gw": sigmas_gw, key: values}, solver)
-    table = result.to_frame()
-    return result, table[table["market"] == market].reset_index(drop=True)
+    frame = result.to_frame()
+    return result, frame[frame["market"] == market].reset_index(drop=True)
 
 
 def _reserve_figures(scenario: Scenario, market: str, solver: str) -> dict[str, tuple[Sweep, pd.DataFrame]]:
@@ -99,6 +101,16 @@ def paper_figures(
         raise InputError(
             f"{scenario.origin}: portfolio: is missing, and the figures need it. "
             "Give its market, levels and investment."
+        )
+    if scenario.history is not None:
+        raise InputError(
+            f"{scenario.origin}: history: the paper's figures vary a Gaussian error, and a history has none. "
+            "Remove the series, or name another scenario, such as `paper`. `sweep` varies this one's keys."
+        )
+    if scenario.portfolio.levels is None:
+        raise InputError(
+            f"{scenario.origin}: portfolio.max_turbines: the paper's figures show every portfolio of a grid. "
+            "Give portfolio.levels in its place."
         )
     frontiers = {"6b": trace_frontier(scenario, solver)}
     changes: dict[str, dict[str, Any]] = {

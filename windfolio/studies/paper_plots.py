@@ -1,17 +1,26 @@
 """Draw the paper's Fig. 4, 5 and 6."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from numpy.typing import ArrayLike, NDArray
 
+from windfolio.figure import COLOURS, add_legend, colour, literal, marker, new_figure
 from windfolio.frontier.result import Frontier
 from windfolio.report import wording
-from windfolio.report.figure import add_legend, colour, literal, marker, new_figure
-from windfolio.report.frontier_plot import draw_cloud, draw_efficient
+from windfolio.report.frontier_plot import FrontierPlane
 from windfolio.studies.paper_figures import PaperFigures, new_turbine_totals
 
 _INCHES = (7.5, 4.8)
-_MOST_NAMED_CLUSTERS = 20
+_MOST_NAMED_CLUSTERS = len(COLOURS)
+_VARIANCE_NAMES = {
+    "paper": "Risk by the paper's Eq. 18",
+    "conditional_variance": "Variance given a shortfall",
+    "variance": "Variance of the cost",
+}
 
 
 def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
@@ -36,10 +45,10 @@ def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
     }
 
 
-def _reserve_plot(table: pd.DataFrame, column: str, label: str, title: str) -> Figure:
+def _reserve_plot(frame: pd.DataFrame, column: str, label: str, title: str) -> Figure:
     figure, (panel,) = new_figure(panel_inches=_INCHES)
     entries: dict[str, Artist] = {}
-    for place, (sigma_gw, rows) in enumerate(table.groupby("sigma_gw")):
+    for place, (sigma_gw, rows) in enumerate(frame.groupby("sigma_gw")):
         style = {"color": colour(place), "marker": marker(place), "markersize": 4}
         entries[f"{sigma_gw:g} GW"] = panel.plot(rows[column], rows["reserve_gw"], **style)[0]  # type: ignore[arg-type]
     panel.set(xlabel=label, ylabel="Reserve (GW)", title=literal(title))
@@ -70,32 +79,51 @@ def _concentration_plot(frontier: Frontier) -> Figure:
     return figure
 
 
-def _frontier_plot(name: str, frontier: Frontier) -> Figure:
-    assert frontier._inputs is not None and frontier._inputs.scenario.portfolio is not None
-    portfolio = frontier._inputs.scenario.portfolio
-    figure, (panel,) = new_figure(panel_inches=_INCHES)
+class _PaperPlane(FrontierPlane):
+    """The paper plots a variance, and not its root."""
+
+    def __init__(self, frontier: Frontier) -> None:
+        super().__init__(frontier)
+        self._power = 2 if frontier.risk_unit == "k€²" else 1
+        if self._power == 2:
+            self.risk_label = f"{_VARIANCE_NAMES[frontier.risk_measure]} ({self.terms.risk_scale.unit}²)"
+
+    def height(self, risk: ArrayLike) -> NDArray[np.float64]:
+        return super().height(risk) ** self._power
+
+
+def _draw_totals(panel: Axes, plane: FrontierPlane, allowed: list[int]) -> dict[str, Artist]:
+    frame, totals = plane.frontier.portfolios_frame(), new_turbine_totals(plane.frontier)
     entries: dict[str, Artist] = {}
-    if name == "6c":
-        table, totals = frontier.portfolios_frame(), new_turbine_totals(frontier)
-        for place, total in enumerate(portfolio.total_turbines or []):
-            rows = table[totals == total]
-            entries[f"{total:,} new turbines"] = panel.scatter(
-                rows["expected_cost"],
-                rows["risk"],
-                s=9,
-                color=colour(2 * place),
-                marker=marker(place),
-                rasterized=True,
-            )
-    else:
-        entries[wording.cloud_label(frontier)] = draw_cloud(panel, frontier)
-    entries[f"Frontier: {len(frontier.frontier):,} efficient"] = draw_efficient(panel, frontier)
+    for place, total in enumerate(allowed):
+        places = plane.place(frame["expected_cost"][totals == total], frame["risk"][totals == total])
+        entries[f"{total:,} new turbines"] = panel.scatter(
+            *places, s=9, color=colour(2 * place), marker=marker(place), rasterized=True
+        )
+    return entries
+
+
+def _frontier_plot(name: str, frontier: Frontier) -> Figure:
+    """All portfolios and, beside them, the frontier enlarged: it can be a speck in their cloud."""
+    assert frontier._inputs is not None and frontier._inputs.scenario.portfolio is not None
+    portfolio, plane = frontier._inputs.scenario.portfolio, _PaperPlane(frontier)
+    enlarged = len(frontier.frontier) > 1
+    figure, panels = new_figure(1, 2, (5.4, 4.8)) if enlarged else new_figure(panel_inches=_INCHES)
+    for panel in panels:
+        if name == "6c":
+            entries = _draw_totals(panel, plane, portfolio.total_turbines or [])
+        else:
+            entries = {plane.terms.cloud_label: plane.draw_cloud(panel)}
+        line = plane.draw_efficient(panel, fill=panel is not panels[0])
+        entries[f"Frontier: {len(frontier.frontier):,} efficient"] = line
+    if enlarged:
+        panels[0].add_patch(Rectangle(panels[1].viewLim.min, *panels[1].viewLim.size, fill=False, lw=0.8))
+        panels[0].set_title("All portfolios", fontsize=10)
+        panels[1].set_title("The box, enlarged", fontsize=10)
     cost = portfolio.investment.cost
     amount = "by cluster" if isinstance(cost, dict) else f"of {wording.number(cost)} k€"
-    panel.set_title(
-        f"Fig. {name}. {portfolio.investment.form.capitalize()} investment, with a cost {amount}", pad=16
-    )
-    title = wording.cloud_label(frontier) + " with these totals" if name == "6c" else None
+    figure.suptitle(f"Fig. {name}. {portfolio.investment.form.capitalize()} investment, with a cost {amount}")
+    title = plane.terms.cloud_label + " with these totals" if name == "6c" else None
     add_legend(
         figure, list(entries.values()), list(entries), loc="outside lower center", ncols=3, title=title
     )

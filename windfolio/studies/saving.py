@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from windfolio.figure import save_figure
 from windfolio.files.tables import write_csv
-from windfolio.report.figure import save_figure
 from windfolio.report.provenance import (
     FORMAT,
     PROVENANCE_FILES,
@@ -17,15 +17,15 @@ from windfolio.studies.paper_plots import paper_plots
 from windfolio.studies.sweep_plot import sweep_figure
 from windfolio.studies.sweep_result import Sweep
 
-SWEEP_TABLE, FIGURES_DOCUMENT = "sweep.csv", "figures.json"
+SWEEP_CSV, FIGURES_DOCUMENT = "sweep.csv", "figures.json"
 _SWEEP_TRADES, _SWEEP_DOCUMENT = "sweep_trades.csv", "sweep.json"
-SWEEP_FILES = (*PROVENANCE_FILES, SWEEP_TABLE, _SWEEP_TRADES, _SWEEP_DOCUMENT, "sweep.png", "sweep.svg")
+SWEEP_FILES = (*PROVENANCE_FILES, SWEEP_CSV, _SWEEP_TRADES, _SWEEP_DOCUMENT, "sweep.png", "sweep.svg")
 
 
 def write_sweep(staging: Path, result: Sweep) -> None:
     write_provenance(staging, common_provenance([result]))
     write_document(staging / _SWEEP_DOCUMENT, result.to_dict())
-    write_csv(result.to_frame(), staging / SWEEP_TABLE)
+    write_csv(result.to_frame(), staging / SWEEP_CSV)
     if not (trades := result.trades_frame()).empty:
         write_csv(trades, staging / _SWEEP_TRADES)
     save_figure(sweep_figure(result), staging / "sweep")
@@ -46,7 +46,7 @@ def figures_document(figures: PaperFigures) -> dict[str, object]:
 def write_figures(staging: Path, figures: PaperFigures) -> None:
     write_provenance(staging, with_versions(figures.inputs))
     write_document(staging / FIGURES_DOCUMENT, figures_document(figures))
-    for stem, table in figures.tables().items():
-        write_csv(table, staging / f"{stem}.csv")
+    for stem, frame in figures.frames().items():
+        write_csv(frame, staging / f"{stem}.csv")
     for stem, figure in paper_plots(figures).items():
         save_figure(figure, staging / stem)

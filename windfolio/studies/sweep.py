@@ -9,7 +9,7 @@ from typing import Any
 from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Inputs, Notice
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_many
-from windfolio.errors import InputError, SolveError, WindfolioError
+from windfolio.errors import InputError, SolveError, WindfolioError, argument
 from windfolio.frontier.portfolios import PortfolioSpace
 from windfolio.frontier.trace import trace_frontier
 from windfolio.modeling.model_file import ModelFile
@@ -33,6 +33,17 @@ def sweep(
 
     With `frontier`, or with a key under `portfolio`, it gives the cheapest, knee and safest portfolios
     instead. A point that cannot be solved raises a SolveError that names it.
+
+    Args:
+        scenario: A Scenario, or what `load_scenario` takes.
+        vary: The values of one or two dotted keys. Every combination is solved.
+        solver: The name of a solver.
+        frontier: Whether to sweep the frontier's picks, and not the equilibrium.
+        progress: Called with the points done and their total.
+
+    Example:
+        >>> windfolio.sweep("illustrative", {"markets.East.sigma_gw": [2, 4]}).to_frame()["market"].tolist()
+        ['West', 'East', 'North', 'West', 'East', 'North']
     """
     scenario = as_scenario(scenario)
     sections = {path[0] for path in variations.key_paths(scenario, list(vary))}
@@ -109,7 +120,7 @@ def _idle_keys(points: Sequence[SweepPoint], keys: Sequence[str], frontier: bool
                 break
         else:
             if len(first_by_rest) < len(points):
-                hint = "" if frontier else ", or only for new turbines (try --frontier)"
+                hint = "" if frontier else f", or only for new turbines (try {argument('frontier')})"
                 message = f"{key} changes no figure over these values. It may not matter in this model{hint}."
                 notices.append(Notice(code="no_effect", message=message))
     return notices

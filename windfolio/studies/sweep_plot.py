@@ -10,33 +10,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from windfolio.figure import COLOURS, add_legend, colour, literal, marker, new_figure
 from windfolio.report import wording
-from windfolio.report.figure import COLOURS, add_legend, colour, literal, marker, new_figure
 from windfolio.scenario.overrides import split_key
 from windfolio.scenario.section import Section
 from windfolio.studies.sweep_result import Sweep
+from windfolio.studies.sweep_summary import main_columns, row_owner, shares_day_ahead_price, sweep_note
 from windfolio.studies.variations import value_text
 
 _MOST_LINES, _MOST_ROWS, _MOST_MARKERS, _MOST_LEGEND_ENTRIES = 10, 4, 25, 12
-_SHARED_BY_MARKETS = "day_ahead_price"
-
-
-def plotted_figures(result: Sweep) -> dict[str, str]:
-    """The main columns of the sweep's table, with their headings."""
-    summaries = [point.frontier for point in result.points if point.frontier]
-    if not summaries:
-        own = {
-            f: wording.MARKET_QUANTITIES[f].heading
-            for f in ("reserve_gw", "real_time_price", "expected_cost")
-        }
-        return own | {_SHARED_BY_MARKETS: wording.DAY_AHEAD_PRICE.heading}
-    figures = {"new_turbines": "New turbines", "expected_cost": "Expected cost (k€)"}
-    # Different measures do not belong on one axis.
-    if len({summary.risk_measure for summary in summaries}) == 1:
-        figures["risk"] = f"{wording.RISK_NAMES[summaries[0].risk_measure]} ({summaries[0].risk_unit})"
-    else:
-        figures["sigma_gw"] = wording.MARKET_QUANTITIES["sigma_gw"].heading
-    return figures | {"wind_gw": wording.MARKET_QUANTITIES["wind_gw"].heading}
 
 
 def _key_label(key: str) -> str:
@@ -77,35 +59,37 @@ def _shown_first(names: Sequence[str], keys: Sequence[str]) -> list[str]:
 
 
 def sweep_figure(result: Sweep) -> Figure:
-    table, figures, key = result.to_frame(), plotted_figures(result), result.keys[0]
-    owner = "pick" if result.swept == "frontier" else "market"
-    owners, values = list(dict.fromkeys(table[owner])), list(dict.fromkeys(table[key]))
+    columns, key, owner = main_columns(result), result.keys[0], row_owner(result)
+    frame = result.to_frame().assign(**{name: np.array(one.values) for name, one in columns.items()})
+    figures = {name: column.quantity.heading for name, column in columns.items()}
+    shared = "day_ahead_price" if shares_day_ahead_price(result) else None
+    owners, values = list(dict.fromkeys(frame[owner])), list(dict.fromkeys(frame[key]))
     shown = _shown_first(owners, result.keys)[: _MOST_LINES if len(result.keys) == 1 else _MOST_ROWS]
     entries: dict[Any, Artist] = {}
     if len(result.keys) == 1:
         figure, panels = new_figure(2, 2, (4.8, 3.3))
         for panel, (column, heading) in zip(panels, figures.items(), strict=True):
             panel.set_ylabel(heading)
-            if column == _SHARED_BY_MARKETS:
+            if column == shared:
                 _draw_line(
-                    panel, table.drop_duplicates(key), key, values, column, color="#374151", marker="o"
+                    panel, frame.drop_duplicates(key), key, values, column, color="#374151", marker="o"
                 )
                 continue
             for place, name in enumerate(shown):
                 style = {"color": colour(place), "marker": marker(place)}
-                entries[name] = _draw_line(panel, table[table[owner] == name], key, values, column, **style)
+                entries[name] = _draw_line(panel, frame[frame[owner] == name], key, values, column, **style)
         legend_title = None
     else:
         figure, panels = new_figure(len(shown), len(figures), (3.7, 2.9))
-        lines = list(dict.fromkeys(table[result.keys[1]]))
+        lines = list(dict.fromkeys(frame[result.keys[1]]))
         for number, panel in enumerate(panels):
             row, column = number // len(figures), list(figures)[number % len(figures)]
-            panel.set_visible(column != _SHARED_BY_MARKETS or row == 0)
-            whose = "All markets" if column == _SHARED_BY_MARKETS else wording.shortened(shown[row], 32)
+            panel.set_visible(column != shared or row == 0)
+            whose = "All markets" if column == shared else wording.shortened(shown[row], 32)
             panel.set_title(literal(whose), fontsize=10)
             panel.set_ylabel(figures[column])
             for place, line in enumerate(lines):
-                rows = table[(table[owner] == shown[row]) & (table[result.keys[1]] == line)]
+                rows = frame[(frame[owner] == shown[row]) & (frame[result.keys[1]] == line)]
                 shade = colour(place) if len(lines) <= len(COLOURS) else _ordered_colour(place, len(lines))
                 entries[line] = _draw_line(
                     panel, rows, key, values, column, color=shade, marker=marker(place)
@@ -117,7 +101,8 @@ def sweep_figure(result: Sweep) -> Figure:
         panel.ticklabel_format(axis="y", useMathText=True)
     _add_spread_legend(figure, entries, legend_title)
     cut = f" ({len(shown)} of {len(owners)} markets)" if len(shown) < len(owners) else ""
-    figure.suptitle(literal(f"Sweep of the {result.swept} of {wording.shortened(result.scenario)}{cut}"))
+    title = f"Sweep of the {result.swept} of {wording.shortened(result.scenario)}{cut}"
+    figure.suptitle(literal(f"{title}\n{sweep_note(result)}".strip()))
     return figure
 
 

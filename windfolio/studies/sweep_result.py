@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from windfolio.equilibrium.result import Equilibrium, Notice, Record, Result
-from windfolio.frontier.result import FrontierPoint, turbine_column
+from windfolio.equilibrium.result import Equilibrium, Notice, Record, Result, WindValue
+from windfolio.frontier.result import FrontierPoint, Optimisation, turbine_column
 from windfolio.studies import variations
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+_NESTED_IN_A_PICK = {"turbines", "concentration", "markets", "trades", "warnings", "one_more_turbine"}
 
 
 class FrontierSummary(Record):
@@ -18,6 +21,9 @@ class FrontierSummary(Record):
     risk_unit: str
     picks: dict[str, FrontierPoint]
     warnings: list[Notice]
+    periods: int | None = None
+    baseline: FrontierPoint | None = None
+    optimisation: Optimisation | None = None
 
 
 class SweepPoint(Record):
@@ -45,10 +51,11 @@ class SweepPoint(Record):
 
 def _market_row(result: Equilibrium, name: str) -> dict[str, Any]:
     market = result.markets[name]
+    left_out = {"risk", "clusters", *(() if result.hours else WindValue.model_fields)}
     return {
         "market": name,
         "day_ahead_price": result.day_ahead_price,
-        **market.model_dump(exclude={"risk"}),
+        **market.model_dump(exclude=left_out),
         **{f"risk_{measure}": value for measure, value in market.risk.items()},
         "residual": result.residual,
         "uniqueness": result.certificate.uniqueness,
@@ -62,7 +69,8 @@ def _pick_row(summary: FrontierSummary, name: str) -> dict[str, Any]:
         "pick": name,
         **{turbine_column(cluster): count for cluster, count in pick.turbines.items()},
         "new_turbines": sum(pick.turbines.values()),
-        **pick.model_dump(exclude={"turbines", "concentration", "markets", "trades", "warnings"}),
+        **pick.model_dump(exclude=_NESTED_IN_A_PICK),
+        "saving": summary.baseline.expected_cost - pick.expected_cost if summary.baseline else None,
         "reserve_gw": pick.markets[summary.market].reserve_gw,
         **summary.model_dump(include={"risk_measure", "risk_unit", "portfolios", "efficient"}),
         "warnings": " ".join(pick.warnings),
@@ -70,6 +78,14 @@ def _pick_row(summary: FrontierSummary, name: str) -> dict[str, Any]:
 
 
 class Sweep(Result):
+    """What `sweep` returns. Each of `points` has `values`, and an `equilibrium` or a `frontier` summary.
+
+    Example:
+        >>> result = windfolio.sweep("illustrative", {"markets.East.sigma_gw": [2, 4]})
+        >>> [point.values for point in result.points]
+        [{'markets.East.sigma_gw': 2}, {'markets.East.sigma_gw': 4}]
+    """
+
     format: Literal[1] = 1
     scenario: str
     swept: Literal["equilibrium", "frontier"]
@@ -83,6 +99,12 @@ class Sweep(Result):
         import pandas as pd
 
         return pd.DataFrame(point.key_cells() | row for point in self.points for row in point.rows())
+
+    def plot(self) -> "Figure":
+        """The main figures against the first key, as a matplotlib Figure."""
+        from windfolio.studies.sweep_plot import sweep_figure
+
+        return sweep_figure(self)
 
     def trades_frame(self) -> "pd.DataFrame":
         """A row for each point and trade, in a sweep of the equilibrium."""

@@ -33,9 +33,10 @@ def run(args: argparse.Namespace) -> None:
         return
 
     scenario = arguments.scenario_of(args)
-    from windfolio.cli import tables
+    from windfolio.cli.summaries import print_summary
     from windfolio.cli.terminal import print_json, print_note, print_warning, progress_bar
     from windfolio.equilibrium.compare import compare_models, compare_solvers
+    from windfolio.report.equilibrium_summary import comparison_summary
 
     with progress_bar("Solves") as progress:
         if args.models is None:
@@ -47,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
         from windfolio.report.saved import save_results
 
         save_results(folder, comparison)
-    print_json(comparison.to_dict()) if args.json else tables.print_comparison(comparison)
+    print_json(comparison.to_dict()) if args.json else print_summary(comparison_summary(comparison))
     for warning in comparison.warnings:
         print_warning(warning.code, warning.message)
     if folder is not None:

@@ -5,6 +5,11 @@ const COLOURS = {
   ink: "#1b2430", muted: "#566170", grid: "#e9ecf0", cloud: "#aab3c0", frontier: "#c8102e",
   cheapest: "#0072b2", knee: "#009e73", safest: "#e69f00",
 };
+// As in figure.py.
+const LINE_COLOURS = [
+  "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
+  "#882255", "#999933", "#332288", "#888888", "#44aa99", "#663300",
+];
 const BLUES = [[0, "#eef5fb"], [1, "#5aa5d6"]];
 
 const isNarrow = (chart) => chart.clientWidth < 440;

@@ -1,0 +1,67 @@
+"""A scenario's markets and clusters as tables."""
+
+from windfolio.report.money import money, span
+from windfolio.report.text_table import Column, Summary, TextTable, columns_of, figures_across
+from windfolio.report.wording import MARKET_QUANTITIES, Quantity, counted
+from windfolio.scenario import Scenario
+from windfolio.scenario.schema import Portfolio
+
+_MOST_LEVELS = 6
+_CLUSTER_QUANTITIES = {
+    "turbines": Quantity("Installed turbines", "", 0),
+    "turbine_mw": Quantity("Rating", "MW"),
+    "turbine_mean_mw": Quantity("Turbine mean", "MW"),
+    "turbine_std_mw": Quantity("Turbine error", "MW"),
+    "demand_gw": Quantity("Demand", "GW"),
+    "demand_std_gw": Quantity("Demand error", "GW"),
+    "correlation": Quantity("Correlation", ""),
+}
+
+
+def scenario_summary(scenario: Scenario) -> Summary:
+    title = f"Scenario {scenario.name}, model {scenario.model}"
+    return [f"{title}\n{scenario.description}".strip(), *(table.cut() for table in input_tables(scenario))]
+
+
+def input_tables(scenario: Scenario) -> list[TextTable]:
+    markets = list(scenario.markets.values())
+    columns = columns_of(markets, {f: MARKET_QUANTITIES[f] for f in ("demand_gw", "wind_gw", "sigma_gw")})
+    for stage, curves in (
+        ("Day-ahead", [market.day_ahead for market in markets]),
+        ("Real-time", [market.real_time for market in markets]),
+    ):
+        intercept, slope = Quantity(f"{stage} intercept", "€/MWh"), Quantity(f"{stage} slope", "€/MWh per GW")
+        columns += columns_of(curves, {"intercept": intercept, "slope": slope})
+    tables = [figures_across("Markets", ["Market"], [[name] for name in scenario.markets], columns)]
+    if scenario.links:
+        ends = [[link.from_market, link.to_market] for link in scenario.links]
+        capacities = columns_of(scenario.links, {"capacity_gw": Quantity("Capacity", "GW")})
+        tables.append(figures_across("Links", ["From", "To"], ends, capacities))
+    return tables + [
+        _clusters_table(scenario, name) for name, one in scenario.markets.items() if one.clusters
+    ]
+
+
+def _clusters_table(scenario: Scenario, name: str) -> TextTable:
+    market, portfolio = scenario.markets[name], scenario.portfolio
+    clusters, quantities = market.clusters or {}, dict(_CLUSTER_QUANTITIES)
+    if market.error_correlation or not market.has_statistics:
+        del quantities["correlation"]
+    columns: list[Column] = columns_of(list(clusters.values()), quantities)
+    table = figures_across(f"Clusters of {name}", ["Cluster"], [[cluster] for cluster in clusters], columns)
+    if portfolio and portfolio.market == name:
+        unit = "turbine²" if portfolio.investment.form == "quadratic" else "turbine"
+        table.header.extend([f"Cost per {unit}", "New turbines"])
+        for row, cluster in zip(table.rows, clusters, strict=True):
+            row += [money(portfolio.cost_of(cluster)), _allowed(portfolio, cluster)]
+        table = table._replace(note=f"A turbine's cost is its share for {span(scenario.period_count)}.")
+    return table
+
+
+def _allowed(portfolio: Portfolio, cluster: str) -> str:
+    if portfolio.levels is None:
+        return f"any, up to {portfolio.max_turbines_of(cluster):,}"
+    levels = portfolio.levels_of(cluster)
+    if len(levels) <= _MOST_LEVELS:
+        return ", ".join(map(str, levels))
+    return f"{counted(len(levels), 'level')}, {min(levels)} to {max(levels)}"
