@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from benchmarks.games import random_game
 from tests.support import COST, edited_model, model_with, newsvendor, reference
-from windfolio import InputError, SolveError, load_scenario, solve_equilibrium, trace_frontier
+from windfolio import InputError, load_scenario, solve_equilibrium, trace_frontier
 from windfolio.equilibrium.compare import largest_difference_gw
 from windfolio.modeling.model_file import ModelFile
 
@@ -106,7 +106,7 @@ def test_a_cost_written_as_a_mean_keeps_its_risk(tmp_path):
         (['m.supplier("A", 5)'], r"line 9: the cost of supplier A does not depend on reserve\[A\]"),
         ([], r"reserve\[A\] has no supplier"),
         ([PLAIN, PLAIN], r"line 10: the player 'supplier A' is declared twice"),
-        ([PLAIN, "m.spare = pyo.Var()"], r"own\.py: the variable spare is left unpaired"),
+        ([PLAIN, "m.spare = pyo.Var()"], r"own\.py, line 10: the variable spare is left unpaired"),
         (
             [PLAIN, 'm.c = Complementarity(expr=complements(r["A"] >= 0, pf >= 0))'],
             r"reserve\[A\] is paired twice",
@@ -195,9 +195,11 @@ def test_a_cost_with_random_terms_and_means_is_flagged(tmp_path):
     assert [warning.code for warning in found.warnings] == ["risk_omits_means"]
 
 
-def test_a_minimum_on_a_kink_is_explained(tmp_path):
-    with pytest.raises(SolveError, match="on a kink"):
-        solved(tmp_path, "newton", PLAIN[:-1] + ' + 90 * abs(r["A"] - 1))')
+@BOTH
+def test_a_minimum_on_a_kink_is_found(tmp_path, solver):
+    found = solved(tmp_path, solver, PLAIN[:-1] + ' + 90 * abs(r["A"] - 1))')
+    assert found.markets["A"].reserve_gw == pytest.approx(1, abs=1e-9)
+    assert [warning.code for warning in found.warnings] == ["on_a_kink"]
 
 
 def test_anticipated_trades_cannot_depend_on_the_portfolio(tmp_path):

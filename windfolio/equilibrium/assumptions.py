@@ -10,6 +10,8 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.ledger import Figures, SupplierExposure
 from windfolio.equilibrium.regime import RegimeOdds
 from windfolio.equilibrium.result import Notice
+from windfolio.expressions.compiled import Values
+from windfolio.modeling.arguments import is_indexed
 from windfolio.modeling.declarations import Route
 
 LIKELY_REGIME = 0.9
@@ -54,12 +56,35 @@ def risk_notices(exposures: Iterable[SupplierExposure]) -> list[Notice]:
     markets = [exposure.market for exposure in exposures if exposure.omits_means]
     message = (
         "A supplier's cost has both random terms and means of its shortfall, and only the random terms count "
-        f"in its risk: {_first_few(markets)}. Write a real payment with m.shortfall, not m.expect()."
+        f"in its risk: {first_few(markets)}. Write a real payment with m.shortfall, not m.expect()."
     )
     return [Notice(code="risk_omits_means", message=message)] if markets else []
 
 
-def _first_few(places: list[str]) -> str:
+def price_notices(compiled: CompiledGame, values: Values) -> list[Notice]:
+    """If the one day-ahead price is a single market's entry, and other markets' entries differ from it."""
+    price = compiled.settlement.day_ahead_price[compiled.markets[0]]
+    prices = getattr(price, "parent_component", lambda: None)()
+    if compiled.settlement.is_zonal or not is_indexed(prices) or set(prices) != set(compiled.markets):
+        return []
+    gaps = compiled.compile(compiled.game.expect(entry - price) for entry in prices.values())(values)
+    message = (
+        f"Every market is settled at {price.name}, though {prices.name} differs by market. For profits and "
+        f"rents at each market's own price, pass day_ahead_price=m.{prices.name}."
+    )
+    return [Notice(code="one_price_for_all", message=message)] if np.abs(gaps).max() > _PRICE_SLACK else []
+
+
+def kink_notices(compiled: CompiledGame, values: Values) -> list[Notice]:
+    message = (
+        "A player's least cost lies on a kink, where its marginal cost jumps over zero. If several players "
+        "share the kink, other splits between them are usually equilibria too."
+    )
+    on_kink = compiled.kinks is not None and compiled.column(values, compiled.kinks.switch).any()
+    return [Notice(code="on_a_kink", message=message)] if on_kink else []
+
+
+def first_few(places: list[str]) -> str:
     more = [f"and {len(places) - _PLACES_NAMED} more"] if len(places) > _PLACES_NAMED else []
     return "; ".join(places[:_PLACES_NAMED] + more)
 
@@ -91,7 +116,7 @@ class Assumptions:
                 when = f" in period {rows[0] + 1}, first of {len(rows)}" if breach.where.shape[1] > 1 else ""
                 places.setdefault(breach.code, []).append(breach.describe(place, rows[0]) + when)
         return [
-            Notice(code=code, message=f"{EXPLANATIONS[code]}: {_first_few(found)}.")
+            Notice(code=code, message=f"{EXPLANATIONS[code]}: {first_few(found)}.")
             for code, found in places.items()
         ]
 

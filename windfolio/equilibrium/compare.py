@@ -1,13 +1,14 @@
 """One scenario under several solvers or several market designs, side by side."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Literal
 
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.result import Equilibrium, Inputs, Notice, Record, Result
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_game
-from windfolio.errors import InputError, SolveError, WindfolioError
+from windfolio.errors import InputError, SolveError, WindfolioError, argument
 from windfolio.modeling.declarations import ScenarioMismatchError, refuse_unknown_options
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario.bundled import bundled_models
@@ -16,7 +17,7 @@ from windfolio.solvers.registry import list_solvers, make_solver
 if TYPE_CHECKING:
     import pandas as pd
 
-AGREEMENT_GW = 1e-6
+AGREEMENT_GW = AGREEMENT_SHARE = 1e-6
 
 
 class Attempt(Record):
@@ -28,6 +29,9 @@ class Attempt(Record):
     residual: float | None = None
     largest_difference_gw: float | None = None
     """In reserves, net exports and trades, from the first attempt that is solved."""
+    largest_relative_difference: float | None = None
+    """In any reported figure, as a share of the largest figure of its kind, or of 1 if that is less."""
+    differs_most_in: str | None = None
     equilibrium: Equilibrium | None = None
 
 
@@ -75,6 +79,31 @@ def largest_difference_gw(first: Equilibrium, second: Equilibrium) -> float:
     return max(abs(one.get(key, 0.0) - other.get(key, 0.0)) for key in one | other)
 
 
+def _figures(equilibrium: Equilibrium) -> Iterator[tuple[str, str, float]]:
+    """(kind, name, value) of each reported figure."""
+    for name, value in equilibrium.variables.items():
+        yield f"variables.{name}", f"variables.{name}", value
+    places = {f"markets.{name}": market.model_dump() for name, market in equilibrium.markets.items()}
+    places |= {f"trades.{t.from_market}.{t.to_market}": t.model_dump() for t in equilibrium.trades}
+    for name, columns in equilibrium.series.markets.items() if equilibrium.series else ():
+        for period, row in enumerate(zip(*columns.values(), strict=True), start=1):
+            places[f"series.{name}.{period}"] = dict(zip(columns, row, strict=True))
+    for place, figures in places.items():
+        figures |= {f"risk.{measure}": value for measure, value in figures.get("risk", {}).items()}
+        yield from ((kind, f"{place}.{kind}", x) for kind, x in figures.items() if isinstance(x, float))
+
+
+def largest_relative_difference(first: Equilibrium, second: Equilibrium) -> tuple[float, str]:
+    """The share, and the figure that has it."""
+    sizes: dict[str, float] = defaultdict(lambda: 1.0)
+    gaps: dict[tuple[str, str], float] = defaultdict(float)
+    for sign, equilibrium in ((1, first), (-1, second)):
+        for kind, name, value in _figures(equilibrium):
+            sizes[kind] = max(sizes[kind], abs(value))
+            gaps[kind, name] += sign * value
+    return max((abs(gap) / sizes[kind], name) for (kind, name), gap in gaps.items())
+
+
 def _attempt(name: str, compiled: CompiledGame, solver: str | None) -> Attempt:
     started = time.perf_counter()
     try:
@@ -113,7 +142,9 @@ def compare_solvers(
         try:
             make_solver(name)
         except InputError as error:
-            return Attempt(name=name, status="unavailable", message=str(error).removeprefix("--solver: "))
+            return Attempt(
+                name=name, status="unavailable", message=str(error).removeprefix(f"{argument('solver')}: ")
+            )
         return _attempt(name, compiled, name)
 
     attempts = _collect(map(attempt, names), len(names), progress)
@@ -122,11 +153,21 @@ def compare_solvers(
     for place, one in enumerate(attempts):
         if one.equilibrium is not None:
             difference = largest_difference_gw(base, one.equilibrium)
-            attempts[place] = one.model_copy(update={"largest_difference_gw": difference})
-            if difference > AGREEMENT_GW:
+            share, figure = largest_relative_difference(base, one.equilibrium)
+            attempts[place] = one.model_copy(
+                update={
+                    "largest_difference_gw": difference,
+                    "largest_relative_difference": share,
+                    "differs_most_in": figure if share else None,
+                }
+            )
+            if difference > AGREEMENT_GW or share > AGREEMENT_SHARE:
+                gap = (
+                    f"{difference:.3g} GW" if difference > AGREEMENT_GW else f"{100 * share:.3g}% in {figure}"
+                )
                 message = (
-                    f"{one.name} differs from {base_name} by {difference:.3g} GW. Both are certified, so the "
-                    "game has several equilibria or is very flat. Try `equilibrium --starts 20`."
+                    f"{one.name} differs from {base_name} by {gap}. Both are certified, so the game "
+                    "has several equilibria or is very flat. Look for others by solving from many starts."
                 )
                 warnings.append(Notice(code="solvers_disagree", message=message))
     comparison = Comparison(scenario=scenario.name, compared="solvers", attempts=attempts, warnings=warnings)

@@ -1,7 +1,7 @@
 """A scenario's game, built once and compiled, ready to be solved for many forecasts and prices."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,15 +9,16 @@ import pyomo.core as pyo
 from pyomo.core.expr import AbsExpression, Expr_ifExpression
 
 from windfolio.arrays import Array
+from windfolio.equilibrium.kinks import Kinks
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Kernel, Values, take_rows
 from windfolio.expressions.fold import Expr, Holds
 from windfolio.modeling.base import BaseGame
-from windfolio.modeling.declarations import Player, ScenarioMismatchError, refuse_unknown_options
+from windfolio.modeling.declarations import Player, refuse_unknown_options
 from windfolio.modeling.game import Game
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
-from windfolio.solvers.problem import Problem
+from windfolio.solvers.problem import Problem, parameters_of
 
 
 def _is_kink(node: Expr) -> bool:
@@ -44,12 +45,21 @@ class CompiledGame:
         if check_options:
             refuse_unknown_options(scenario, self.declared.known_options)
         self.markets: list[str] = list(scenario.markets)
-        with self._blaming_the_model_file():
-            self.problem = Problem.of_model(game, self.declared.moments.derivative, self.declared.conditions)
+        self.has_kink = Holds(_is_kink, sealed=self.declared.moments.meaning)
+        with self.model_file.explaining(self.game):
+            conditions, known = self.declared.conditions, self.declared.moments.derivative
+            players = [p for p in self.declared.players if p.derived and not self.has_smooth_marginal_cost(p)]
+            kinked = [variable for player in players for variable in player.variables]
+            self.kinks = Kinks(conditions, kinked, self.has_kink) if kinked else None
+            if self.kinks is None:
+                self.problem = Problem.of_model(game, known, conditions)
+            else:
+                self.problem = Problem(
+                    self.kinks.conditions, [*parameters_of(game), self.kinks.switch], known
+                )
             for variable in self.game.component_data_objects(pyo.Var):
                 if not self.declared.expectation.is_random(variable):
                     self.problem.position(variable)
-        self.has_kink = Holds(_is_kink, sealed=self.declared.moments.meaning)
         self.series: dict[int, Array] = {
             self.problem.position(parameter): np.array(prices, dtype=float)
             for parameter, prices in self.declared.price_series
@@ -72,17 +82,27 @@ class CompiledGame:
             if id(condition.variable.parent_component()) not in unlisted
         }
 
-    @contextmanager
-    def _blaming_the_model_file(self) -> Iterator[None]:
-        try:
-            yield
-        except ScenarioMismatchError:
-            raise
-        except InputError as error:
-            raise InputError(f"{self.model_file.path}: {error}") from None
+    def reported_variables(self, inputs: Iterable[int]) -> list[int]:
+        """The positions of the reserves, the model's own variables, and the variables among some inputs."""
+        reserves = map(self.problem.position, self.game.reserve.values())
+        wanted = {*reserves, *self.own_variables.values(), *inputs}
+        return [position for position in range(len(self.declared.conditions)) if position in wanted]
+
+    def names_of(self, positions: Collection[int]) -> list[str]:
+        """The variables' names, with one name for all the entries of an indexed one if none is left out."""
+        entries = defaultdict(list)
+        for position, condition in enumerate(self.declared.conditions):
+            entries[id(condition.variable.parent_component())].append(position)
+        names, symbols, chosen = [], self.problem.symbols, set(positions)
+        for some in entries.values():
+            if chosen.issuperset(some):
+                names.append(symbols[some[0]].parent_component().name)
+            else:
+                names += [symbols[position].name for position in some if position in chosen]
+        return names
 
     def compile(self, expressions: Iterable[Expr]) -> Kernel:
-        with self._blaming_the_model_file():
+        with self.model_file.explaining(self.game):
             return self.problem.compile(expressions)
 
     def initial_values(self) -> Values:

@@ -8,6 +8,7 @@ import numpy as np
 from windfolio.arrays import Array
 from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.limits import Limits
 from windfolio.expressions.compiled import Kernel, Values, row_count, take_rows
 from windfolio.expressions.derivative import Gradient, Partials
 from windfolio.expressions.enclosure import Interval
@@ -16,7 +17,6 @@ from windfolio.modeling.declarations import Player
 GAIN_TOLERANCE = 1e-10
 """As a share of the player's cost. A smaller gain is rounding."""
 _NEAR_WIDTHS, _FAR_WIDTHS = 8.0, 1e6
-_ZOOM = np.linspace(0, 1, 9)
 _VALUES_AT_ONCE = 1 << 15
 
 
@@ -26,6 +26,7 @@ class Effort:
     minima_refined: int
     zooms: int
     joint_samples: int
+    zoom_points: int = 9
 
 
 THOROUGH = Effort(grid_points=2048, minima_refined=4, zooms=12, joint_samples=4096)
@@ -47,7 +48,7 @@ def _roomier(span: Interval, earlier: Interval) -> Interval:
 
 
 class Deviations:
-    """One player's own cost, with every variable but its own held fixed."""
+    """One player's objective, within its bounds and constraints, with every other variable held fixed."""
 
     def __init__(self, compiled: CompiledGame, player: Player) -> None:
         self.player, self._compiled = player, compiled
@@ -56,6 +57,7 @@ class Deviations:
         self.positions = [problem.position(variable) for variable in self.variables]
         self._bounds = compiled.compile(b for p in self.positions for b in problem.conditions[p].bounds())
         self._is_smooth = compiled.has_smooth_marginal_cost(player)
+        self.limits = Limits(compiled, player, self.positions) if player.limits and self.positions else None
         self._convex_over: dict[int, Interval] = {}
         sigmas = {id(game.reserve[market]): game.sigma_gw[market] for market in compiled.markets}
         self._sigmas = [sigmas.get(id(variable)) for variable in self.variables]
@@ -86,7 +88,10 @@ class Deviations:
         return self._compiled.column(values, sigma)
 
     def is_convex(self, values: Values, box: Box) -> bool:
-        """Prop. 4 on the true second derivatives, for all rows at once: KKT points are best responses."""
+        """Prop. 4 on the true second derivatives, for all rows at once: KKT points are best responses.
+
+        With constraints, it is the Lagrangian that is convex, at the multipliers that were found.
+        """
         if not self._is_smooth:
             return False
         lower, upper = self.bounds(values)
@@ -127,7 +132,7 @@ class Deviations:
         rows = row_count(values)
         current = np.array([np.broadcast_to(values[position], rows) for position in self.positions])
         grids = self.grids(values, effort.grid_points)
-        current_cost = self._costs(values, list(current[:, :, None]))[:, 0]
+        current_cost = self._costs(values, list(current[:, :, None]), react=False)[:, 0]
         best, least = current, current_cost
         starts, sweeps = [current], 1
         if len(grids) > 1:
@@ -145,6 +150,9 @@ class Deviations:
         elsewhere = self._costs(values, [grid[:, [grid.shape[1] // 2]] for grid in grids])[:, 0]
         size = np.maximum(np.abs(current_cost), np.nan_to_num(np.abs(elsewhere), posinf=0.0))
         gain = current_cost - least
+        if self.limits is not None:
+            best = self.limits.nearby(values, best)
+            gain = np.maximum(gain - self.limits.worth_of_slack(values, current), 0)
         return best, gain, ~(np.isfinite(gain) & (gain <= GAIN_TOLERANCE * size))
 
     def grids(self, values: Values, points: int) -> list[Array]:
@@ -169,17 +177,29 @@ class Deviations:
             grids.append(np.sort(np.clip(np.hstack(pieces), lower, upper), axis=1))
         return grids
 
-    def _costs(self, values: Values, own: list[Array]) -> Array:
+    def _costs(self, values: Values, own: list[Array], react: bool = True) -> Array:
         """The cost at trial points; each array of `own` is (rows, trials) or (rows, 1)."""
         rows, trials = own[0].shape[0], max(one.shape[1] for one in own)
         spread = list(values)
-        for position in self.cost.inputs:
+        for position in self._inputs():
             if len(values[position]) > 1:
                 spread[position] = np.repeat(values[position], trials)
-        for position, one in zip(self.positions, own, strict=True):
-            spread[position] = np.broadcast_to(one, (rows, trials)).ravel()
-        costs = np.broadcast_to(self.cost(spread)[0], rows * trials).reshape(rows, trials)
-        return np.where(np.isnan(costs), np.inf, costs)
+        points = np.array([np.broadcast_to(one, (rows, trials)).ravel() for one in own])
+        if self.limits is not None:
+            points = self.limits.nearby(spread, points)
+        for position, column in zip(self.positions, points, strict=True):
+            spread[position] = column
+        spread, is_possible = self._answered(spread) if react else (spread, True)
+        costs = self.cost(spread)[0] + (0.0 if self.limits is None else self.limits.charge(spread, points))
+        costs = np.where(is_possible & ~np.isnan(costs), costs, np.inf)
+        return np.broadcast_to(costs, rows * trials).reshape(rows, trials)
+
+    def _inputs(self) -> list[int]:
+        return self.cost.inputs if self.limits is None else [*self.cost.inputs, *self.limits.inputs]
+
+    def _answered(self, values: Values) -> tuple[Values, Array | bool]:
+        """The values once the rest of the game has reacted, and the trials in which it can."""
+        return values, True
 
     def _along(
         self, values: Values, point: Array, place: int, grid: Array, effort: Effort
@@ -195,14 +215,14 @@ class Deviations:
         chosen = np.argpartition(dips, effort.minima_refined, axis=1)[:, : effort.minima_refined]
         left = np.take_along_axis(grid, np.maximum(chosen - 1, 0), axis=1)[..., None]
         right = np.take_along_axis(grid, np.minimum(chosen + 1, grid.shape[1] - 1), axis=1)[..., None]
-        tried, found = [grid], [costs]
+        tried, found, zoom = [grid], [costs], np.linspace(0, 1, effort.zoom_points)
         for _ in range(effort.zooms):
-            trials = left + (right - left) * _ZOOM
+            trials = left + (right - left) * zoom
             tried.append(trials.reshape(len(grid), -1))
             found.append(costs_at(tried[-1]))
             lowest = found[-1].reshape(trials.shape).argmin(axis=2)[..., None]
             left = np.take_along_axis(trials, np.maximum(lowest - 1, 0), axis=2)
-            right = np.take_along_axis(trials, np.minimum(lowest + 1, len(_ZOOM) - 1), axis=2)
+            right = np.take_along_axis(trials, np.minimum(lowest + 1, len(zoom) - 1), axis=2)
         all_costs = np.hstack(found)
         lowest = all_costs.argmin(axis=1)[:, None]
         return (

@@ -3,8 +3,9 @@
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.assumptions import Assumptions, risk_notices
+from windfolio.equilibrium.assumptions import Assumptions, kink_notices, price_notices, risk_notices
 from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
+from windfolio.equilibrium.reaction import Reactions
 from windfolio.equilibrium.result import (
     Certificate,
     Equilibrium,
@@ -15,7 +16,7 @@ from windfolio.equilibrium.result import (
     Trade,
 )
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
-from windfolio.equilibrium.uniqueness import prove
+from windfolio.equilibrium.uniqueness import Prover
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS, one_period_risk
 from windfolio.scenario import Scenario
@@ -38,9 +39,15 @@ class Outcomes:
         self._exposures = {
             market: SupplierExposure(self._compiled, market) for market in self._compiled.markets
         }
+        inputs = [*self._ledger.inputs, *(p for one in self._exposures.values() for p in one.inputs)]
+        self.reported = self._compiled.reported_variables(inputs)
+        self.prove, self._reactions = Prover(search, self.reported), Reactions(self._compiled)
 
-    def describe(self, found: Found, rows: slice, scenario: Scenario) -> Equilibrium:
-        """The equilibrium that `rows` make up: one row, or one for each period of a price series."""
+    def describe(self, found: Found, rows: slice, scenario: Scenario, react: bool = False) -> Equilibrium:
+        """The equilibrium that `rows` make up: one row, or one for each period of a price series.
+
+        `react` allows the search for `largest_gain_with_reaction`, which takes many solves.
+        """
         compiled, values = self._compiled, take_rows(found.values, rows)
         row_numbers = range(len(found.solved))[rows]
         residual = self._search.confirmed_residual(values, first_row=row_numbers[0])
@@ -48,7 +55,8 @@ class Outcomes:
         for name, figures in table.items():
             if not np.isfinite(figures).all():
                 raise UnsolvedRowError(row_numbers[0], f"the model's {name} is not a finite number there.")
-        proofs = prove(self._search, values)
+        proofs, gain = self.prove(values), float(found.gain[rows].max())
+        gain_with_reaction, gainer = self._reactions.largest_gain(values, gain, react)
         tail_level = scenario.portfolio.tail_level if scenario.portfolio else DEFAULT_TAIL_LEVEL
         return Equilibrium(
             scenario=scenario.name,
@@ -63,16 +71,23 @@ class Outcomes:
             variables={name: _mean(values[position]) for name, position in compiled.own_variables.items()},
             certificate=Certificate(
                 residual=residual,
-                largest_deviation_gain=float(found.gain[rows].max()),
+                largest_deviation_gain=gain,
                 restarts=int(found.restarts[rows].max()),
-                uniqueness="proved" if proofs.unique else "not proved",
+                uniqueness="not proved" if proofs.unproved else "proved",
                 convexity=proofs.convexity,
                 diagonal_dominance=proofs.diagonal_dominance,
                 p_matrix=proofs.p_matrix,
+                unique_variables=compiled.names_of(set(self.reported) - proofs.unproved),
+                unproved_variables=compiled.names_of(proofs.unproved),
+                held_variables=compiled.names_of(self._reactions.held),
+                largest_gain_with_reaction=gain_with_reaction,
+                player_gaining_with_reaction=gainer,
             ),
             warnings=[
                 *self._assumptions.notices(table),
                 *risk_notices(self._exposures.values()),
+                *price_notices(compiled, values),
+                *kink_notices(compiled, values),
                 *(Notice(code=code, message=text) for code, text in unused_key_notices(scenario)),
             ],
             series=self._series(table) if compiled.series else None,
@@ -87,6 +102,8 @@ class Outcomes:
     def _market(self, table: Figures, values: Values, market: str, tail_level: float) -> MarketOutcome:
         place, (_, exposure) = self._compiled.markets.index(market), self._exposures[market](values)
         risk = {measure: _mean(one_period_risk(measure, exposure, tail_level)) for measure in RISK_UNITS}
+        if not np.isfinite(list(risk.values())).all():
+            raise UnsolvedRowError(0, f"the risk of {market} is not a finite number there.")
         figures = {name: _mean(table[name][place]) for name in self._ledger.market_figures}
         return MarketOutcome.model_validate(
             {**figures, "day_ahead_price": _mean(table["zonal_price"][place]), "risk": risk}

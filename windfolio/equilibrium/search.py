@@ -9,7 +9,7 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.deviation import QUICK, THOROUGH, Deviations
-from windfolio.errors import SolveError
+from windfolio.errors import SolveError, argument
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.solvers.driver import solve_stages
 from windfolio.solvers.registry import Solver
@@ -45,6 +45,11 @@ class Found:
     def rejected(self) -> Array:
         return np.flatnonzero(~self.solved | (self.deviator >= 0))
 
+    def take(self, rows: Array) -> "Found":
+        columns = (self.solved, self.gain, self.deviator, self.restarts)
+        solved, gain, deviator, restarts = (column[rows] for column in columns)
+        return Found(take_rows(self.values, rows), solved, gain, deviator, restarts, self.searched)
+
 
 class EquilibriumSearch:
     """`thorough` searches every deviation on a fine grid. Otherwise a proof of convexity stands in for it."""
@@ -57,6 +62,8 @@ class EquilibriumSearch:
         everyone = (Deviations(compiled, player) for player in compiled.declared.players)
         self.players = [player for player in everyone if player.positions]
         self._decisions = frozenset(position for player in self.players for position in player.positions)
+        self.kept_near = self._decisions
+        """The variables for which `stay_near` holds."""
         problem = compiled.problem
         self.stages = problem.stages if needed is None else problem.stages_for([*needed, *self._decisions])
 
@@ -79,7 +86,17 @@ class EquilibriumSearch:
         return float(residuals.max())
 
     def _attempt(self, values: Values, stay_near: bool) -> Found:
-        near = self._decisions if stay_near else frozenset()
+        found, kinks = self._solve_and_judge(values, stay_near), self.compiled.kinks
+        if kinks is not None and len(rows := np.flatnonzero(~found.solved)):
+            start = kinks.switched_on(self.compiled.problem, take_rows(found.values, rows))
+            again = self._solve_and_judge(start, stay_near=True)
+            accepted = np.flatnonzero(again.solved & (again.deviator < 0))
+            if len(accepted):
+                self._merge(found, rows[accepted], again.take(accepted))
+        return found
+
+    def _solve_and_judge(self, values: Values, stay_near: bool) -> Found:
+        near = self.kept_near if stay_near else frozenset()
         values, solved = solve_stages(self.stages, values, self.solver, near)
         count = len(solved)
         found = Found(values, solved, np.zeros(count), np.full(count, -1), np.zeros(count, dtype=int))
@@ -111,7 +128,10 @@ class EquilibriumSearch:
     def _merge(self, found: Found, rows: Array, again: Found) -> None:
         count = len(found.solved)
         found.searched |= again.searched
-        for position in (position for stage in self.stages for position in stage.own):
+        positions = [position for stage in self.stages for position in stage.own]
+        if self.compiled.kinks is not None:
+            positions.append(self.compiled.problem.position(self.compiled.kinks.switch))
+        for position in positions:
             column = np.broadcast_to(found.values[position], count).copy()
             column[rows] = again.values[position]
             found.values[position] = column
@@ -128,12 +148,20 @@ class EquilibriumSearch:
         failing = next(
             (s for s in self.stages if not self.compiled.problem.pyomo_residuals(values, [s])[1][0]), None
         )
-        names = [condition.variable.name for condition in failing.conditions] if failing else []
+        declared = len(self.compiled.declared.conditions)
+        conditions = [
+            self.compiled.problem.conditions[p] for p in (failing.own if failing else []) if p < declared
+        ]
+        names = [condition.variable.name for condition in conditions]
         which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "") if names else "the model"
-        program = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
-        cure = "Check that each cost has a minimum, or try another --solver."
-        if any(self.compiled.has_kink(player.player.objective) for player in self.players):
-            cure = (
-                "A minimum on a kink (abs, Expr_if) meets no condition: write each side as its own variable."
-            )
-        return f"{self.solver.name} could not meet the conditions of {which}. {cure}{program}"
+        other = f"another {argument('solver')}"
+        if self.solver.last_failure:
+            return f"{self.solver.name} crashed on the conditions of {which}: {self.solver.last_failure}"
+        functions = [condition.function for condition in conditions]
+        if not np.isfinite(self.compiled.problem.evaluate(functions, values)).all():
+            cure = "One is not a finite number there. Check the numbers in it, and start where it is defined."
+        elif any(map(self.compiled.has_kink, functions)):
+            cure = f"A condition that jumps (abs, Expr_if) may have no solution. Or try {other}."
+        else:
+            cure = f"Check that each cost has a minimum and that all limits can be met, or try {other}."
+        return f"{self.solver.name} could not meet the conditions of {which}. {cure}"

@@ -12,7 +12,7 @@ from windfolio.equilibrium.outcome import Outcomes
 from windfolio.equilibrium.result import Equilibrium, MultiStart, Notice
 from windfolio.equilibrium.reuse import refuse_frozen_prices
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario, load_scenario
@@ -50,14 +50,19 @@ def solve_game(
     progress: Progress | None = None,
 ) -> Equilibrium:
     if not 1 <= starts <= MAX_STARTS or seed < 0:
-        raise InputError(f"--starts must be from 1 to {MAX_STARTS}, and --seed at least 0.")
+        raise InputError(
+            f"{argument('starts')} must be from 1 to {MAX_STARTS}, and {argument('seed')} at least 0."
+        )
     refuse_frozen_prices(compiled)
     chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
     search = EquilibriumSearch(compiled, chosen, thorough=True)
     outcomes = Outcomes(search)
     try:
-        distinct, unsolved = _from_starts(search, starts, seed, progress)
-        equilibria = [outcomes.describe(found, slice(None), compiled.scenario) for found in distinct]
+        distinct, unsolved = _from_starts(search, outcomes, starts, seed, progress)
+        equilibria = [
+            outcomes.describe(found, slice(None), compiled.scenario, react=found is distinct[0])
+            for found in distinct
+        ]
     except UnsolvedRowError as error:
         period = f", period {error.row + 1}" if compiled.series else ""
         raise error.about(compiled.scenario.origin + period) from None
@@ -73,23 +78,33 @@ def solve_game(
 
 
 def _from_starts(
-    search: EquilibriumSearch, starts: int, seed: int, progress: Progress | None
+    search: EquilibriumSearch, outcomes: Outcomes, starts: int, seed: int, progress: Progress | None
 ) -> tuple[list[Found], int]:
     """The distinct equilibria, and how many starts led to none."""
     random, initial = np.random.default_rng(seed), search.compiled.initial_values()
     distinct: list[Found] = []
     failures: list[UnsolvedRowError] = []
+    decisions = {position for player in search.players for position in player.positions}
+    loose = set(range(len(search.compiled.declared.conditions))) - decisions
     for start in range(starts):
         if progress:
             progress(start, starts)
+        values = initial
+        if start:
+            values = _random_start(search, initial, random)
+            centre = distinct[0].values if distinct else initial
+            _scatter(search.compiled, values, centre, sorted(loose), np.random.default_rng([seed, start]))
+            search.kept_near = frozenset(decisions | loose)
         try:
-            found = search.find(
-                _random_start(search, initial, random) if start else initial, stay_near=start > 0
-            )
+            found = search.find(values, stay_near=start > 0)
         except UnsolvedRowError as error:
             failures.append(error)
             continue
-        if not any(_same_decisions(search, found.values, other.values) for other in distinct):
+        if starts > 1 and not distinct:
+            # Nothing is learnt by starting elsewhere in a variable that is proved unique.
+            unproved = search.compiled.problem.stages_for(outcomes.prove(found.values).unproved)
+            loose &= {position for stage in unproved for position in stage.own}
+        if not any(_same_point(outcomes.reported, found.values, other.values) for other in distinct):
             distinct.append(found)
     if not distinct:
         raise failures[0]
@@ -106,8 +121,20 @@ def _random_start(search: EquilibriumSearch, initial: Values, random: np.random.
     return values
 
 
-def _same_decisions(search: EquilibriumSearch, first: Values, second: Values) -> bool:
-    positions = (position for player in search.players for position in player.positions)
+def _scatter(
+    compiled: CompiledGame, values: Values, centre: Values, positions: list[int], random: np.random.Generator
+) -> None:
+    """Random starts for the variables that no player decides, from near `centre` to far from it."""
+    conditions = (compiled.problem.conditions[position] for position in positions)
+    bounds = compiled.compile(bound for condition in conditions for bound in condition.bounds())(values)[:, 0]
+    for position, lower, upper in zip(positions, bounds[0::2], bounds[1::2], strict=True):
+        middle = centre[position][0]
+        around = middle + max(1.0, abs(middle)) * random.standard_cauchy()
+        start = random.uniform(lower, upper) if np.isfinite(upper - lower) else np.clip(around, lower, upper)
+        values[position] = np.array([start])
+
+
+def _same_point(positions: list[int], first: Values, second: Values) -> bool:
     return all(np.allclose(first[p], second[p], _SAME_POINT, _SAME_POINT) for p in positions)
 
 

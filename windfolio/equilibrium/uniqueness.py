@@ -3,24 +3,35 @@
 First a box is found that holds every KKT point. If the Jacobian is a P-matrix all over it, there is only one
 such point (Gale and Nikaido). Two forms show a P-matrix: a dominant diagonal (Prop. 5 and 8), and
 diag(D) + c·1ᵀ with D > 0 and c ≥ 0, which the price game has for any number of markets.
+
+The players' decisions are tried first, with all that they depend on. Then each other stage is tried in turn,
+if all that it is given is unique: a linear one as in monotone.py, and any other as above.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.sparse import csr_array
+
 from windfolio.equilibrium.box import Box
+from windfolio.equilibrium.monotone import unique_variables
 from windfolio.equilibrium.result import Finding
 from windfolio.equilibrium.search import EquilibriumSearch
 from windfolio.expressions.compiled import Values
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.enclosure import Enclose, Enclosure, Interval
 from windfolio.expressions.fold import Expr
+from windfolio.solvers.stage import Stage
 
 _MOST_VARIABLES = 120
 _NARROWING_SWEEPS = 4
 _STEPS_IN_WIDTHS = [2.0**power for power in range(-4, 9)]
 # Bounds are not rounded outwards, so a margin must stand this far clear of rounding.
 _ROUNDING = 1e-11
+# An earlier stage's solution is known only this well, as a share of its size.
+_SOLVED_WITHIN = 1e-6
 
 
 @dataclass(frozen=True)
@@ -28,10 +39,8 @@ class Proofs:
     convexity: Finding
     diagonal_dominance: Finding
     p_matrix: Finding
-
-    @property
-    def unique(self) -> bool:
-        return "proved" in (self.diagonal_dominance, self.p_matrix)
+    unproved: frozenset[int]
+    """The positions of the reported variables that may differ from one equilibrium to another."""
 
 
 def _finding(everywhere: bool, here: bool) -> Finding:
@@ -88,46 +97,116 @@ def _narrow(box: Box, ranges: dict[int, Interval], position: int, function: Expr
                 break
 
 
-def prove(search: EquilibriumSearch, values: Values) -> Proofs:
-    compiled, players = search.compiled, search.players
-    problem, declared, box = compiled.problem, compiled.declared, Box(compiled, values)
-    convexity = _finding(
-        all(player.is_convex(values, box) for player in players),
-        all(player.is_convex_over(box, {}) for player in players),
-    )
-    widths = {
-        position: float(player.width(values, place).max())
-        for player in players
-        for place, position in enumerate(player.positions)
-    }
-    settled = (
-        {problem.position(variable) for variable in declared.regime.variables} if declared.regime else set()
-    )
-    stages = [stage for stage in problem.stages_for(widths) if not settled.issuperset(stage.own)]
-    positions = [position for stage in stages for position in stage.own]
-    conditions = [problem.conditions[position] for position in positions]
-    # Kinks and hand-written conditions allow equilibria at which these conditions do not hold.
-    if (
-        len(positions) > _MOST_VARIABLES
-        or not all(compiled.has_smooth_marginal_cost(player.player) for player in players)
-        or any(compiled.has_kink(c.function) for c in conditions)
-    ):
-        return Proofs(convexity, "not proved", "not proved")
+class Prover:
+    """`reported` are the positions of the variables that move a reported figure."""
 
-    gradient = Gradient([condition.variable for condition in conditions], declared.moments.derivative)
-    jacobian = [[gradient(c.function).get(column, 0) for column in range(len(positions))] for c in conditions]
-    here = _matrix_tests(box.enclose({}), jacobian)
-    everywhere = (False, False)
-    bounds = compiled.compile(bound for condition in conditions for bound in condition.bounds())(values)
-    ranges = {
-        p: (float(bounds[2 * k].min()), float(bounds[2 * k + 1].max())) for k, p in enumerate(positions)
-    }
-    for _ in range(_NARROWING_SWEEPS if any(here) else 0):
-        before = dict(ranges)
-        for position, condition in zip(positions, conditions, strict=True):
-            _narrow(box, ranges, position, condition.function, widths.get(position, 1.0))
-        if all(math.isfinite(high - low) for low, high in ranges.values()):
-            everywhere = _matrix_tests(box.enclose(ranges), jacobian)
-        if everywhere == here or ranges == before:
-            break
-    return Proofs(convexity, _finding(everywhere[0], here[0]), _finding(everywhere[1], here[1]))
+    def __init__(self, search: EquilibriumSearch, reported: Iterable[int]) -> None:
+        self._compiled, self._players, self._reported = search.compiled, search.players, frozenset(reported)
+        compiled, problem, regime = self._compiled, search.compiled.problem, search.compiled.declared.regime
+        self._anticipated = {problem.position(variable) for variable in regime.variables} if regime else set()
+        # With kinks, hand-written conditions or curved constraints, an equilibrium may be no KKT point.
+        self._unruled = {
+            position
+            for player in self._players
+            if not compiled.has_smooth_marginal_cost(player.player)
+            or (player.limits and not player.limits.are_linear)
+            for position in player.positions
+        }
+        self._linear_findings: dict[tuple[Stage, bytes], set[int]] = {}
+
+    def __call__(self, values: Values) -> Proofs:
+        problem, players, box = self._compiled.problem, self._players, Box(self._compiled, values)
+        convexity = _finding(
+            all(player.is_convex(values, box) for player in players),
+            all(player.is_convex_over(box, {}) for player in players),
+        )
+        widths = {
+            position: float(player.width(values, place).max())
+            for player in players
+            for place, position in enumerate(player.positions)
+        }
+        stages = [
+            stage for stage in problem.stages_for(widths) if not self._anticipated.issuperset(stage.own)
+        ]
+        decisive = [position for stage in stages for position in stage.own]
+        findings = self._on_intervals(decisive, values, box, widths)
+        unique = self._anticipated | set(decisive if "proved" in findings else ())
+        for stage in problem.stages_for(self._reported):
+            given = [position for position in stage.context if position < len(problem.conditions)]
+            if unique.issuperset(stage.own) or not unique.issuperset(given) or not self._rules(stage.own):
+                continue
+            unique |= self._if_linear(stage, values)
+            if not unique.issuperset(stage.own) and stage.own != decisive:
+                box = Box(self._compiled, _blurred(values, given))
+                unique.update(
+                    stage.own if "proved" in self._on_intervals(stage.own, values, box, widths) else ()
+                )
+        return Proofs(convexity, *findings, self._reported - unique)
+
+    def _rules(self, positions: list[int]) -> bool:
+        """Whether every equilibrium meets these conditions, and their derivatives tell how they move."""
+        conditions = self._compiled.problem.conditions
+        return self._unruled.isdisjoint(positions) and not any(
+            self._compiled.has_kink(conditions[position].function) for position in positions
+        )
+
+    def _if_linear(self, stage: Stage, values: Values) -> set[int]:
+        problem, system, entries = self._compiled.problem, stage.of_values(values), stage.constant_jacobian
+        if entries is None:
+            expressions = [entry for row in stage.jacobian for entry in row.values()]
+            if any(p < len(problem.conditions) for entry in expressions for p in problem.uses(entry)):
+                return set()
+            entries = problem.compile(expressions)(values)
+        if (entries != entries[:, :1]).any():
+            return set()
+        is_free = (np.isinf(system.lower) & np.isinf(system.upper)).all(axis=1)
+        key = stage, entries[:, 0].tobytes() + is_free.tobytes()
+        if key not in self._linear_findings:
+            pattern = stage.pattern
+            matrix = csr_array((entries[:, 0], (pattern.rows, pattern.columns)), shape=(pattern.size,) * 2)
+            self._linear_findings[key] = set(np.array(stage.own)[unique_variables(matrix, is_free)].tolist())
+        return self._linear_findings[key]
+
+    def _on_intervals(
+        self, positions: list[int], values: Values, box: Box, widths: dict[int, float]
+    ) -> tuple[Finding, Finding]:
+        """Whether the Jacobian has a dominant diagonal, and whether it is diag(D) + c·1ᵀ."""
+        if len(positions) > _MOST_VARIABLES or not self._rules(positions):
+            return "not proved", "not proved"
+        compiled, at_solution = self._compiled, box.enclose({})
+        conditions = [compiled.problem.conditions[position] for position in positions]
+        gradient = Gradient([c.variable for c in conditions], compiled.declared.moments.derivative)
+        functions = [c.function for c in conditions]
+        for place, c in enumerate(conditions):
+            # An equation may have been written with either sign.
+            if (
+                c.lower is None
+                and c.upper is None
+                and at_solution(gradient(c.function).get(place, 0)).range[1] < 0
+            ):
+                functions[place] = -c.function
+        jacobian = [[gradient(f).get(column, 0) for column in range(len(positions))] for f in functions]
+        here, everywhere = _matrix_tests(at_solution, jacobian), (False, False)
+        bounds = compiled.compile(bound for condition in conditions for bound in condition.bounds())(values)
+        ranges = {
+            p: (float(bounds[2 * k].min()), float(bounds[2 * k + 1].max())) for k, p in enumerate(positions)
+        }
+        for _ in range(_NARROWING_SWEEPS if any(here) else 0):
+            before = dict(ranges)
+            for position, function in zip(positions, functions, strict=True):
+                _narrow(box, ranges, position, function, widths.get(position, 1.0))
+            if all(math.isfinite(high - low) for low, high in ranges.values()):
+                everywhere = _matrix_tests(box.enclose(ranges), jacobian)
+            if everywhere == here or ranges == before:
+                break
+        return _finding(everywhere[0], here[0]), _finding(everywhere[1], here[1])
+
+
+def _blurred(values: Values, positions: Iterable[int]) -> Values:
+    """For a box in which a slope that is zero at the exact solution cannot pass for a positive one."""
+    values = list(values)
+    for position in positions:
+        low, high = values[position].min(), values[position].max()
+        margin = _SOLVED_WITHIN * max(1.0, abs(low), abs(high))
+        values[position] = np.array([low - margin, high + margin])
+    return values

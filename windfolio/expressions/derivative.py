@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from pyomo.core.expr import Expr_if, cos, log, sin
+from pyomo.core.expr import Expr_if, cos, cosh, log, sin, sinh, sqrt
 
 from windfolio.expressions.fold import Expr, Fold, is_zero
 
@@ -22,6 +22,14 @@ _OUTER: dict[str, Callable[[Expr, Expr], Expr]] = {
     "abs": lambda node, inner: Expr_if(inner >= 0, 1, -1),
     "sin": lambda node, inner: cos(inner),
     "cos": lambda node, inner: -sin(inner),
+    "tan": lambda node, inner: 1 + node**2,
+    "asin": lambda node, inner: 1 / sqrt(1 - inner**2),
+    "acos": lambda node, inner: -1 / sqrt(1 - inner**2),
+    "sinh": lambda node, inner: cosh(inner),
+    "cosh": lambda node, inner: sinh(inner),
+    "asinh": lambda node, inner: 1 / sqrt(inner**2 + 1),
+    "acosh": lambda node, inner: 1 / sqrt(inner**2 - 1),
+    "atanh": lambda node, inner: 1 / (1 - inner**2),
     "tanh": lambda node, inner: 1 - node**2,
     "atan": lambda node, inner: 1 / (1 + inner**2),
     "negation": lambda node, inner: -1,

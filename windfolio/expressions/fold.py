@@ -1,5 +1,6 @@
 """A walk over a Pyomo expression that visits each shared part once."""
 
+import operator
 from collections.abc import Callable
 from functools import cache
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -14,7 +15,10 @@ Expr: TypeAlias = Any
 T = TypeVar("T")
 
 _NUMBERS = (float, int, np.number)
-FUNCTIONS = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tanh", "atan")
+FUNCTIONS = (
+    *("exp", "log", "log10", "sqrt", "abs"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+)
 _OPERATIONS = (
     (pyomo_expr.SumExpression, "sum"),
     (pyomo_expr.ProductExpression, "product"),
@@ -29,6 +33,10 @@ _OPERATIONS = (
 
 def is_number(node: Expr) -> bool:
     return isinstance(node, _NUMBERS)
+
+
+def is_variable(node: Expr) -> bool:
+    return not is_number(node) and node.is_variable_type()
 
 
 def is_zero(node: Expr) -> bool:
@@ -49,7 +57,7 @@ def _operation(node: Expr) -> str:
     if name is None or name == "function":
         raise InputError(
             f"the operation '{node.getname()}' cannot be compiled. "
-            f"Write it with + - * / **, {', '.join(FUNCTIONS)} or Expr_if on one inequality."
+            "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on one inequality."
         )
     return name
 
@@ -70,12 +78,18 @@ class Fold(Generic[T]):
             return seen[1]
         if isinstance(node, _NUMBERS):
             return self.number(float(node))
-        if not node.is_expression_type():
-            result = self.number(float(node())) if node.is_constant() else self.symbol(node)
-        elif node.is_named_expression_type():
-            result = self.named(node)
-        else:
-            result = self.combine(_operation(node), node, [self(child) for child in node.args])
+        try:
+            if not node.is_expression_type():
+                result = self.number(float(node())) if node.is_constant() else self.symbol(node)
+            elif node.is_named_expression_type():
+                result = self.named(node)
+            else:
+                result = self.combine(_operation(node), node, [self(child) for child in node.args])
+        except RecursionError:
+            raise InputError(
+                "an expression, or its derivative, is nested hundreds of levels deep or holds itself. "
+                "Give a part of it a variable of its own, defined in a condition."
+            ) from None
         self._seen[id(node)] = (node, result)
         return result
 
@@ -109,6 +123,20 @@ class Uses(Fold[frozenset[int]]):
     def combine(self, operation: str, node: Expr, children: list[frozenset[int]]) -> frozenset[int]:
         largest = max(children, key=len, default=frozenset[int]())
         return largest if all(child <= largest for child in children) else largest.union(*children)
+
+
+PYOMO_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    **{name: getattr(pyomo_expr, name, abs) for name in FUNCTIONS},
+    "sum": lambda *terms: sum(terms),
+    "product": operator.mul,
+    "division": operator.truediv,
+    "power": operator.pow,
+    "negation": operator.neg,
+    "<": operator.lt,
+    "<=": operator.le,
+    "if": pyomo_expr.Expr_if,
+}
+"""What builds each operation from its arguments. On plain numbers, these give plain numbers."""
 
 
 class Holds(Fold[bool]):

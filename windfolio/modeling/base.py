@@ -16,7 +16,8 @@ from windfolio.modeling.arguments import Relations, listed, require_expression, 
 from windfolio.modeling.declarations import Declaration, Limit, Player, ScenarioMismatchError
 from windfolio.modeling.places import Place, calling_place
 from windfolio.scenario import Scenario
-from windfolio.solvers.conditions import ComponentError, ConditionList, on_own_bounds, read_conditions
+from windfolio.solvers.components import ComponentError
+from windfolio.solvers.conditions import ConditionList, on_own_bounds, read_conditions
 
 
 class BaseGame(pyo.ConcreteModel):

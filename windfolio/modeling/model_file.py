@@ -3,24 +3,28 @@
 import io
 import sys
 import traceback
-from collections.abc import Mapping
-from contextlib import redirect_stdout
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
-from typing import TextIO
+from typing import Any, TextIO
+
+import pyomo.core as pyo
 
 from windfolio.errors import InputError, SolveError
 from windfolio.files.text import read_text
 from windfolio.modeling.base import BaseGame
 from windfolio.modeling.declarations import ScenarioMismatchError
 from windfolio.modeling.game import values_hidden
+from windfolio.modeling.places import Place, place_that_causes
+from windfolio.modeling.siblings import MAX_MODEL_BYTES, importable, read_siblings
 from windfolio.scenario import Scenario
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.backends import quiet_pyomo
+from windfolio.solvers.components import ComponentError, fault_in
 
-MAX_MODEL_BYTES = 1_000_000
 _MODULE_NAME = "windfolio_model_file"
 _HINTS = {
     "Implicit conversion of Pyomo": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
@@ -48,14 +52,15 @@ class ModelFile:
             raise InputError(f"{scenario.origin}: model: there is no design '{scenario.model}'. {cure}")
         try:
             text = read_text(path, MAX_MODEL_BYTES)
+            modules = {} if scenario.model in bundled else read_siblings(path, text)
         except InputError as error:
             raise InputError(f"{scenario.origin}: model: {error}") from None
-        return cls(scenario.model if scenario.model in bundled else path.name, str(path), text)
+        return cls(scenario.model if scenario.model in bundled else path.name, str(path), text, modules)
 
     def _run(self, scenario: Scenario, printed_to: TextIO) -> object:
         module = sys.modules[_MODULE_NAME] = ModuleType(_MODULE_NAME)
         module.__file__ = self.path
-        with redirect_stdout(printed_to):
+        with redirect_stdout(printed_to), importable(Path(self.path).parent, self.modules):
             exec(compile(self.text, self.path, "exec"), module.__dict__)
             if not callable(getattr(module, "build", None)):
                 raise InputError("it defines no build(scenario). Start from a copy made by `new`.")
@@ -68,37 +73,70 @@ class ModelFile:
             with quiet_pyomo():
                 self._run(scenario, io.StringIO())
         except Exception as error:
-            line = self._line(error)
-            return f"{self.path}, line {line}" if line else self.path
+            place = self._place(error)
+            return f"{place[0]}, line {place[1]}" if place else self.path
         finally:
             values_hidden.reset(token)
         return None
 
     def build(self, scenario: Scenario) -> BaseGame:
-        try:
+        """The finished game."""
+        with self.explaining():
             # A modeler's print() and Pyomo's log must not end up in `--json`.
             game = self._run(scenario, sys.stderr or io.StringIO())
             if not isinstance(game, BaseGame):
                 raise InputError("build(scenario) must return the Game that it made. End it with `return m`.")
+        with self.explaining(game), redirect_stdout(sys.stderr or io.StringIO()):
             game.finish()
+        return game
+
+    @contextmanager
+    def explaining(self, game: BaseGame | None = None) -> Iterator[None]:
+        """Whatever goes wrong within this is the model's fault, and becomes an InputError with its line.
+
+        Do not nest it, or the message names the file twice.
+        """
+        try:
+            yield
         except (ScenarioMismatchError, SolveError):
             raise
         except (Exception, SystemExit) as error:
-            raise InputError(self._describe(error)) from error
-        return game
+            place = self._place(error)
+            if place is None and game is not None and isinstance(error, ComponentError):
+                place = self._place_of_fault(game, error.component) or game.place_of(error.component)
+            raise InputError(self._describe(error, place)) from error
 
-    def _line(self, error: BaseException) -> int | None:
-        if isinstance(error, SyntaxError) and error.filename == self.path:
-            return error.lineno
-        frames = traceback.extract_tb(error.__traceback__)
-        return next((frame.lineno for frame in reversed(frames) if frame.filename == self.path), None)
+    @property
+    def _texts(self) -> dict[str, str]:
+        folder = Path(self.path).parent
+        return {self.path: self.text} | {str(folder / path): text for path, text in self.modules.items()}
 
-    def _describe(self, error: BaseException) -> str:
+    def _place(self, error: BaseException) -> Place | None:
+        texts = self._texts
+        if isinstance(error, SyntaxError) and error.filename in texts and error.lineno:
+            return error.filename, error.lineno
+        frames = reversed(traceback.extract_tb(error.__traceback__))
+        return next(((f.filename, f.lineno) for f in frames if f.filename in texts and f.lineno), None)
+
+    def _place_of_fault(self, game: BaseGame, symbol: Any) -> Place | None:
+        """A bound or a value can be set anywhere, long after its variable was declared."""
+        if getattr(symbol, "ctype", None) not in (pyo.Var, pyo.Param) or not (fault := fault_in(symbol)):
+            return None
+
+        def has_fault(local_values: list[Any]) -> bool:
+            twins = (m.find_component(symbol.name) for m in local_values if isinstance(m, BaseGame))
+            return any(twin is not None and fault_in(twin) == fault for twin in twins)
+
+        with quiet_pyomo():
+            return place_that_causes(has_fault, lambda: self._run(game.scenario, io.StringIO()), self._texts)
+
+    def _describe(self, error: BaseException, place: Place | None) -> str:
         problem = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         if isinstance(error, SyntaxError):
             problem = f"SyntaxError: {error.msg}"
         problem = next((hint for sign, hint in _HINTS.items() if sign in problem), problem)
-        line, source = self._line(error), self.text.split("\n")
-        if line is None or not 0 < line <= len(source):
+        path, line = place or (self.path, 0)
+        source = self._texts.get(path, "").split("\n")
+        if path not in self._texts or not 0 < line <= len(source):
             return f"{self.path}: {problem}"
-        return f"{self.path}, line {line}: {problem}\n    {source[line - 1].strip()}"
+        return f"{path}, line {line}: {problem}\n    {source[line - 1].strip()}"

@@ -2,9 +2,7 @@
 
 from collections.abc import Sequence
 
-from pyomo.core.expr.visitor import _ToStringVisitor
-
-from windfolio.expressions.fold import Expr, Fold, is_number
+from windfolio.expressions.fold import Expr, Fold
 from windfolio.modeling.game import Game
 from windfolio.solvers.conditions import Condition
 
@@ -14,19 +12,43 @@ _MOMENTS = (
 )
 
 
-class _ByName(_ToStringVisitor):
-    """Pyomo's printer, which would otherwise spell a named expression out at every use."""
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_INFIX = {"product": ("*", _PRODUCT), "division": ("/", _PRODUCT), "power": ("**", _POWER)}
 
-    def visiting_potential_leaf(self, node: Expr) -> tuple[bool, str | None]:
-        if is_number(node):
-            return True, f"{node:.6g}"
-        if hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
-            return True, node.name
-        return super().visiting_potential_leaf(node)
+
+class _Text(Fold[tuple[str, int]]):
+    """Text, and how tightly it binds. Pyomo's printer would spell a named expression out at every use."""
+
+    def number(self, value: float) -> tuple[str, int]:
+        return f"{value:.6g}", _ATOM if value >= 0 else _PRODUCT
+
+    def symbol(self, node: Expr) -> tuple[str, int]:
+        return node.name, _ATOM
+
+    named = symbol
+
+    def combine(self, operation: str, node: Expr, children: list[tuple[str, int]]) -> tuple[str, int]:
+        def text(place: int, at_least: int) -> str:
+            words, binding = children[place]
+            return words if binding >= at_least else f"({words})"
+
+        texts = [words for words, _ in children]
+        if operation == "sum":
+            signed = (f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in texts[1:])
+            return "".join([*(texts[:1] or "0"), *signed]), _SUM
+        if operation == "negation" or (operation == "product" and texts[0] == "-1"):
+            return "-" + text(-1, _POWER if texts[-1][0] == "-" else _PRODUCT), _PRODUCT
+        if operation in _INFIX:
+            sign, binding = _INFIX[operation]
+            left = text(0, _ATOM if operation == "power" else binding)
+            return left + sign + text(1, binding + 1), binding
+        if operation in ("<", "<="):
+            return f" {operation} ".join(texts), _SUM
+        return f"{'Expr_if' if operation == 'if' else operation}({', '.join(texts)})", _ATOM
 
 
 def _text(expression: Expr) -> str:
-    return _ByName(verbose=False, smap=None).dfs_postorder_stack(expression)
+    return _Text()(expression)[0]
 
 
 class _NamedParts(Fold[None]):

@@ -1,5 +1,6 @@
 """Programs that solve a reformulated model: those in the CasADi wheel, and executables that Pyomo calls."""
 
+import io
 import logging
 import os
 import sys
@@ -9,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from shutil import which
+from tempfile import TemporaryDirectory
 from typing import Any, Protocol
 
 import casadi as ca
@@ -22,6 +24,7 @@ Run = Callable[[], None]
 """Solve a model from its current values, and leave the last point in its variables, good or not."""
 
 _TIME_LIMIT_S = 300
+_LINES_QUOTED, _CHARACTERS_QUOTED = 6, 800
 
 
 def _ipopt_options(polish: bool) -> dict[str, Any]:
@@ -62,7 +65,7 @@ class CasadiBackend:
             highest.append(np.inf if upper is None else 0.0)
         column = to_casadi([model.objective.expr, *bodies], [*variables, *parameters], ca.vertcat(x, p))
         nlp = {"x": x, "p": p, "f": column[0], "g": column[1:]}
-        solver = ca.nlpsol("nlp", self.plugin, nlp, self._options(polish))
+        solver = ca.nlpsol("nlp", self.plugin, nlp, self.options(polish))
 
         @ctrl_c_deferred()
         def run() -> None:
@@ -79,7 +82,7 @@ class CasadiBackend:
 
         return run
 
-    def _options(self, polish: bool) -> dict[str, Any]:
+    def options(self, polish: bool) -> dict[str, Any]:
         quiet = {
             "print_time": False,
             "error_on_fail": False,
@@ -87,22 +90,34 @@ class CasadiBackend:
             "calc_lam_p": False,
         }
         if self.plugin == "ipopt":
-            return {**quiet, "ipopt": {**_ipopt_options(polish), "sb": "yes"}}
+            # With no name, it reads no ipopt.opt from the working folder, which could make it print.
+            return {**quiet, "ipopt": {**_ipopt_options(polish), "sb": "yes", "option_file_name": ""}}
         tolerance = 1e-13 if polish else 1e-10
         options = {"primal_tolerance": tolerance, "dual_tolerance": tolerance, "max_iterations": 400}
         return {**quiet, "uno": {"preset": "filtersqp", "logger": "SILENT", **options}}
 
 
+class ProgramError(Exception):
+    """A solver crashed, could not start, or gave no point. The message has its own words."""
+
+
 @contextmanager
-def quiet_pyomo() -> Iterator[None]:
-    """Pyomo logs to standard output, where it would corrupt `--json`."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+def quiet_pyomo() -> Iterator[io.StringIO]:
+    """Keeps what Pyomo logs, which would go to standard output and corrupt `--json`."""
+    logger, kept = logging.getLogger("pyomo"), io.StringIO()
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [logging.StreamHandler(kept)], False
     try:
-        yield
+        yield kept
     finally:
-        logger.setLevel(level)
+        logger.handlers, logger.propagate = before
+
+
+def _last_words(*texts: str) -> str:
+    lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
+    # Pyomo's own log file starts with the command line.
+    said = [line for line in lines if not line.startswith(("Solver command line:", "Solver log:"))]
+    return " | ".join(said[-_LINES_QUOTED:])[-_CHARACTERS_QUOTED:]
 
 
 @dataclass(frozen=True)
@@ -127,12 +142,23 @@ class ExecutableBackend:
             solver.options.convergence_tolerance = 1e-12
 
         def run() -> None:
-            with quiet_pyomo(), _library_path(self.library_folder):
-                results = solver.solve(model, load_solutions=False, timelimit=_TIME_LIMIT_S)
-                if len(results.solution):
+            with quiet_pyomo() as logged, _library_path(self.library_folder), TemporaryDirectory() as folder:
+                log = Path(folder, "log")
+                try:
+                    results = solver.solve(
+                        model, load_solutions=False, timelimit=_TIME_LIMIT_S, logfile=str(log)
+                    )
+                    if not len(results.solution):
+                        raise ProgramError(f"It gave no point. {results.solver.message}")
                     # The status is of no use either way: the caller judges the point by its residual.
                     results.solver.status = "ok"
                     model.solutions.load_from(results)
+                except Exception as error:  # Another program can fail in any way.
+                    printed = log.read_text(errors="replace") if log.exists() else ""
+                    ending = (
+                        "It wrote no solution file." if isinstance(error, FileNotFoundError) else str(error)
+                    )
+                    raise ProgramError(_last_words(logged.getvalue(), printed, ending)) from error
 
         return run
 

@@ -1,27 +1,23 @@
 """Read a Pyomo model as pairs of a variable and its function: lower ≤ x ≤ upper ⟂ F."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
 from pyomo.mpec import Complementarity, complements
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from windfolio.errors import InputError
-from windfolio.expressions.fold import Expr, is_number
+from windfolio.expressions.fold import Expr, is_number, is_variable
+from windfolio.solvers.components import ComponentError, refuse_faults, refuse_other_components
 
 _FORMS = (
     "Write complements(x >= lower, F >= 0), complements(x <= upper, F <= 0), "
     "complements(inequality(lower, x, upper), F) or complements(F == 0, x), with x a single variable."
 )
-
-
-class ComponentError(InputError):
-    """A fault in one component of a model. A caller who knows where that was declared can add the line."""
-
-    def __init__(self, component: object, message: str) -> None:
-        super().__init__(message)
-        self.component = component
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +60,6 @@ class ConditionList(Complementarity):
         self[condition.variable.name] = condition.as_complements()
 
 
-def _is_variable(node: Expr) -> bool:
-    return not is_number(node) and node.is_variable_type()
-
-
 def _is_constant(node: Expr) -> bool:
     return is_number(node) or not node.is_potentially_variable()
 
@@ -86,7 +78,9 @@ def _sides(side: Expr) -> tuple[Expr | None, Expr, Expr | None]:
 
 def _pair(variable_side: Expr, function_side: Expr) -> Condition | None:
     lower, variable, upper = _sides(variable_side)
-    if not _is_variable(variable) or not all(b is None or _is_constant(b) for b in (lower, upper)):
+    if isinstance(variable, EqualityExpression) or not all(
+        b is None or _is_constant(b) for b in (lower, upper)
+    ):
         return None
     bound_count = (lower is not None) + (upper is not None)
     if isinstance(function_side, EqualityExpression):
@@ -101,45 +95,83 @@ def _pair(variable_side: Expr, function_side: Expr) -> Condition | None:
     return None
 
 
-def _check_variable(condition: Condition) -> None:
+def readings_of(block: Complementarity) -> list[Condition]:
+    """The ways to read a condition as a function and a bounded side, which need not be a variable."""
+    if isinstance(owner := block.parent_component(), ConditionList):
+        return [owner.conditions[block.index()]]
+    # Pyomo has no public way to the two sides: to_standard_form() drops one of an equation, and refuses
+    # bounds that hold parameters.
+    sides = getattr(block, "_args", ())
+    if any(isinstance(side, bool) for side in sides) or not sides:
+        return []
+    return [pair for pair in (_pair(*sides), _pair(*sides[::-1])) if pair is not None]
+
+
+def matched(choices: Sequence[Sequence[int]]) -> list[int | None]:
+    """For each list, the place of a key that no other list is given, or None. First choices, if they do."""
+    taken: set[int] = set()
+    picks: list[int | None] = []
+    for keys in choices:
+        picks.append(next((place for place, key in enumerate(keys) if key not in taken), None))
+        taken.update(keys[pick] for pick in picks[-1:] if pick is not None)
+    if None not in picks or not taken:
+        return picks
+    keys = list(dict.fromkeys(key for some in choices for key in some))
+    numbers = {key: number for number, key in enumerate(keys)}
+    rows = [row for row, some in enumerate(choices) for _ in some]
+    graph = csr_array(
+        (np.ones(len(rows)), (rows, [numbers[key] for some in choices for key in some])),
+        shape=(len(choices), len(keys)),
+    )
+    best = maximum_bipartite_matching(graph, perm_type="column")
+    if np.count_nonzero(best >= 0) == len(taken):
+        return picks
+    return [
+        None if number < 0 else some.index(keys[number]) for some, number in zip(choices, best, strict=True)
+    ]
+
+
+def _misfit(condition: Condition) -> str | None:
+    """Why a condition's bounds will not do for its variable."""
     variable = condition.variable
-    if not variable.is_continuous():
-        raise InputError(f"the variable {variable.name} is not continuous. Give it a real domain.")
     lower, upper = (pyo.value(bound) for bound in condition.bounds())
-    if lower > upper:
-        raise InputError(f"the lower bound of {variable.name} is above its upper bound. Correct one of them.")
+    if not lower <= upper:
+        return f"the bounds of {variable.name} in its condition are {lower} and {upper}. Correct them."
     if (variable.has_lb() and variable.lb > lower) or (variable.has_ub() and variable.ub < upper):
-        raise InputError(
+        return (
             f"the variable {variable.name} has a bound that its condition lacks. "
             "Put the same bounds in the condition, or take them off the variable."
         )
+    return None
 
 
 def read_conditions(model: pyo.Block) -> list[Condition]:
-    """The model's conditions. Those of fixed variables are left out."""
-    for kind in (pyo.Constraint, pyo.Objective):
-        for stray in model.component_data_objects(kind, active=True):
-            raise InputError(
-                f"{stray.name} is a Pyomo {kind.__name__}, which no variable is paired with. "
-                "Declare a player for a cost, and pair a constraint with its multiplier in a condition."
-            )
-    conditions: dict[int, Condition] = {}
-    for block in model.component_data_objects(Complementarity, active=True):
-        if isinstance(owner := block.parent_component(), ConditionList):
-            readings = [owner.conditions[block.index()]]
-        else:
-            first, second = block._args
-            readings = [pair for pair in (_pair(first, second), _pair(second, first)) if pair is not None]
+    """The model's conditions, each with a variable of its own. Those of fixed variables are left out."""
+    refuse_other_components(model)
+    parameters = [p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()]
+    refuse_faults([*parameters, *model.component_data_objects(pyo.Var)])
+    blocks = list(model.component_data_objects(Complementarity, active=True))
+    choices = []
+    for block in blocks:
+        readings = [reading for reading in readings_of(block) if is_variable(reading.variable)]
         if not readings:
-            raise InputError(f"the condition {block.name} pairs no variable with a function. {_FORMS}")
-        condition = next((c for c in readings if id(c.variable) not in conditions), None)
-        if condition is None:
-            raise InputError(
-                f"the variable {readings[0].variable.name} is paired twice, the second time in {block.name}. "
-                "Remove one of the two conditions."
+            raise ComponentError(
+                block, f"the condition {block.name} pairs no variable with a function. {_FORMS}"
             )
-        conditions[id(condition.variable)] = condition
-    free = [condition for condition in conditions.values() if not condition.variable.fixed]
-    for condition in free:
-        _check_variable(condition)
-    return free
+        if not isinstance(block.parent_component(), ConditionList):
+            fitting = [c for c in readings if c.variable.fixed or not _misfit(c)]
+            if not fitting:
+                raise ComponentError(block, str(_misfit(readings[0])))
+            readings = sorted(fitting, key=lambda reading: reading.variable.fixed)
+        choices.append(readings)
+    conditions = []
+    picks = matched([[id(reading.variable) for reading in readings] for readings in choices])
+    for block, readings, pick in zip(blocks, choices, picks, strict=True):
+        if pick is None:
+            raise ComponentError(
+                block,
+                f"the variable {readings[0].variable.name} is paired twice, the second time in {block.name}. "
+                "Remove one of the two conditions.",
+            )
+        conditions.append(readings[pick])
+    return [condition for condition in conditions if not condition.variable.fixed]

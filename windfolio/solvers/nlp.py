@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.errors import WindfolioError
-from windfolio.solvers.backends import Backend, Run
+from windfolio.errors import SolveError, WindfolioError, argument
+from windfolio.solvers.backends import Backend, ProgramError, Run
 from windfolio.solvers.reformulation import Form, Reformulation
 from windfolio.solvers.residual import TARGET_ERROR
 from windfolio.solvers.stage import Stage, System, take_columns
@@ -21,7 +21,7 @@ class NlpSolver:
     def __init__(self, name: str, backend: Backend, forms: Sequence[Form]) -> None:
         self.name = name
         self.last_failure, self.rescued_rows = "", 0
-        self._backend = backend
+        self._backend, self._finished_runs = backend, 0
         self._forms = forms
         self._forms_used: set[Form] = set()
         self._models: dict[tuple[Stage, Form], tuple[Reformulation, Run]] = {}
@@ -35,6 +35,7 @@ class NlpSolver:
         with np.errstate(all="ignore"):
             for row in range(x.shape[1]):
                 one = slice(row, row + 1)
+                self.last_failure = ""
                 x[:, one] = self._solve_row(system.take(one), take_columns(start, one), local)
             return x, system.is_solved(x)
 
@@ -53,6 +54,11 @@ class NlpSolver:
                     return x
                 if system.error(x)[0] < system.error(best)[0]:
                     best = x
+        if not self._finished_runs:
+            raise SolveError(
+                f"The solver {self.name} crashed or could not start: {self.last_failure}\n"
+                f"That says nothing of the model. Mend it, or choose another {argument('solver')}."
+            )
         return best
 
     def _polish(self, system: System, x: Array) -> Array:
@@ -82,7 +88,9 @@ class NlpSolver:
         except WindfolioError:
             raise
         except Exception as error:  # Whatever way another program fails in, the row is just not solved.
-            self.last_failure = f"{type(error).__name__}: {error}".strip().splitlines()[0]
+            words = str(error) if isinstance(error, ProgramError) else f"{type(error).__name__}: {error}"
+            self.last_failure = " ".join(words.split())
             return start
+        self._finished_runs += 1
         x = reformulation.point()
         return system.clip(x) if np.isfinite(x).all() else start

@@ -1,4 +1,15 @@
-"""A Pyomo complementarity model compiled once, for any values of its mutable parameters."""
+"""A Pyomo complementarity model compiled once, for any values of its mutable parameters.
+
+The solver layer has three levels, from the model down to the numbers:
+
+Problem  All conditions, and a position for every variable and parameter. Its `Values` hold one array for each
+         position, with an entry for each row. A row is one case: a portfolio, a period or an hour.
+Stage    Conditions that depend on each other, and so are solved together, with their derivatives. It has no
+         numbers. What its conditions use but do not decide is its context: parameters, and earlier stages.
+System   A stage with numbers for its context and bounds, in a batch of rows. This is what a solver is given.
+
+`solve_stages` goes through a problem's stages in order, makes each a system, and writes the solution back.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -11,13 +22,23 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError
 from windfolio.expressions.compiled import Graph, Kernel, Values, row_count
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
-from windfolio.expressions.fold import Expr, Fold, Uses
+from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Fold, Uses
+from windfolio.solvers.components import ComponentError
 from windfolio.solvers.conditions import Condition, read_conditions
 from windfolio.solvers.residual import natural_residual
 from windfolio.solvers.stage import Stage
+
+
+def parameters_of(model: pyo.Block) -> list[Expr]:
+    """Its mutable parameters and fixed variables, each of which must have a value."""
+    parameters = [p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()]
+    parameters += [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
+    for symbol in parameters:
+        if pyo.value(symbol, exception=False) is None:
+            raise ComponentError(symbol, f"{symbol.name} has no value. Give it one.")
+    return parameters
 
 
 class Problem:
@@ -43,24 +64,18 @@ class Problem:
         known: KnownDerivative = no_known_derivative,
         conditions: Sequence[Condition] | None = None,
     ) -> "Problem":
-        """The model's parameters and fixed variables, with its conditions or with those given."""
-        parameters = [
-            p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()
-        ]
-        fixed = [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
-        for symbol in (*parameters, *fixed):
-            if pyo.value(symbol, exception=False) is None:
-                raise InputError(f"{symbol.name} has no value. Give it one.")
-        return cls(read_conditions(model) if conditions is None else conditions, [*parameters, *fixed], known)
+        """`conditions` are the model's, if the caller has read them already."""
+        return cls(read_conditions(model) if conditions is None else conditions, parameters_of(model), known)
 
     def knows(self, symbol: Expr) -> bool:
         return id(symbol) in self._positions
 
     def position(self, symbol: Expr) -> int:
         if id(symbol) not in self._positions:
-            raise InputError(
+            raise ComponentError(
+                symbol,
                 f"the variable {symbol.name} is left unpaired. "
-                "Give it to a player, pair it in a condition, or fix it."
+                "Give it to a player, pair it in a condition, or fix it.",
             )
         return self._positions[id(symbol)]
 
@@ -76,33 +91,48 @@ class Problem:
 
         Solving them in turn solves the joint problem, and lets a caller skip what it has no use for.
         """
-        size = len(self.conditions)
-        if not size:
+        return self.stages_among(range(len(self.conditions)))
+
+    def stages_among(self, positions: Sequence[int]) -> list[Stage]:
+        """The stages of some of the conditions, for which all other variables are given."""
+        if not positions:
             return []
-        variables = [[position for position in used if position < size] for used in self._used]
-        rows = np.repeat(np.arange(size), list(map(len, variables)))
-        columns = np.array([position for used in variables for position in used], dtype=int)
-        graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))
+        places = {position: place for place, position in enumerate(positions)}
+        used = [[places[other] for other in self._used[p] if other in places] for p in positions]
+        rows = np.repeat(np.arange(len(used)), list(map(len, used)))
+        columns = np.array([place for some in used for place in some], dtype=int)
+        graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(used), len(used)))
         count, labels = connected_components(graph, connection="strong")
-        stages = [self._stage(np.flatnonzero(labels == label).tolist()) for label in range(count)]
+        stages = [self.stage_of(np.array(positions)[labels == label].tolist()) for label in range(count)]
         needs = {
-            label: {int(labels[position]) for position in stage.context if position < size}
+            label: {int(labels[places[position]]) for position in stage.context if position in places}
             for label, stage in enumerate(stages)
         }
         return [stages[label] for label in TopologicalSorter(needs).static_order()]
 
-    def _stage(self, own: list[int]) -> Stage:
+    def stage_of(self, own: list[int]) -> Stage:
         context = sorted(frozenset().union(*(self._used[position] for position in own)).difference(own))
         return Stage([self.conditions[p] for p in own], own, context, self._graph, self.uses, self._known)
 
-    def stages_for(self, positions: Iterable[int]) -> list[Stage]:
-        """The stages that decide the given symbols, directly or not."""
+    def stages_for(self, positions: Iterable[int], among: Sequence[Stage] | None = None) -> list[Stage]:
+        """The stages, of all or of those given in order, that decide some symbols, directly or not."""
         wanted, chosen = set(positions), []
-        for stage in reversed(self.stages):
+        for stage in reversed(self.stages if among is None else among):
             if not wanted.isdisjoint(stage.own):
                 chosen.append(stage)
                 wanted.update(stage.context)
         return chosen[::-1]
+
+    def evaluate(self, expressions: Sequence[Expr], values: Values) -> Array:
+        """(expressions, rows), from the Pyomo expressions themselves. Slow, to check compiled code."""
+        table = np.empty((len(expressions), row_count(values)))
+        for row in range(table.shape[1]):
+            point = {
+                id(s): float(column[row % len(column)])
+                for s, column in zip(self.symbols, values, strict=True)
+            }
+            table[:, row] = list(map(_PyomoValue(point), expressions))
+        return table
 
     def pyomo_residuals(self, values: Values, stages: Sequence[Stage]) -> tuple[Array, Array]:
         """For each row: the natural residual from the Pyomo model itself, and whether it is small enough."""
@@ -113,13 +143,7 @@ class Problem:
             for c in stage.conditions
             for part in (c.variable, c.function, *c.bounds())
         ]
-        table = np.empty((len(parts), rows))
-        for row in range(rows):
-            point = {
-                id(s): float(column[row % len(column)])
-                for s, column in zip(self.symbols, values, strict=True)
-            }
-            table[:, row] = list(map(_PyomoValue(point), parts))
+        table = self.evaluate(parts, values)
         largest, met, start = np.zeros(rows), np.ones(rows, dtype=bool), 0
         for stage in stages:
             end = start + 4 * len(stage.own)
@@ -130,8 +154,12 @@ class Problem:
         return largest, met
 
 
+_ARITHMETIC = PYOMO_OPERATIONS | {name: getattr(math, name, abs) for name in FUNCTIONS}
+_ARITHMETIC["if"] = lambda test, then, otherwise: then if test else otherwise
+
+
 class _PyomoValue(Fold[float]):
-    """`pyomo.value`, with each node's own arithmetic, but computing a shared part once."""
+    """`pyomo.value`, in Python's own arithmetic as that is, but computing a shared part once."""
 
     def __init__(self, point: dict[int, float]) -> None:
         super().__init__()
@@ -145,7 +173,7 @@ class _PyomoValue(Fold[float]):
 
     def combine(self, operation: str, node: Expr, children: list[float]) -> float:
         try:
-            return float(node._apply_operation(children))
+            return float(_ARITHMETIC[operation](*children))
         except (ArithmeticError, ValueError, TypeError):
             # It may lie on the branch of an Expr_if that is not taken.
             return math.nan

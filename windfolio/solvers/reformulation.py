@@ -1,7 +1,5 @@
 """One stage written as a Pyomo model that an NLP or MCP solver can take."""
 
-import operator
-from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -12,7 +10,7 @@ from pyomo.mpec import Complementarity, complements
 
 from windfolio.arrays import Array
 from windfolio.expressions.compiled import Kernel
-from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
+from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Fold
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.stage import Stage, System
 
@@ -21,21 +19,8 @@ Form = Literal["product", "penalty", "pinned", "mcp"]
 product  `mpec.simple_nonlinear`: each variable's distance to its bound, times F, is at most 0
 penalty  `mpec.standard_form`, with the sum of those products as the objective
 pinned   the square system left once it is decided which variables sit on a bound
-mcp      the conditions as they are, for PATH
+mcp      the conditions themselves, for PATH
 """
-
-
-_PYOMO: dict[str, Callable[..., Expr]] = {
-    **{name: getattr(pyo, name, abs) for name in FUNCTIONS},
-    "sum": lambda *terms: sum(terms),
-    "product": operator.mul,
-    "division": operator.truediv,
-    "power": operator.pow,
-    "negation": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    "if": pyo.Expr_if,
-}
 
 
 class _CopyInto(Fold[Expr]):
@@ -68,7 +53,7 @@ class _CopyInto(Fold[Expr]):
         return self._shared[len(self._shared) - 1]
 
     def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
-        return _PYOMO[operation](*children)
+        return PYOMO_OPERATIONS[operation](*children)
 
 
 class Reformulation:
@@ -91,11 +76,21 @@ class Reformulation:
         ]
         self._given = Kernel(stage.graph, copy.given)
         model.pairs = Complementarity(pyo.Any)
-        if form == "mcp":
-            for index, condition in enumerate(conditions):
-                model.pairs[index] = condition.as_complements()
-        else:
+        self._conditions = conditions
+        if form != "mcp":
             self._write_as_nlp(conditions)
+
+    def _write_as_mcp(self, index: int, lower: float, upper: float, push: float) -> None:
+        """Pyomo cannot write a variable with two bounds, so the upper one gets a multiplier of its own."""
+        model, x, function = self.model, self.model.x[index], self._conditions[index].function
+        if lower > -np.inf and upper < np.inf:
+            push_down = pyo.Var(initialize=max(-push, 0.0) if x.value == upper else 0.0)
+            model.add_component(f"push_down_{index}", push_down)
+            model.pairs[index, "upper"] = Condition(push_down, upper - x, 0.0, None).as_complements()
+            function, upper = function + push_down, np.inf
+        x.bounds = None, None
+        bounds = (bound if np.isfinite(bound) else None for bound in (lower, upper))
+        model.pairs[index, "own"] = Condition(x, function, *bounds).as_complements()
 
     def _write_as_nlp(self, conditions: list[Condition]) -> None:
         model = self.model
@@ -157,6 +152,7 @@ class Reformulation:
         model.x[index].bounds = (upper if at_upper else lower, lower if at_lower else upper)
         model.x[index].set_value(lower if at_lower else upper if at_upper else x, skip_validation=True)
         if self.form == "mcp":
+            self._write_as_mcp(index, lower, upper, push)
             return
         for pushes, value, active in ((model.push_up, push, at_lower), (model.push_down, -push, at_upper)):
             if index in pushes:

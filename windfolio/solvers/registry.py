@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.solvers.backends import (
     Backend,
     CasadiBackend,
@@ -45,7 +45,7 @@ _MOST_FAILED_FALLBACKS = 3
 class Solver(Protocol):
     name: str
     last_failure: str
-    """What an external program last raised, if anything."""
+    """The words with which an external program crashed on the last row, if it did."""
     rescued_rows: int
     """Rows that went to a fallback solver."""
 
@@ -57,8 +57,9 @@ class Solver(Protocol):
 
 
 class NewtonSolver:
-    def __init__(self) -> None:
+    def __init__(self, with_fallback: bool = True) -> None:
         self.name, self.last_failure, self.rescued_rows = "newton", "", 0
+        self._with_fallback = with_fallback
 
     def engine(self, rescued_rows: int | None = None) -> str:
         count = self.rescued_rows if rescued_rows is None else rescued_rows
@@ -71,7 +72,7 @@ class NewtonSolver:
     def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
         x, solved = solve_newton(system, start)
         failures = 0
-        for row in np.flatnonzero(~solved):
+        for row in np.flatnonzero(~solved) if self._with_fallback else ():
             one = slice(row, row + 1)
             x[:, one], solved[one] = self._fallback.solve_stage(
                 system.take(one), take_columns(start, one), local
@@ -112,10 +113,12 @@ def make_solver(name: str) -> Solver:
     backend = _backend(program)
     if backend is None:
         if program in HOW_TO_GET:
-            raise InputError(f"--solver: '{program}' is not available here. {HOW_TO_GET[program]}")
+            raise InputError(
+                f"{argument('solver')}: '{program}' is not available here. {HOW_TO_GET[program]}"
+            )
         near = get_close_matches(name, HOW_TO_GET, n=1)
         raise InputError(
-            f"--solver: '{name}' is neither a known solver nor an executable on PATH. "
+            f"{argument('solver')}: '{name}' is neither a known solver nor an executable on PATH. "
             + (f"Did you mean '{near[0]}'?" if near else "The `solvers` command lists those that work here.")
         )
     return NlpSolver(name, backend, ("mcp",) if program == "path" else _FORMS[form])

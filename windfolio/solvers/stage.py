@@ -1,4 +1,7 @@
-"""One group of conditions that have to be solved together, and its numbers for a batch of rows."""
+"""One group of conditions that have to be solved together, and its numbers for a batch of rows.
+
+problem.py explains how Problem, Stage and System fit together.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
