@@ -64,13 +64,13 @@ def has_zonal_prices(result: Equilibrium) -> bool:
 
 def price_sentence(result: Equilibrium) -> str:
     weighted = ", weighted by demand" * has_zonal_prices(result)
-    price = f"day-ahead price is {result.day_ahead_price:,.2f} €/MWh{weighted}"
+    price = f"Day-ahead price: {result.day_ahead_price:,.2f} €/MWh{weighted}."
     if result.hours:
-        return f"The mean {price}. Figures are means over {span(result.hours)}."
+        return f"{price} Figures are means over {span(result.hours)}."
     if result.series:
         periods = counted(len(result.series.day_ahead_price), "period")
-        return f"The mean {price}. Figures are means over {periods} of one hour; real time is in expectation."
-    return f"The {price}. Figures are for one hour; real time is in expectation."
+        return f"{price} Figures are means over {periods} of one hour, and real-time ones are expectations."
+    return f"{price} Figures are for one hour, and real-time ones are expectations."
 
 
 def hours_sentence(result: Equilibrium) -> str:

@@ -58,7 +58,8 @@ def _efficient_table(terms: InvestorTerms) -> TextTable:
     else:
         if sum(map(len, clusters)) > _MOST_HEADER_CHARACTERS:
             headings = [f"#{place}" for place in range(1, len(clusters) + 1)]
-            note = ", ".join(f"{heading} {name}" for heading, name in zip(headings, clusters, strict=True))
+            key = [f"{heading} {name}" for heading, name in zip(headings, clusters, strict=True)]
+            note = "\n".join(", ".join(key[start : start + 4]) for start in range(0, len(key), 4))
         columns = [
             Column(Quantity(heading, "", 0), [point.turbines[name] for point in shown])
             for heading, name in zip(headings, clusters, strict=True)

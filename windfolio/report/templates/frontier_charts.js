@@ -70,7 +70,7 @@ function drawFrontier(showAll) {
     const leftwards = costs[pick.place] > 0.3 * xRange[0] + 0.7 * xRange[1];
     return {
       x: costs[pick.place], y: risks[pick.place], text: `<b>${pick.label}</b>`, showarrow: false, bgcolor: "#ffffffd9",
-      xanchor: leftwards ? "right" : "left", xshift: leftwards ? 14 : 15, yshift: leftwards ? 25 : 8,
+      xanchor: leftwards ? "right" : "left", xshift: leftwards ? 14 : 15, yshift: leftwards ? 25 : pick.place ? 17 : 0,
     };
   };
   const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", x0: -12, x1: 12, y0: -12, y1: 12 };
