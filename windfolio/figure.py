@@ -38,6 +38,13 @@ def colour(position: int) -> str:
     return COLOURS[position % len(COLOURS)]
 
 
+def distinct_colours(count: int) -> list[Any]:
+    """No two are the same, however many are needed."""
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return [matplotlib.colormaps["turbo"](place / (count - 1)) for place in range(count)]
+
+
 def marker(position: int) -> str:
     return MARKERS[position % len(MARKERS)]
 

@@ -40,6 +40,7 @@ class Result(Record):
     _inputs: Inputs | None = PrivateAttr(default=None)
 
     def with_inputs(self, inputs: Inputs) -> Self:
+        """The result, now knowing the `inputs` that it came from. Every solve does this itself."""
         self._inputs = inputs
         return self
 
@@ -157,7 +158,15 @@ class MultiStart(Record):
 
 
 class Equilibrium(Result):
-    """With a price series or hours, figures are means over them. `series` or `hours_frame` has each one."""
+    """What `solve_equilibrium` returns. Its attributes are the JSON keys of docs/interface.md.
+
+    With a price series or hours, figures are means over them. `series` or `hours_frame` has each one.
+
+    Example:
+        >>> equilibrium = windfolio.solve_equilibrium("illustrative", "newton")
+        >>> round(equilibrium.markets["West"].reserve_gw, 3)
+        1.018
+    """
 
     format: Literal[1] = 1
     scenario: str
@@ -195,6 +204,7 @@ class Equilibrium(Result):
         return pd.DataFrame(rows, index=pd.Index(list(self.markets), name="market"), dtype=float)
 
     def trades_frame(self) -> "pd.DataFrame":
+        """One row for each link, and for each other pair of markets that trades."""
         import pandas as pd
 
         columns = [entry.alias or name for name, entry in Trade.model_fields.items()]

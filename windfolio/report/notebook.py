@@ -44,7 +44,7 @@ def _summary(shown: Any) -> Summary:
 
 def _flat(fields: Mapping[str, Any]) -> dict[str, Any]:
     """Mappings of plain values, such as turbines by cluster, get a row for each entry."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in fields.items():
         plain = isinstance(value, dict) and not any(isinstance(x, BaseModel) for x in value.values())
         flat |= {f"{name}.{key}": entry for key, entry in value.items()} if plain else {name: value}

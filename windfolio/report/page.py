@@ -68,7 +68,7 @@ def write_report(
     if terms:
         cautions = terms.cautions()
     else:
-        cautions = [notice.message for notice in (*warnings["Equilibrium"], *warnings["Comparison"])]
+        cautions = [notice.message for one in (equilibrium, comparison) if one for notice in one.warnings]
     template = environment().get_template("report.html")
     page = template.render(
         scenario=provenance.scenario,

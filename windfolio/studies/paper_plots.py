@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike, NDArray
 
-from windfolio.figure import COLOURS, add_legend, colour, literal, marker, new_figure
+from windfolio.figure import add_legend, colour, distinct_colours, literal, marker, new_figure
 from windfolio.frontier.result import Frontier
 from windfolio.report import wording
 from windfolio.report.frontier_plot import FrontierPlane
 from windfolio.studies.paper_figures import PaperFigures, new_turbine_totals
 
 _INCHES = (7.5, 4.8)
-_MOST_NAMED_CLUSTERS = len(COLOURS)
+_MOST_NAMED_CLUSTERS = 20
 _VARIANCE_NAMES = {
     "paper": "Risk by the paper's Eq. 18",
     "conditional_variance": "Variance given a shortfall",
@@ -59,11 +59,11 @@ def _reserve_plot(frame: pd.DataFrame, column: str, label: str, title: str) -> F
 
 def _concentration_plot(frontier: Frontier) -> Figure:
     figure, (panel,) = new_figure(panel_inches=_INCHES)
-    handles, labels = [], []
+    handles, labels, colours = [], [], distinct_colours(len(frontier.concentration))
     for place, (name, cluster) in enumerate(frontier.concentration.items()):
         counts, thetas = [count for count, _ in cluster.curve], [theta for _, theta in cluster.curve]
         handles += panel.plot(
-            counts, thetas, color=colour(place), marker=marker(place), markevery=6, markersize=5
+            counts, thetas, color=colours[place], marker=marker(place), markevery=6, markersize=5
         )
         labels.append(wording.shortened(name, 24) + ("" if cluster.curve else " (no curve)"))
     if any(cluster.curve for cluster in frontier.concentration.values()):

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from windfolio.figure import COLOURS, add_legend, colour, literal, marker, new_figure
+from windfolio.figure import add_legend, colour, literal, marker, new_figure
 from windfolio.report import wording
 from windfolio.scenario.overrides import split_key
 from windfolio.scenario.section import Section
@@ -19,6 +19,7 @@ from windfolio.studies.sweep_summary import main_columns, row_owner, shares_day_
 from windfolio.studies.variations import value_text
 
 _MOST_LINES, _MOST_ROWS, _MOST_MARKERS, _MOST_LEGEND_ENTRIES = 10, 4, 25, 12
+_MOST_UNORDERED = 7
 
 
 def _key_label(key: str) -> str:
@@ -90,7 +91,7 @@ def sweep_figure(result: Sweep) -> Figure:
             panel.set_ylabel(figures[column])
             for place, line in enumerate(lines):
                 rows = frame[(frame[owner] == shown[row]) & (frame[result.keys[1]] == line)]
-                shade = colour(place) if len(lines) <= len(COLOURS) else _ordered_colour(place, len(lines))
+                shade = colour(place) if len(lines) <= _MOST_UNORDERED else _ordered_colour(place, len(lines))
                 entries[line] = _draw_line(
                     panel, rows, key, values, column, color=shade, marker=marker(place)
                 )
