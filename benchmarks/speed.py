@@ -16,7 +16,10 @@ from benchmarks.games import random_game, with_paper_portfolio
 from windfolio import Scenario, load_scenario, trace_frontier
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.expressions.compiled import Array, take_rows
-from windfolio.frontier.evaluator import Evaluator
+from windfolio.frontier.enumeration import run_chunk
+from windfolio.frontier.gaussian import GaussianEvaluator
+from windfolio.frontier.grid import Grid
+from windfolio.frontier.tally import NO_CUTOFF
 from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.reformulation import Reformulation
 
@@ -54,16 +57,16 @@ def cases(cluster_count: int) -> dict[str, Scenario]:
 
 def all_equilibria(scenario: Scenario) -> None:
     """Build the Pyomo model, compile it, and solve and certify every portfolio, with its trades."""
-    evaluator = Evaluator(CompiledGame(scenario), "newton")
-    evaluator.run_chunk(0, evaluator.space.count)
+    evaluator = GaussianEvaluator(CompiledGame(scenario), "newton")
+    run_chunk(range(Grid(scenario).count), NO_CUTOFF, False, evaluator)
 
 
 def ipopt_loop(scenario: Scenario, numbers: Array) -> tuple[float, Array]:
     """Seconds a portfolio for one reused Ipopt solve, of the reserves alone, and those reserves."""
-    evaluator = Evaluator(CompiledGame(scenario), "newton")
+    evaluator = GaussianEvaluator(CompiledGame(scenario), "newton")
     compiled = evaluator.compiled
     (stage,) = compiled.problem.stages_for(evaluator.exposure.inputs)
-    values = evaluator.values_of(evaluator.space.portfolios(numbers), compiled.initial_values())
+    values = evaluator.values_of(Grid(scenario).portfolios(numbers), compiled.initial_values())
     systems = [stage.of_values(take_rows(values, slice(row, row + 1))) for row in range(len(numbers))]
     reformulation = Reformulation(stage, "product")
     run = CasadiBackend("ipopt").attach(reformulation.model, polish=False)

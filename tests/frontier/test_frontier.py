@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from tests.support import COST, REFERENCE, edited_model, expected, reference
 from windfolio import InputError, SolveError, load_scenario, solve_equilibrium, trace_frontier
-from windfolio.frontier.checks import with_turbines_built
+from windfolio.frontier.gaussian import with_turbines_built
 
 CLUSTER = {
     "turbine_mean_mw": 1.0,
@@ -201,9 +201,8 @@ def test_each_portfolio_and_each_warning_count_is_that_of_its_own_equilibrium(de
         )
         assert row["risk"] == pytest.approx(365 * single.markets["West"].risk["conditional_variance"])
         codes += [warning.code for warning in single.warnings]
-    assert {warning.code: warning.portfolios for warning in found.warnings} == {
-        c: codes.count(c) for c in codes
-    }
+    counted = {warning.code: warning.portfolios for warning in found.warnings if warning.portfolios}
+    assert counted == {code: codes.count(code) for code in codes}
     assert codes.count("negative_purchase") == 2
 
 

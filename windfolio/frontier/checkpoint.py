@@ -1,4 +1,4 @@
-"""The state of a run in progress: its tally, saved now and then, and the CSV file that it streams."""
+"""A run in progress: its tally or answers, saved now and then, and the CSV file that it streams."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ from typing import BinaryIO, Self
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.errors import InputError, argument
 from windfolio.files.whole import write_file_whole, writing_to
 from windfolio.frontier.tally import Tally
@@ -30,7 +31,9 @@ class RunState:
     def __init__(
         self, fingerprint: str, checkpoint: Path | None, csv_path: Path | None, restart: bool
     ) -> None:
-        self.tally, self.next_number = Tally(), 0
+        self.tally, self.next_number, self.has_csv = Tally(), 0, csv_path is not None
+        self.answers: list[Array] = []
+        """Of the optimiser's searches so far, in order."""
         self._fingerprint, self._checkpoint, self._csv_path = fingerprint, checkpoint, csv_path
         self._csv: BinaryIO | None = None
         self._csv_bytes, self._saved_at = 0, time.monotonic()
@@ -47,6 +50,7 @@ class RunState:
         try:
             with np.load(path, allow_pickle=False) as saved:
                 header, arrays = json.loads(saved[_MARK].item()), [saved[name] for name in _ARRAYS]
+                answers = [saved[f"answer_{number}"] for number in range(header.get("answers", 0))]
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
             raise InputError(
                 f"{path}: is not a readable checkpoint. Remove it, or name another file."
@@ -66,6 +70,7 @@ class RunState:
             raise InputError(f"{partial}: is missing or cut short, and the checkpoint needs it. {cure}")
         self.tally = Tally(arrays[0], arrays[1], arrays[2], Counter(header["counts"]))
         self.next_number, self._csv_bytes = header["next_number"], header["csv_bytes"]
+        self.answers = answers
 
     def start(self, csv_header: Iterable[str]) -> Self:
         if (partial := self._partial_csv) is not None:
@@ -76,17 +81,24 @@ class RunState:
             if not self._csv_bytes:
                 line = io.StringIO()
                 csv.writer(line, lineterminator="\n").writerow(csv_header)
-                self._write(line.getvalue())
+                self.write(line.getvalue())
         return self
 
-    def _write(self, text: str) -> None:
+    def write(self, text: str) -> None:
         if self._csv is not None:
             with writing_to(Path(self._csv.name)):
                 self._csv_bytes += self._csv.write(text.encode())
 
     def add(self, tally: Tally, csv_lines: str, next_number: int) -> None:
-        self._write(csv_lines)
+        self.write(csv_lines)
         self.tally.merge(tally)
+        self._reach(next_number)
+
+    def add_answer(self, answer: Array) -> None:
+        self.answers.append(answer)
+        self._reach(len(self.answers))
+
+    def _reach(self, next_number: int) -> None:
         self.next_number = next_number
         if self._checkpoint is not None and time.monotonic() - self._saved_at >= SAVE_EVERY_S:
             self._save(self._checkpoint)
@@ -101,8 +113,10 @@ class RunState:
             "next_number": self.next_number,
             "csv_bytes": self._csv_bytes,
             "counts": self.tally.counts,
+            "answers": len(self.answers),
         }
         content, arrays = io.BytesIO(), {name: getattr(self.tally, name) for name in _ARRAYS}
+        arrays |= {f"answer_{number}": answer for number, answer in enumerate(self.answers)}
         arrays[_MARK] = json.dumps(header)
         np.savez(content, **arrays)
         write_file_whole(path, content.getvalue())

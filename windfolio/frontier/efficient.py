@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 
 TIE = 1e-11
 """Relative. Mirror-image portfolios differ by rounding, which must not put both on the frontier."""

@@ -1,152 +1,160 @@
-"""Every combination of levels, by number, and the limits that rule some out."""
+"""What may be built: the figures of any number of new turbines, and the limits that rule some out."""
 
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.errors import InputError
-from windfolio.expressions.compiled import Array
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import sigma_gw, wind_error_gw, wind_gw
+from windfolio.scenario.hours import MarketHours
+from windfolio.scenario.schema import Portfolio
 
-MAX_EQUILIBRIA = 2_000_000_000
 LIMITS = ("budget", "min_wind_gw", "total_turbines")
-_LARGEST_TABLE = 1024
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Portfolios:
+    """A batch. `wind_gw` and `sigma_gw` are the market's, with its installed turbines."""
+
     numbers: Array
     wind_gw: Array
     sigma_gw: Array
     investment: Array
-    new_turbines: Array
+    total_turbines: Array
+    turbines_of: Callable[[Array], Array]
+    """From numbers to turbines, which an enumeration needs for only a few of its millions."""
 
-    def take(self, rows: Array) -> "Portfolios":
-        return Portfolios(*(column[rows] for column in vars(self).values()))
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    @property
+    def turbines(self) -> Array:
+        """New turbines, as (clusters, portfolios)."""
+        return self.turbines_of(self.numbers)
+
+    def take(self, rows: Array | slice) -> "Portfolios":
+        columns = (self.numbers, self.wind_gw, self.sigma_gw, self.investment, self.total_turbines)
+        numbers, wind, sigma, investment, total = (column[rows] for column in columns)
+        return Portfolios(numbers, wind, sigma, investment, total, self.turbines_of)
+
+
+def portfolio_settings(scenario: Scenario) -> Portfolio:
+    if scenario.portfolio is None:
+        raise InputError(
+            f"{scenario.origin}: portfolio: is missing, and a frontier needs it. "
+            "Give its market, levels and investment."
+        )
+    return scenario.portfolio
 
 
 class PortfolioSpace:
-    """Portfolios are numbered in the order of the levels, with the last cluster changing fastest."""
+    """Any real number of turbines in each cluster, as (clusters, portfolios).
 
-    def __init__(self, scenario: Scenario) -> None:
-        if scenario.portfolio is None:
-            raise InputError(
-                f"{scenario.origin}: portfolio: is missing, and a frontier needs it. "
-                "Give its market, levels and investment."
-            )
-        self._origin, self.settings = scenario.origin, scenario.portfolio
-        self._market = scenario.markets[self.settings.market]
-        self.clusters = self._market.clusters or {}
-        self._levels = [np.array(self.settings.levels_of(name), dtype=np.int64) for name in self.clusters]
-        self.count = math.prod(map(len, self._levels))
-        power = 2 if self.settings.investment.form == "quadratic" else 1
-        self._by_level = [
-            np.array(
-                [
-                    wind_gw(cluster, cluster.turbines + new),
-                    self.settings.cost_of(name) * new.astype(float) ** power,
-                    new,
-                    wind_error_gw(cluster, cluster.turbines + new),
-                ]
-            )
-            for (name, cluster), new in zip(self.clusters.items(), self._levels, strict=True)
-        ]
-        self._tables = self._merged_tables()
+    `measured` has the market's series, if the design reads them in place of the clusters' Gaussian figures.
+    """
 
-    def _merged_tables(self) -> list[Array]:
-        """To save lookups, neighbours share a table of (wind, investment, count, each one's error)."""
-        tables: list[Array] = []
-        for table in self._by_level:
-            if tables and tables[-1].shape[1] * table.shape[1] <= _LARGEST_TABLE:
-                last = tables.pop()
-                slow, fast = np.repeat(last, table.shape[1], axis=1), np.tile(table, last.shape[1])
-                table = np.vstack([slow[:3] + fast[:3], slow[3:], fast[3:]])
-            tables.append(table)
-        return tables
+    range_key = "max_turbines"
 
-    def refuse_too_many(self, period_rows: int) -> None:
-        if self.count * period_rows > MAX_EQUILIBRIA:
-            count = f"{self.count:,}" if self.count < 10**18 else f"about 10^{len(str(self.count)) - 1}"
-            each = f", each with {period_rows:,} periods" if period_rows > 1 else ""
-            raise InputError(
-                f"{self._origin}: portfolio.levels: give {count} portfolios{each}; the limit is "
-                f"{MAX_EQUILIBRIA:,} equilibria. Use fewer levels, or give some clusters only one."
-            )
+    def __init__(self, scenario: Scenario, measured: MarketHours | None = None) -> None:
+        self.origin, self.settings, self.measured = scenario.origin, portfolio_settings(scenario), measured
+        self.market = scenario.markets[self.settings.market]
+        self.clusters = self.market.clusters or {}
+        self.fewest = np.array([min(self.settings.levels_of(name)) for name in self.clusters])
+        self.most = np.array([self.settings.max_turbines_of(name) for name in self.clusters])
+        self.turbine_cost = np.array([self.settings.cost_of(name) for name in self.clusters], dtype=float)
+        self.cost_power = 2 if self.settings.investment.form == "quadratic" else 1
+        if measured is None:
+            self.turbine_wind_gw = np.array([wind_gw(cluster, 1) for cluster in self.clusters.values()])
+            self.installed_wind_gw = float(sum(wind_gw(c, c.turbines) for c in self.clusters.values()))
+        else:
+            self.turbine_wind_gw = np.array([c.wind_forecast_gw.mean() for c in measured.clusters.values()])
+            self.installed_wind_gw = float(measured.wind_forecast_gw.mean())
 
-    def turbines(self, numbers: Array) -> Array:
-        """New turbines, as (clusters, portfolios)."""
-        columns = []
-        for levels in reversed(self._levels):
-            numbers, digits = np.divmod(numbers, len(levels))
-            columns.append(levels[digits])
-        return np.array(columns[::-1])
+    def of(self, turbines: Array) -> Portfolios:
+        """These portfolios, numbered from 0."""
+        return Portfolios(
+            np.arange(turbines.shape[1]),
+            self.wind_gw(turbines),
+            self.sigma_gw(turbines),
+            self.investment(turbines),
+            turbines.sum(axis=0),
+            lambda numbers: turbines[:, numbers],
+        )
 
-    def extreme_number(self, most: bool) -> int:
-        """The portfolio with the most turbines in every cluster, or the fewest."""
-        number = 0
-        for levels in self._levels:
-            number = number * len(levels) + int(levels.argmax() if most else levels.argmin())
-        return number
+    def middle(self) -> Portfolios:
+        return self.of(self.most[:, None] // 2)
 
-    def name(self, number: int) -> str:
-        counts = self.turbines(np.array([number]))[:, 0]
-        return "the portfolio " + ", ".join(f"{c}={n}" for c, n in zip(self.clusters, counts, strict=True))
+    def spread(self, count: int) -> Array:
+        """The turbines of up to `count` portfolios, from the least to the largest."""
+        return np.unique(np.outer(self.most, np.linspace(0, 1, count)).round().astype(np.int64), axis=1)
 
-    def portfolios(self, numbers: Array) -> Portfolios:
-        sums, errors, rest = np.zeros((3, len(numbers))), [], numbers
-        for table in reversed(self._tables):
-            higher = rest // table.shape[1]
-            entries = table.take(rest - higher * table.shape[1], axis=1)
-            sums += entries[:3]
-            errors.append(entries[3:])
-            rest = higher
-        return Portfolios(numbers, sums[0], sigma_gw(self._market, np.vstack(errors[::-1])), sums[1], sums[2])
+    def name(self, portfolios: Portfolios, row: int) -> str:
+        counts = zip(self.clusters, portfolios.take(slice(row, row + 1)).turbines[:, 0], strict=True)
+        return "the portfolio " + ", ".join(f"{cluster}={count:.10g}" for cluster, count in counts)
+
+    def wind_gw(self, turbines: Array) -> Array:
+        return self.installed_wind_gw + self.turbine_wind_gw @ turbines
+
+    def investment(self, turbines: Array) -> Array:
+        return self.turbine_cost @ turbines.astype(float) ** self.cost_power
+
+    def investment_gradient(self, turbines: Array) -> Array:
+        return self.cost_power * self.turbine_cost * turbines ** (self.cost_power - 1)
+
+    def sigma_gw(self, turbines: Array) -> Array:
+        if self.measured is None:
+            built = zip(self.clusters.values(), turbines, strict=True)
+            return sigma_gw(self.market, np.array([wind_error_gw(c, c.turbines + new) for c, new in built]))
+        weights = np.vstack([np.ones(turbines.shape[1]), -turbines])
+        return np.sqrt(np.maximum(np.einsum("ij,ij->j", weights, self._error_covariance @ weights), 0))
+
+    @cached_property
+    def _error_covariance(self) -> Array:
+        """Of the market's error, then that of one turbine in each cluster."""
+        assert self.measured is not None
+        turbines = (c.wind_gw - c.wind_forecast_gw for c in self.measured.clusters.values())
+        return np.cov([self.measured.error_gw, *turbines], bias=True)
 
     def broken_limits(self, portfolios: Portfolios) -> Array:
         """For each portfolio, a bit for each of LIMITS that it breaks."""
-        settings, broken = self.settings, np.zeros(len(portfolios.numbers), dtype=np.int64)
+        settings, broken = self.settings, np.zeros(len(portfolios), dtype=np.int64)
         if settings.budget is not None:
             broken += portfolios.investment > settings.budget * (1 + _ROUNDING)
         if settings.min_wind_gw is not None:
             broken += 2 * (portfolios.wind_gw < settings.min_wind_gw * (1 - _ROUNDING))
         if settings.total_turbines is not None:
-            broken += 4 * ~np.isin(portfolios.new_turbines, settings.total_turbines)
+            broken += 4 * ~np.isin(portfolios.total_turbines, settings.total_turbines)
         return broken
-
-    def _reach(self, limit: str) -> str:
-        least, most = (
-            np.sum([extreme(table, axis=1) for table in self._by_level], axis=0)
-            for extreme in (np.min, np.max)
-        )
-        return {
-            "budget": f"The least investment is {least[1]:,.6g} k€",
-            "min_wind_gw": f"The most wind is {most[0]:.6g} GW",
-            "total_turbines": f"Totals run from {least[2]:.0f} to {most[2]:.0f}, in sums of the levels",
-        }[limit]
 
     def refuse_unreachable_limits(self) -> None:
         """Refuse at once a budget or a wind target that even the best portfolio for it misses."""
-        for bit, number in enumerate((self.extreme_number(most=False), self.extreme_number(most=True))):
-            if self.broken_limits(self.portfolios(np.array([number])))[0] & (1 << bit):
-                raise self._excluded_by((bit,))
+        ends = self.broken_limits(self.of(np.column_stack([self.fewest, self.most])))
+        for bit, broken in enumerate(ends):
+            if broken & (1 << bit):
+                raise self._excluded_by([LIMITS[bit]])
 
-    def nothing_left(self, counts_by_broken_limits: Array) -> InputError:
+    def nothing_left(self, exclude_all: Callable[[Sequence[str]], bool]) -> InputError:
         """The error that names the fewest limits which, together, exclude every portfolio."""
-        seen = np.flatnonzero(counts_by_broken_limits)
-        subsets = (bits for size in (1, 2, 3) for bits in combinations(range(len(LIMITS)), size))
-        return self._excluded_by(next(bits for bits in subsets if (seen & sum(1 << b for b in bits)).all()))
+        subsets = (limits for size in (1, 2) for limits in combinations(LIMITS, size))
+        return self._excluded_by(next(filter(exclude_all, subsets), LIMITS))
 
-    def _excluded_by(self, bits: tuple[int, ...]) -> InputError:
-        names = " and ".join(f"portfolio.{LIMITS[bit]}" for bit in bits)
-        if len(bits) > 1:
-            return InputError(
-                f"{self._origin}: {names}: together exclude every portfolio. Relax one of them."
-            )
+    def _excluded_by(self, limits: Sequence[str]) -> InputError:
+        names = " and ".join(f"portfolio.{limit}" for limit in limits)
+        if len(limits) > 1:
+            return InputError(f"{self.origin}: {names}: together exclude every portfolio. Relax one of them.")
+        reach = {
+            "budget": f"The least investment is {self.investment(self.fewest):,.6g} k€",
+            "min_wind_gw": f"The most wind is {self.wind_gw(self.most):.6g} GW",
+            "total_turbines": f"Totals run from {self.fewest.sum()} to {self.most.sum()}"
+            + (", in sums of the levels" if self.settings.levels is not None else ""),
+        }
         return InputError(
-            f"{self._origin}: {names}: excludes every portfolio. {self._reach(LIMITS[bits[0]])}. "
-            "Relax the limit, or change portfolio.levels."
+            f"{self.origin}: {names}: excludes every portfolio. {reach[limits[0]]}. "
+            f"Relax the limit, or change portfolio.{self.range_key}."
         )

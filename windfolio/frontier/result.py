@@ -17,7 +17,6 @@ class PointMarket(Record):
     expected_cost: float
     real_time_net_export_gw: float | None = None
     day_ahead_price: float | None = None
-    """Over hours, where each market has its own."""
 
 
 class PointTrade(Record):
@@ -126,6 +125,8 @@ class Frontier(Result):
     """Those within the limits, each of which was solved."""
     risk_measure: str
     risk_unit: str
+    tail_level: float | None = None
+    """Of `tail_cost`, and None for the other measures."""
     estimator: str
     frontier: list[FrontierPoint]
     """By rising cost."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from windfolio.expressions.compiled import Array
+from windfolio.arrays import Array
 from windfolio.frontier.efficient import contenders
 
 CLOUD_SIZE = 20_000

@@ -15,8 +15,8 @@ from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
 
-from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.errors import SolveError, argument
+from windfolio.frontier.designs import evaluator_of
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.interrupts import ctrl_c_handled_by
 from windfolio.modeling.model_file import ModelFile
@@ -52,7 +52,7 @@ def run_in_worker(job: Job, task: Task) -> Any:
     with _one_at_a_time:
         if job.fingerprint not in _evaluators:
             _evaluators.clear()
-            _evaluators[job.fingerprint] = Evaluator(CompiledGame(job.scenario, job.model_file), job.solver)
+            _evaluators[job.fingerprint] = evaluator_of(job.scenario, job.solver, job.model_file)
         return task(_evaluators[job.fingerprint])
 
 

@@ -10,7 +10,7 @@ from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Inputs, Notice
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_many
 from windfolio.errors import InputError, SolveError, WindfolioError, argument
-from windfolio.frontier.portfolios import PortfolioSpace
+from windfolio.frontier.designs import refuse_impossible_frontier
 from windfolio.frontier.trace import trace_frontier
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
@@ -83,9 +83,7 @@ def _frontiers(
 ) -> list[SweepPoint]:
     for point, scenario in zip(grid, scenarios, strict=True):
         with _naming(point):
-            space = PortfolioSpace(scenario)
-            space.refuse_too_many(1)
-            space.refuse_unreachable_limits()
+            refuse_impossible_frontier(scenario)
     points = []
     for point, scenario in zip(grid, scenarios, strict=True):
         with _naming(point):

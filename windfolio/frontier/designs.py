@@ -1,0 +1,25 @@
+"""Which evaluator serves a scenario's model."""
+
+from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.frontier.evaluator import Evaluator
+from windfolio.frontier.gaussian import GaussianEvaluator
+from windfolio.frontier.grid import checked_space
+from windfolio.frontier.portfolios import portfolio_settings
+from windfolio.modeling.model_file import ModelFile
+from windfolio.scenario import Scenario
+from windfolio.scenario.hours import hours_of
+
+
+def evaluator_of(scenario: Scenario, solver: str, model_file: ModelFile | None = None) -> Evaluator:
+    portfolio_settings(scenario)
+    return GaussianEvaluator(CompiledGame(scenario, model_file), solver)
+
+
+def refuse_impossible_frontier(scenario: Scenario) -> None:
+    """Too many portfolios or unreachable limits, found without building the model."""
+    name = portfolio_settings(scenario).market
+    market = scenario.markets[name]
+    if market.series is None:
+        checked_space(scenario, 1)
+    elif not market.has_statistics:  # With both, only the model can tell which of the two count.
+        checked_space(scenario, 1, hours_of(scenario).markets[name])
