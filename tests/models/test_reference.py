@@ -3,7 +3,9 @@ import pytest
 from tests.support import COST, REFERENCE, RESERVE_FEE, assert_matches_reference, edited_model, reference
 from windfolio import InputError, solve_equilibrium, trace_frontier
 
-NAMES = sorted(path.stem for path in REFERENCE.glob("*.yaml") if not path.stem.startswith("frontier"))
+NAMES = sorted(
+    path.stem for path in REFERENCE.glob("*.yaml") if not path.stem.startswith(("frontier", "network"))
+)
 
 
 @pytest.mark.parametrize("solver", ["ipopt", "newton"])

@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Literal
 
 from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.result import Equilibrium, Inputs, Notice, Record, Result
-from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_game
+from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, compile_game, solve_game
 from windfolio.errors import InputError, SolveError, WindfolioError, argument
 from windfolio.modeling.declarations import ScenarioMismatchError, refuse_unknown_options
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario.bundled import bundled_models
+from windfolio.solvers.averaged.methods import make_method
 from windfolio.solvers.registry import list_solvers, make_solver
 
 if TYPE_CHECKING:
@@ -76,7 +78,9 @@ def _quantities_gw(equilibrium: Equilibrium) -> dict[tuple[str, ...], float]:
 
 def largest_difference_gw(first: Equilibrium, second: Equilibrium) -> float:
     one, other = _quantities_gw(first), _quantities_gw(second)
-    return max(abs(one.get(key, 0.0) - other.get(key, 0.0)) for key in one | other)
+    flows = (name for name in first.by_hour.keys() & second.by_hour.keys() if "_flow_gw[" in name)
+    in_an_hour = [float(abs(first.by_hour[name] - second.by_hour[name]).max()) for name in flows]
+    return max([*(abs(one.get(key, 0.0) - other.get(key, 0.0)) for key in one | other), *in_an_hour])
 
 
 def _figures(equilibrium: Equilibrium) -> Iterator[tuple[str, str, float]]:
@@ -104,7 +108,21 @@ def largest_relative_difference(first: Equilibrium, second: Equilibrium) -> tupl
     return max((abs(gap) / sizes[kind], name) for (kind, name), gap in gaps.items())
 
 
-def _attempt(name: str, compiled: CompiledGame, solver: str | None) -> Attempt:
+def _unavailable(name: str, compiled: CompiledGame | CompiledHours, solver: str | None) -> Attempt | None:
+    """The attempt to report if the solver is not here, or cannot take a game of this size."""
+    try:
+        if solver is not None and isinstance(compiled, CompiledHours):
+            make_method(solver, compiled.problem, len(compiled.hours))
+        elif solver is not None:
+            make_solver(solver)
+    except InputError as error:
+        return Attempt(
+            name=name, status="unavailable", message=str(error).removeprefix(f"{argument('solver')}: ")
+        )
+    return None
+
+
+def _attempt(name: str, compiled: CompiledGame | CompiledHours, solver: str | None) -> Attempt:
     started = time.perf_counter()
     try:
         found = solve_game(compiled, solver)
@@ -131,21 +149,26 @@ def _collect(attempts: Iterator[Attempt], total: int, progress: Progress | None)
 def compare_solvers(
     scenario: ScenarioLike, solvers: Sequence[str] | None = None, *, progress: Progress | None = None
 ) -> Comparison:
-    """The equilibrium by each solver (by default, all). One that fails does not stop the rest."""
+    """The equilibrium by each solver. One that fails does not stop the rest.
+
+    Args:
+        scenario: A `Scenario`, a path, a bundled name or a mapping.
+        solvers: Their names; by default all that are known.
+        progress: Called with the attempts made so far, and their total.
+
+    Example:
+        >>> comparison = windfolio.compare_solvers("illustrative", ["newton", "ipopt"])
+        >>> comparison.attempts[1].largest_difference_gw < 1e-6
+        True
+    """
     scenario = as_scenario(scenario)
     model_file = ModelFile.of(scenario)
     names = solvers or [info.name for info in list_solvers() if info.name != "ipopt"]
 
     def attempt(name: str) -> Attempt:
         # A fresh model for each, so that none is timed on another's compiled functions.
-        compiled = CompiledGame(scenario, model_file)
-        try:
-            make_solver(name)
-        except InputError as error:
-            return Attempt(
-                name=name, status="unavailable", message=str(error).removeprefix(f"{argument('solver')}: ")
-            )
-        return _attempt(name, compiled, name)
+        compiled = compile_game(scenario, model_file)
+        return _unavailable(name, compiled, name) or _attempt(name, compiled, name)
 
     attempts = _collect(map(attempt, names), len(names), progress)
     base_name, base = next((a.name, a.equilibrium) for a in attempts if a.equilibrium)
@@ -181,26 +204,39 @@ def compare_models(
     *,
     progress: Progress | None = None,
 ) -> Comparison:
-    """The equilibrium of each design or model file: by default the scenario's own, then the bundled ones.
+    """The equilibrium of each design or model file.
 
     Each model gets those of the scenario's options that it knows. One that none knows is an error.
+
+    Args:
+        scenario: A `Scenario`, a path, a bundled name or a mapping.
+        models: Names or paths; by default the scenario's own, then the bundled ones.
+        solver: By default, each design's own.
+        progress: Called with the attempts made so far, and their total.
+
+    Example:
+        >>> comparison = windfolio.compare_models("illustrative", ["price", "coupled"], "newton")
+        >>> list(comparison.to_frame().status)
+        ['solved', 'solved']
     """
     scenario = as_scenario(scenario)
     names = list(dict.fromkeys(models or [scenario.model, *bundled_models()]))
     variants = {name: scenario.with_overrides({"model": name}) for name in names}
     files = {name: ModelFile.of(variant) for name, variant in variants.items()}
     known_options: list[str] = []
+    if solver is not None:
+        make_solver(solver)
 
     def attempt(name: str) -> Attempt:
         try:
-            compiled = CompiledGame(variants[name], files[name], check_options=False)
+            compiled = compile_game(variants[name], files[name], check_options=False)
         except WindfolioError as error:
             status: Literal["failed", "unavailable"] = (
                 "unavailable" if isinstance(error, ScenarioMismatchError) else "failed"
             )
             return Attempt(name=name, status=status, message=str(error))
         known_options.extend(compiled.declared.known_options)
-        return _attempt(name, compiled, solver)
+        return _unavailable(name, compiled, solver) or _attempt(name, compiled, solver)
 
     attempts = _collect(map(attempt, names), len(names), progress)
     refuse_unknown_options(scenario, known_options)

@@ -8,12 +8,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.hourly import solve as hourly
+from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.outcome import Outcomes
 from windfolio.equilibrium.result import Equilibrium, MultiStart, Notice
 from windfolio.equilibrium.reuse import refuse_frozen_prices
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
 from windfolio.errors import InputError, argument
 from windfolio.expressions.compiled import Values, take_rows
+from windfolio.modeling.hourly import HourlyGame
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario, load_scenario
 from windfolio.scenario.clusters import forecast
@@ -31,19 +34,38 @@ def as_scenario(source: ScenarioLike) -> Scenario:
     return source if isinstance(source, Scenario) else load_scenario(source)
 
 
+def compile_game(
+    scenario: Scenario, model_file: ModelFile | None = None, check_options: bool = True
+) -> CompiledGame | CompiledHours:
+    """The scenario's model, of whichever kind its file builds."""
+    model_file = model_file or ModelFile.of(scenario)
+    game = model_file.build(scenario)
+    if isinstance(game, HourlyGame):
+        return CompiledHours(scenario, model_file, check_options, game)
+    return CompiledGame(scenario, model_file, check_options, game)
+
+
 def solve_equilibrium(
     scenario: ScenarioLike, solver: str | None = None, *, starts: int = 1, seed: int = 0
 ) -> Equilibrium:
     """The scenario's certified equilibrium, with only its installed turbines, or a SolveError.
 
-    The solver is `ipopt` by default, and `newton` for a price series. `starts` above 1 adds seeded random
-    starts, and lists the distinct equilibria in `multi_start`.
+    Args:
+        scenario: A `Scenario`, a path, a bundled name or a mapping.
+        solver: By default `ipopt`, or `newton` for a price series or a design with hours.
+        starts: Above 1, seeded random starts are added, and `multi_start` lists the distinct equilibria.
+        seed: Of those starts.
+
+    Example:
+        >>> equilibrium = windfolio.solve_equilibrium("illustrative", "newton")
+        >>> round(equilibrium.day_ahead_price)
+        61
     """
-    return solve_game(CompiledGame(as_scenario(scenario)), solver, starts, seed)
+    return solve_game(compile_game(as_scenario(scenario)), solver, starts, seed)
 
 
 def solve_game(
-    compiled: CompiledGame,
+    compiled: CompiledGame | CompiledHours,
     solver: str | None,
     starts: int = 1,
     seed: int = 0,
@@ -53,19 +75,12 @@ def solve_game(
         raise InputError(
             f"{argument('starts')} must be from 1 to {MAX_STARTS}, and {argument('seed')} at least 0."
         )
-    refuse_frozen_prices(compiled)
-    chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
-    search = EquilibriumSearch(compiled, chosen, thorough=True)
-    outcomes = Outcomes(search)
-    try:
-        distinct, unsolved = _from_starts(search, outcomes, starts, seed, progress)
-        equilibria = [
-            outcomes.describe(found, slice(None), compiled.scenario, react=found is distinct[0])
-            for found in distinct
-        ]
-    except UnsolvedRowError as error:
-        period = f", period {error.row + 1}" if compiled.series else ""
-        raise error.about(compiled.scenario.origin + period) from None
+    if isinstance(compiled, CompiledHours):
+        equilibria, unsolved = hourly.distinct_equilibria(
+            compiled, solver or "newton", starts, seed, progress
+        )
+    else:
+        equilibria, unsolved = _distinct_equilibria(compiled, solver, starts, seed, progress)
     first = equilibria[0]
     if starts == 1:
         return first
@@ -75,6 +90,24 @@ def solve_game(
         warnings.append(Notice(code="several_equilibria", message=message))
     listing = MultiStart(starts=starts, unsolved_starts=unsolved, equilibria=equilibria)
     return first.model_copy(update={"multi_start": listing, "warnings": warnings})
+
+
+def _distinct_equilibria(
+    compiled: CompiledGame, solver: str | None, starts: int, seed: int, progress: Progress | None
+) -> tuple[list[Equilibrium], int]:
+    refuse_frozen_prices(compiled)
+    chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
+    search = EquilibriumSearch(compiled, chosen, thorough=True)
+    outcomes = Outcomes(search)
+    try:
+        distinct, unsolved = _from_starts(search, outcomes, starts, seed, progress)
+        return [
+            outcomes.describe(found, slice(None), compiled.scenario, react=found is distinct[0])
+            for found in distinct
+        ], unsolved
+    except UnsolvedRowError as error:
+        period = f", period {error.row + 1}" if compiled.series else ""
+        raise error.about(compiled.scenario.origin + period) from None
 
 
 def _from_starts(
@@ -151,9 +184,9 @@ def solve_many(
         groups[_structure(scenario)].append(number)
     points = labels or [f"number {number + 1}" for number in range(len(scenarios))]
 
-    def build(number: int) -> CompiledGame:
+    def build(number: int) -> CompiledGame | CompiledHours:
         try:
-            return CompiledGame(scenarios[number], model_file)
+            return compile_game(scenarios[number], model_file)
         except InputError as error:
             raise InputError(f"At {points[number]}: {error}") from error
 
@@ -161,11 +194,23 @@ def solve_many(
     pending = list(groups.values())[::-1]
     while pending:
         members = pending.pop()
-        compiled = build(members[0])
+        compiled = build(first := members[0])
+        if isinstance(compiled, CompiledHours):
+            # Its hours are the batch.
+            pending += [members[1:]] if members[1:] else []
+            results[first] = hourly.means_only(
+                compiled, solver, f"{scenarios[first].origin} at {points[first]}"
+            )
+            if progress:
+                progress(len(results), len(scenarios))
+            continue
         values, periods = _batch(compiled, [scenarios[number] for number in members]), compiled.period_rows
         rows = {number: slice(place * periods, (place + 1) * periods) for place, number in enumerate(members)}
         # Each is built too, as a model may refuse a value, or read it past the mutable parameters.
-        if not all(compiled.stands_for(build(n), take_rows(values, rows[n])) for n in members[1:]):
+        others = ((build(number), take_rows(values, rows[number])) for number in members[1:])
+        if not all(
+            isinstance(other, CompiledGame) and compiled.stands_for(other, row) for other, row in others
+        ):
             pending += [[number] for number in reversed(members)]
             continue
         refuse_frozen_prices(compiled)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from windfolio.expressions.fold import Expr, Fold
 from windfolio.modeling.game import Game
+from windfolio.modeling.hourly import HourlyGame
 from windfolio.solvers.conditions import Condition
 
 _MOMENTS = (
@@ -51,36 +52,40 @@ def _text(expression: Expr) -> str:
     return _Text()(expression)[0]
 
 
-class _NamedParts(Fold[None]):
-    def __init__(self, game: Game) -> None:
+class _Definitions(Fold[None]):
+    """Collects a line for each named part and each mean over hours, after those that it uses."""
+
+    def __init__(self, game: Game | HourlyGame) -> None:
         super().__init__()
-        self._moments = game.declaration.moments
-        self.found: list[Expr] = []
+        self._game = game
+        self.lines: list[str] = []
 
     def number(self, value: float) -> None:
         return None
 
     def symbol(self, node: Expr) -> None:
-        return None
+        if isinstance(self._game, HourlyGame) and (means := self._game.declaration.means).is_mean(node):
+            self(means.body(node))
+            self.lines.append(f"  {node.name} = the mean over all hours of {_text(means.body(node))}")
 
     def named(self, node: Expr) -> None:
-        if self._moments.meaning(node) is None:
+        if isinstance(self._game, HourlyGame) or self._game.declaration.moments.meaning(node) is None:
             self(node.expr)
-            self.found.append(node)
+            self.lines.append(f"  {node.name} = {_text(node.expr)}")
 
     def combine(self, operation: str, node: Expr, children: list[None]) -> None:
         return None
 
 
-def describe_conditions(game: Game, conditions: Sequence[Condition]) -> str:
-    lines, named = ["Conditions"], _NamedParts(game)
+def describe_conditions(game: Game | HourlyGame, conditions: Sequence[Condition]) -> str:
+    lines, definitions = ["Conditions"], _Definitions(game)
     for condition in conditions:
-        named(condition.function)
+        definitions(condition.function)
         lower = "" if condition.lower is None else f"{_text(condition.lower)} <= "
         upper = "" if condition.upper is None else f" <= {_text(condition.upper)}"
         sense = {(True, False): " >= 0", (False, True): " <= 0", (False, False): " = 0"}
         relation = sense.get((bool(lower), bool(upper)), "")
-        lines.append(f"  {lower}{condition.variable.name}{upper}  complements")
+        is_hourly = isinstance(game, HourlyGame) and game.declaration.means.is_hourly(condition.variable)
+        lines.append(f"  {lower}{condition.variable.name}{upper}  complements{', in each hour' * is_hourly}")
         lines.append(f"      {_text(condition.function)}{relation}")
-    definitions = [f"  {part.name} = {_text(part.expr)}" for part in named.found]
-    return "\n".join([*lines, "where", *definitions, f"  {_MOMENTS}"])
+    return "\n".join([*lines, "where", *definitions.lines, *[f"  {_MOMENTS}"] * isinstance(game, Game)])

@@ -1,0 +1,149 @@
+"""What is checked of an hourly equilibrium, and what is not."""
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from windfolio.equilibrium.hourly.deviation import Deviations
+from windfolio.equilibrium.hourly.evaluation import Evaluate
+from windfolio.equilibrium.hourly.search import HourlySearch
+from windfolio.equilibrium.hourly.solution import Solution
+from windfolio.equilibrium.result import Certificate
+from windfolio.errors import SolveError
+from windfolio.expressions.compiled import Values
+from windfolio.expressions.fold import Expr, Holds
+from windfolio.solvers.averaged.methods import Method, make_method
+from windfolio.solvers.averaged.solve import SharedPoint, UnsolvedError
+from windfolio.solvers.residual import ACCEPTED_ERROR, natural_residual
+
+_REACTION_STEPS_IN_WIDTHS = np.array([-8, -2, -0.5, -0.05, 0, 0.05, 0.5, 2, 8])
+_MOST_REACTION_WORK = 3_000_000
+"""Hours times hourly variables times decisions."""
+
+
+def confirmed_residual(solution: Solution, case: str | None = None) -> float:
+    """The largest residual of any hour or mean, from the Pyomo expressions, or a SolveError."""
+    compiled, values = solution.compiled, solution.values
+    problem, largest = compiled.problem, 0.0
+
+    def parts(evaluate: Evaluate, conditions: list) -> list[np.ndarray]:
+        columns = [evaluate(part) for c in conditions for part in (c.variable, c.function, *c.bounds())]
+        table = np.array(np.broadcast_arrays(*columns))
+        return [table[offset::4] for offset in range(4)]
+
+    def refuse(residual: float, where: str) -> SolveError:
+        about = case or compiled.scenario.origin
+        return SolveError(
+            f"No equilibrium found for {about}: Pyomo finds a residual of {residual:.3g} {where}."
+        )
+
+    evaluate = Evaluate(compiled, values)
+    for stage in problem.rows.stages:
+        x, function, lower, upper = parts(evaluate, stage.conditions)
+        residuals, met = (
+            natural_residual(x, function, lower, upper),
+            stage.of_values(values).is_solved(x, function),
+        )
+        if not met.all():
+            hour = int(met.argmin())
+            raise refuse(residuals[hour % len(residuals)], f"at {compiled.hours.label(hour)}")
+        largest = max(largest, float(residuals.max()))
+    declared = [c for c in compiled.declared.conditions if compiled.position(c.variable) in problem.shared]
+    if declared:
+        columns = parts(evaluate, declared)
+        residual, count = float(natural_residual(*columns)[0]), len(declared)
+        point = SharedPoint(values, *(column[:, 0] for column in columns))
+        if not point.error(solution.tangent.jacobian[:count, :count]) <= ACCEPTED_ERROR:
+            raise refuse(residual, "in the conditions on the means")
+        largest = max(largest, residual)
+    return largest
+
+
+def certify(search: HourlySearch, solution: Solution, react: bool) -> Certificate:
+    """`react` asks for the gain with reaction, which takes many solves."""
+    compiled = solution.compiled
+    not_proved = ["That this is the only equilibrium. Other starts can look for more."]
+    if searched := [player.player.name for player in search.players if not player.is_linear]:
+        not_proved.append(
+            f"That no deviation pays for {', '.join(searched)}. "
+            "A grid was searched, along one variable at a time."
+        )
+    gain, gainer = _gain_with_reaction(search, solution) if react else (None, None)
+    if react and gain is None:
+        not_proved.append(
+            "What a player gains once prices and flows react. It is not computed for a game of this size, "
+            "nor where players decide hour by hour."
+        )
+    return Certificate(
+        residual=confirmed_residual(solution),
+        largest_deviation_gain=solution.deviation_gain,
+        restarts=solution.restarts,
+        uniqueness="not proved",
+        convexity="not proved" if searched else "proved",
+        diagonal_dominance="not proved",
+        p_matrix="not proved",
+        unique_variables=[],
+        unproved_variables=[condition.variable.name for condition in compiled.declared.conditions],
+        held_variables=_held(solution),
+        largest_gain_with_reaction=gain,
+        player_gaining_with_reaction=gainer,
+        not_proved=not_proved,
+    )
+
+
+def _held(solution: Solution) -> list[str]:
+    """The prices and variables in the players' objectives that no player decides."""
+    declared, found = solution.compiled.declared, dict[str, None]()
+    decided = {id(variable) for player in declared.players for variable in player.variables}
+
+    def note(node: Expr) -> bool:
+        if declared.means.is_mean(node):
+            visit(declared.means.body(node))
+        elif declared.is_given(node) or (
+            node.is_variable_type() and not node.fixed and id(node) not in decided
+        ):
+            found[node.name] = None
+        return False
+
+    visit = Holds(note, sealed=lambda node: False)
+    for player in declared.players:
+        for part in (player.objective, *(limit.slack for limit in player.limits)):
+            visit(part)
+    return sorted(found)
+
+
+def _gain_with_reaction(search: HourlySearch, solution: Solution) -> tuple[float | None, str | None]:
+    """The most that a player gains by changing one decision, once what nobody decides is solved again."""
+    compiled = solution.compiled
+    decisions = [(player, position) for player in search.players for position in player.positions]
+    work = len(compiled.hours) * compiled.problem.shared.start * len(decisions)
+    if work > _MOST_REACTION_WORK or len(decisions) > len(compiled.decisions):
+        return None, None
+    method = make_method("newton", compiled.problem, len(compiled.hours))
+    gains = [(_best_gain(method, solution, *decision), decision[0].player.name) for decision in decisions]
+    gain, name = max(gains, default=(0.0, None))
+    return gain, name if gain > 0 else None
+
+
+def _best_gain(method: Method, solution: Solution, player: Deviations, position: int) -> float:
+    compiled, values = solution.compiled, solution.values
+    here, x = Evaluate(compiled, values), float(values[position][0])
+    current = float(here(player.player.objective)[0])
+
+    def loss(trial: float) -> float:
+        moved: Values = [*values[:position], np.array([trial]), *values[position + 1 :]]
+        if trial == x or not player.is_allowed(Evaluate(compiled, moved, before=here))[0]:
+            return 0.0
+        try:
+            there = Evaluate(compiled, method.solve(moved, True, compiled.decisions))
+        except UnsolvedError:
+            return 0.0
+        return float(there(player.player.objective)[0]) - current if player.is_allowed(there)[0] else 0.0
+
+    lower, upper = (float(bound[0, 0]) for bound in compiled.problem.bounds(values, [position]))
+    grid = np.unique(np.clip(x + player.width(values, position) * _REACTION_STEPS_IN_WIDTHS, lower, upper))
+    losses = [loss(trial) for trial in grid.tolist()]
+    best = int(np.argmin(losses))
+    if losses[best] < 0 and 0 < best < len(grid) - 1:
+        refined = minimize_scalar(loss, bounds=grid[[best - 1, best + 1]], options={"maxiter": 8})
+        losses.append(refined.fun)
+    return max(0.0, -float(np.nanmin(losses)))

@@ -1,0 +1,150 @@
+"""A scenario's hourly game, built once and compiled, ready to be solved for any new turbines."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import ArrayLike
+
+from windfolio.arrays import Array
+from windfolio.errors import InputError, ScenarioMismatchError
+from windfolio.expressions.compiled import Kernel, Values, shared_if_equal
+from windfolio.expressions.fold import Expr, Holds
+from windfolio.modeling.declarations import refuse_unknown_options
+from windfolio.modeling.hourly import HourlyGame
+from windfolio.modeling.model_file import ModelFile
+from windfolio.scenario import Scenario
+from windfolio.scenario.hours import hours_of
+from windfolio.solvers.averaged.problem import AveragedProblem
+from windfolio.solvers.conditions import Condition
+from windfolio.solvers.problem import parameters_of
+
+MAX_SENSITIVITIES = 300_000_000
+
+
+class CompiledHours:
+    """The game as an `AveragedProblem`, whose rows are the hours.
+
+    `built` is the model file's game for this scenario, if the caller has it already.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        model_file: ModelFile | None = None,
+        check_options: bool = True,
+        built: HourlyGame | None = None,
+    ) -> None:
+        self.scenario, self.model_file = scenario, model_file or ModelFile.of(scenario)
+        game = built if built is not None else self.model_file.build(scenario)
+        if not isinstance(game, HourlyGame):
+            raise ScenarioMismatchError(
+                f"{scenario.origin}: model: '{self.model_file.name}' has no hours. Use `network`, or a copy."
+            )
+        self.game, self.declared, self.hours = game, game.declaration, hours_of(scenario)
+        if check_options:
+            refuse_unknown_options(scenario, self.declared.known_options)
+        self.markets: list[str] = list(scenario.markets)
+        self.links: list[tuple[str, str]] = list(game.links)
+        self._kernels: dict[tuple[tuple[str, ...], str | None], Kernel] = {}
+        with self.model_file.explaining(game):
+            self.problem = self._problem()
+            self.position = self.problem.rows.position
+            for variable in game.component_data_objects(pyo.Var):
+                if not self.declared.means.is_mean(variable):
+                    self.position(variable)
+        self.decisions = [
+            position
+            for player in self.declared.players
+            for position in (self.position(variable) for variable in player.variables)
+            if position in self.problem.shared
+        ]
+        """The positions of what players decide once for all hours, such as the reserves."""
+
+    def _problem(self) -> AveragedProblem:
+        means, conditions = self.declared.means, self.declared.conditions
+        by_hour = [condition for condition in conditions if means.is_hourly(condition.variable)]
+        shared = [
+            Condition(c.variable, means.opened(c.function), c.lower, c.upper)
+            for c in conditions
+            if not means.is_hourly(c.variable)
+        ]
+        # A mean that could not be opened, or that an hour depends on, becomes one more unknown.
+        found: dict[int, Expr] = {}
+
+        def note(node: Expr) -> bool:
+            if means.is_mean(node) and id(node) not in found:
+                found[id(node)] = node
+                visit(means.body(node))
+            return False
+
+        visit = Holds(note, sealed=lambda node: False)
+        reported = (entry for entries in self.declared.figures.values() for entry in entries)
+        for expression in (*(condition.function for condition in (*by_hour, *shared)), *reported):
+            visit(expression)
+        shared += [Condition(mean, mean - means.body(mean), None, None) for mean in found.values()]
+        return AveragedProblem(by_hour, shared, parameters_of(self.game))
+
+    def refuse_too_large(self) -> None:
+        problem = self.problem
+        each_hour = sum(
+            len(stage.own) * (len(stage.own) + len(problem.shared)) for stage in problem.rows.stages
+        )
+        if each_hour * len(self.hours) > MAX_SENSITIVITIES:
+            raise InputError(
+                f"{self.scenario.origin}: {len(self.hours):,} hours are too many for a network of this size, "
+                f"whose limit is {MAX_SENSITIVITIES // each_hour:,}. Narrow history.from and history.to, "
+                "or lower sampling.hours."
+            )
+
+    def values(self, new_turbines: ArrayLike | None = None) -> Values:
+        """The hours' figures and the model's own start. `new_turbines` are in cluster order."""
+        values = self.problem.rows.initial_values()
+        for parameter, series in self.declared.series:
+            values[self.position(parameter)] = shared_if_equal(series)
+        if new_turbines is not None:
+            columns = self.hours.new_wind(self.portfolio_market, new_turbines)
+            for position, column in zip(self.new_wind_positions(), columns, strict=True):
+                values[position] = shared_if_equal(column)
+        return values
+
+    @property
+    def portfolio_market(self) -> str:
+        assert self.scenario.portfolio is not None
+        return self.scenario.portfolio.market
+
+    def new_wind_positions(self) -> list[int]:
+        """Those of w′ and e′ in the portfolio's market."""
+        parameters = (self.game.new_wind_gw, self.game.new_wind_error_gw)
+        return [self.position(parameter[self.portfolio_market]) for parameter in parameters]
+
+    def figures(self, values: Values, names: Iterable[str], market: str | None = None) -> dict[str, Array]:
+        """Declared figures, each as (markets or links, hours), or as (hours) for one market."""
+        names, declared = tuple(names), self.declared.figures
+        part = slice(None) if market is None else slice(place := self.markets.index(market), place + 1)
+        if (names, market) not in self._kernels:
+            self._kernels[names, market] = self.compile(
+                [one for name in names for one in declared[name][part]]
+            )
+        table = self._kernels[names, market](values)
+        table = np.broadcast_to(table, (len(table), len(self.hours)))
+        if market is not None:
+            return dict(zip(names, table, strict=True))
+        ends = np.cumsum([len(declared[name]) for name in names])[:-1]
+        return dict(zip(names, np.split(table, ends), strict=True))
+
+    def compile(self, expressions: Sequence[Expr]) -> Kernel:
+        with self.model_file.explaining(self.game):
+            return self.problem.rows.compile(expressions)
+
+    def variable_names(self) -> list[str]:
+        return [condition.variable.name for condition in self.problem.conditions]
+
+    def own_variables(self) -> dict[str, int]:
+        """The positions, by name, of the variables that no figure reports as they are."""
+        reported = {id(entry) for entries in self.declared.figures.values() for entry in entries}
+        return {
+            condition.variable.name: self.position(condition.variable)
+            for condition in self.declared.conditions
+            if id(condition.variable) not in reported
+        }

@@ -1,0 +1,98 @@
+"""Solve an hourly game with a named solver, and accept only points at which no player would deviate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windfolio.equilibrium.hourly.compiled import CompiledHours
+from windfolio.equilibrium.hourly.deviation import QUICK_POINTS, THOROUGH_POINTS, Deviations
+from windfolio.equilibrium.hourly.solution import Solution
+from windfolio.errors import InputError, SolveError
+from windfolio.expressions.compiled import Values
+from windfolio.solvers.averaged.methods import make_method
+from windfolio.solvers.averaged.solve import UnsolvedError
+
+MOST_RESTARTS = 6
+
+
+class HourlySearch:
+    """`thorough` searches deviations on a finer grid, where they need a search at all."""
+
+    def __init__(self, compiled: CompiledHours, solver: str = "newton", thorough: bool = False) -> None:
+        compiled.refuse_too_large()
+        self.compiled = compiled
+        self.solver = make_method(solver, compiled.problem, len(compiled.hours))
+        everyone = (Deviations(compiled, player) for player in compiled.declared.players)
+        self.players = [player for player in everyone if player.positions]
+        self._points = THOROUGH_POINTS if thorough else QUICK_POINTS
+
+    def solve(
+        self, new_turbines: ArrayLike | None = None, *, start: Solution | None = None, case: str | None = None
+    ) -> Solution:
+        """The equilibrium with these new turbines, whole or not, or a SolveError that names `case`.
+
+        `start` is a solution on the same hours, for other turbines or another scenario's numbers.
+        """
+        turbines = None if new_turbines is None else np.asarray(new_turbines, dtype=float)
+        values = self.compiled.values(turbines)
+        if start is not None:
+            count = len(self.compiled.problem.conditions)
+            try:
+                guess = start.nudged(new_turbines=turbines, compiled=self.compiled).values[:count]
+                return self.solve_from([*guess, *values[count:]], turbines, case, warm=True)
+            except (SolveError, InputError):
+                pass  # A start that is far off can do worse than the model's own.
+        return self.solve_from(values, turbines, case)
+
+    def solve_from(
+        self, values: Values, turbines: np.ndarray | None = None, case: str | None = None, warm: bool = False
+    ) -> Solution:
+        for restarts in range(MOST_RESTARTS + 1):
+            values, gain = self._meet_conditions(values, case, warm or restarts > 0), 0.0
+            for player in (player for player in self.players if not player.is_linear):
+                deviation = player.best(values, self._points)
+                if deviation.is_better:
+                    values = deviation.values
+                    break
+                gain = max(gain, deviation.gain)
+            else:
+                return Solution(self.compiled, values, turbines, gain, restarts)
+        raise self._error(
+            case,
+            f"the conditions hold at a point where {player.player.name} would gain by deviating, and "
+            f"{MOST_RESTARTS} restarts found no better one. The game may have no pure equilibrium.",
+        )
+
+    def replay(self, decided: Solution, case: str | None = None) -> Solution:
+        """These hours, with the turbines and reserves (and all else that is decided once) of `decided`."""
+        compiled, values = self.compiled, self.compiled.values(decided.new_turbines)
+        earlier = dict(zip(decided.compiled.variable_names(), decided.values, strict=False))
+        for position in compiled.decisions:
+            values[position] = earlier[compiled.variable_names()[position]]
+        values = self._meet_conditions(values, case, False, compiled.decisions)
+        return Solution(compiled, values, decided.new_turbines)
+
+    def _meet_conditions(
+        self, values: Values, case: str | None, warm: bool, held: Sequence[int] = ()
+    ) -> Values:
+        try:
+            return self.solver.solve(values, warm, held)
+        except UnsolvedError as error:
+            names = [self.compiled.variable_names()[position] for position in error.positions]
+            which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
+            if error.row is None:
+                reason = (
+                    f"{self.solver.name} could not meet the conditions of {which} on the means of the hours. "
+                    "A reserve grows without limit if a surplus earns more than the day-ahead price."
+                )
+            else:
+                reason = (
+                    f"{self.solver.name} could not meet the conditions of {which} at "
+                    f"{self.compiled.hours.label(error.row)}. Check that the model can be met in that hour."
+                )
+            said = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
+            raise self._error(case, reason + said) from None
+
+    def _error(self, case: str | None, reason: str) -> SolveError:
+        return SolveError(f"No equilibrium found for {case or self.compiled.scenario.origin}: {reason}")

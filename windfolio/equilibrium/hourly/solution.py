@@ -1,0 +1,115 @@
+"""A solved game, and how its figures move when its inputs do."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windfolio.arrays import Array
+from windfolio.equilibrium.hourly.compiled import CompiledHours
+from windfolio.errors import InputError
+from windfolio.expressions.compiled import Values
+from windfolio.solvers.averaged.solve import SharedPoint
+from windfolio.solvers.averaged.tangent import Tangent
+
+_NUDGE_GW = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    compiled: CompiledHours
+    values: Values
+    new_turbines: Array | None = None
+    deviation_gain: float = 0.0
+    """The most, in k€ an hour, that a search found any player to save by deviating alone."""
+    restarts: int = 0
+
+    def figures(self, *names: str, market: str | None = None) -> dict[str, Array]:
+        """Each as (markets or links, hours), or as (hours) for one market. `HourlyGame` has their names."""
+        return self.compiled.figures(self.values, names, market)
+
+    def sigma_gw(self, market: str) -> float:
+        """The deviation of a market's error: over a history, or that of the Gaussian which was drawn from."""
+        installed, spread = self.compiled.hours.markets[market], self.figures("error_gw", market=market)
+        correction = installed.sigma_gw / installed.error_gw.std() if installed.error_gw.std() else 1.0
+        return float(spread["error_gw"].std() * correction)
+
+    @cached_property
+    def tangent(self) -> Tangent:
+        return Tangent(self.compiled.problem, self.values)
+
+    def nudged(
+        self, *, new_turbines: ArrayLike | None = None, compiled: CompiledHours | None = None
+    ) -> "Solution":
+        """To first order, the solution for slightly other turbines, or for a slightly other scenario.
+
+        Nothing is solved or checked: the result serves as a derivative, or as a start.
+        """
+        turbines = self.new_turbines if new_turbines is None else np.asarray(new_turbines, dtype=float)
+        other, count = compiled or self.compiled, len(self.compiled.problem.conditions)
+        if other is not self.compiled and other.variable_names() != self.compiled.variable_names():
+            raise InputError(
+                f"{other.model_file.path}: its variables change with a small change of a number."
+            )
+        values = self.tangent.rows_nudged(
+            other.problem, [*self.values[:count], *other.values(turbines)[count:]]
+        )
+        if other.problem.shared:
+            step = SharedPoint.at(other.problem, values).newton_step(self.tangent.jacobian) - self._step_left
+            values = self.tangent.stepped(values, step)
+        return Solution(other, values, turbines)
+
+    @cached_property
+    def _shared_point(self) -> SharedPoint:
+        return SharedPoint.at(self.compiled.problem, self.values)
+
+    @cached_property
+    def _step_left(self) -> Array:
+        """What the solver left undone, which must not count as a response."""
+        return self._shared_point.newton_step(self.tangent.jacobian)
+
+    def turbine_slopes(self, names: Iterable[str]) -> dict[str, Array]:
+        """The derivatives of the portfolio market's figures in its new turbines, each as (clusters, hours).
+
+        Turbines act on an hour only through its w′ and e′ and through the shared variables, so the work does
+        not grow with the number of clusters.
+        """
+        compiled, problem, names = self.compiled, self.compiled.problem, tuple(names)
+
+        def outputs(values: Values) -> Array:
+            figures = compiled.figures(values, names, compiled.portfolio_market).values()
+            shared = problem.functions(values, problem.shared)
+            return np.vstack([*figures, np.broadcast_to(shared, (len(shared), len(compiled.hours)))])
+
+        here, count = outputs(self.values), len(names)
+        wind_slopes = self._wind_slopes()
+        slopes = np.zeros((count, *wind_slopes[0].shape))
+        pushes = np.zeros((len(problem.shared), len(wind_slopes[0])))
+        for position, by_cluster in zip(compiled.new_wind_positions(), wind_slopes, strict=True):
+            values = list(self.values)
+            values[position] = values[position] + _NUDGE_GW
+            response = (outputs(self.tangent.rows_nudged(problem, values)) - here) / _NUDGE_GW
+            slopes += response[:count, None] * by_cluster
+            pushes += response[count:] @ by_cluster.T / len(compiled.hours)
+        point = self._shared_point
+        free = np.flatnonzero((point.lower < point.x) & (point.x < point.upper))
+        moves = -np.linalg.pinv(self.tangent.jacobian[np.ix_(free, free)]) @ pushes[free]
+        for place, move in zip(free, moves, strict=True):
+            size = _NUDGE_GW * max(1.0, abs(point.x[place]))
+            moved = self.tangent.stepped(self.values, size * np.eye(len(point.x))[place])
+            slopes += ((outputs(moved) - here)[:count] / size)[:, None] * move[:, None]
+        return dict(zip(names, slopes, strict=True))
+
+    def _wind_slopes(self) -> tuple[Array, Array]:
+        """Those of w′ and e′, as (clusters, hours)."""
+        hours, market = self.compiled.hours, self.compiled.portfolio_market
+        if clusters := hours.markets[market].clusters.values():
+            forecast = np.array([cluster.wind_forecast_gw for cluster in clusters])
+            return forecast, np.array([cluster.wind_gw for cluster in clusters]) - forecast
+        count = len(self.compiled.scenario.markets[market].clusters or {})
+        turbines, step = np.zeros(count) if self.new_turbines is None else self.new_turbines, 1e-3
+        ahead = np.array([hours.new_wind(market, turbines + step * unit) for unit in np.eye(count)])
+        slopes = (ahead - np.array(hours.new_wind(market, turbines))) / step
+        return slopes[:, 0], slopes[:, 1]

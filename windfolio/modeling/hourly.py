@@ -1,0 +1,280 @@
+"""The Pyomo model that a model file fills in to describe one hour of many."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from windfolio.arrays import Array
+from windfolio.errors import InputError, ScenarioMismatchError
+from windfolio.expressions.derivative import Partials
+from windfolio.expressions.fold import Expr
+from windfolio.modeling.arguments import by_market, is_indexed, require_expression
+from windfolio.modeling.base import BaseGame
+from windfolio.modeling.declarations import Declaration
+from windfolio.modeling.means import Means, PlayersGradient
+from windfolio.scenario import Scenario
+from windfolio.scenario.hours import MarketHours, hours_of
+from windfolio.scenario.schema import Curve, RealTimeCurve
+from windfolio.solvers.components import ComponentError
+
+_WIDTHS_IN_A_SIGMA = 10
+_SERIES: dict[str, Callable[[MarketHours], Array]] = {
+    "demand_gw": lambda hours: hours.demand_forecast_gw,
+    "must_run_gw": lambda hours: hours.must_run_gw,
+    "price_level": lambda hours: hours.price_level,
+    "installed_wind_gw": lambda hours: hours.wind_forecast_gw,
+    "installed_error_gw": lambda hours: hours.error_gw,
+    "new_wind_gw": lambda hours: np.zeros(1),
+    "new_wind_error_gw": lambda hours: np.zeros(1),
+}
+
+
+class RoundedCurve(RealTimeCurve):
+    width_gw: float
+
+
+@dataclass(frozen=True, eq=False)
+class HourlyDeclaration(Declaration):
+    means: Means
+    is_given: Callable[[Expr], bool]
+    """Whether players take this named expression as given."""
+    series: tuple[tuple[Expr, Array], ...]
+    """Each hourly parameter, with its values."""
+    figures: Mapping[str, Sequence[Expr]]
+    """What is reported of an hour, by name: an entry for each market, or for each link."""
+
+
+class HourlyGame(BaseGame):
+    """A ConcreteModel of one hour. The package solves it for every hour of the scenario.
+
+    A variable has one value for all hours, unless it is marked with `hourly`. These differ by hour, and are
+    indexed by `markets`: the forecasts `demand_gw` and `wind_gw`, `must_run_gw`, `price_level`, the net error
+    `error_gw` (Δ), the day-ahead `purchase`, `imbalance` (Δ − r), and its sides `shortfall` and `surplus`.
+    `new_wind_gw` and `new_wind_error_gw` are the parts of the forecast and of the wind's error that come from
+    a portfolio's new turbines. `links` holds (from, to) pairs.
+
+    Args:
+        scenario: What `build` was called with.
+
+    Example:
+        >>> from windfolio.modeling import HourlyGame
+        >>> m = HourlyGame(windfolio.load_scenario("illustrative"))
+        >>> for i in m.markets:
+        ...     m.supplier(i, cost=30 * m.purchase[i] + 120 * m.shortfall[i] ** 1.5)
+    """
+
+    declaration: HourlyDeclaration
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._hours = hours_of(scenario)
+        self._hourly: dict[int, Any] = {}
+        self._given: dict[int, Any] = {}
+        self._figures: dict[str, list[Expr]] = {}
+        self.links = pyo.Set(
+            initialize=[(link.from_market, link.to_market) for link in scenario.links], dimen=2
+        )
+        # They have no value until the game is finished, so a model file that reads one fails at that line.
+        for name in _SERIES:
+            self.add_component(name, parameter := pyo.Param(self.markets, mutable=True))
+            self._hourly[id(parameter)] = parameter
+
+        def for_each_market(rule: Callable[[str], Expr]) -> pyo.Expression:
+            return pyo.Expression(self.markets, rule=lambda _, market: rule(market))
+
+        self.wind_gw = for_each_market(lambda i: self.installed_wind_gw[i] + self.new_wind_gw[i])
+        self.error_gw = for_each_market(lambda i: self.installed_error_gw[i] - self.new_wind_error_gw[i])
+        self.purchase = for_each_market(lambda i: self.demand_gw[i] - self.wind_gw[i] + self.reserve[i])
+        self.imbalance = for_each_market(lambda i: self.error_gw[i] - self.reserve[i])
+        self.shortfall = for_each_market(lambda i: pyo.Expr_if(self.imbalance[i] > 0, self.imbalance[i], 0))
+        self.surplus = for_each_market(lambda i: self.shortfall[i] - self.imbalance[i])
+        self.mean = pyo.Var(pyo.Any, dense=False, initialize=0.0)
+        self._means = Means(self.mean, lambda node: _is_part_of(node, self._hourly))
+        self.demand_share = scenario.portfolio.demand_share if scenario.portfolio else 1.0
+
+    def hourly(self, variable: pyo.Var) -> pyo.Var:
+        """Mark a variable as having its own value, and its own condition, in each hour.
+
+        Args:
+            variable: A whole Pyomo Var, which is returned: `m.x = m.hourly(pyo.Var(m.markets))`.
+        """
+        if getattr(variable, "ctype", None) is not pyo.Var or variable.parent_component() is not variable:
+            raise InputError("hourly() takes a whole Pyomo Var, as in m.x = m.hourly(pyo.Var(m.markets)).")
+        if variable is self.reserve:
+            raise InputError("a reserve is one number for all hours. Add a variable of your own.")
+        self._hourly[id(variable)] = variable
+        return variable
+
+    def taken_as_given(self, expression: pyo.Expression) -> pyo.Expression:
+        """Mark a price, say, whose reaction players ignore when they decide.
+
+        Args:
+            expression: A whole Pyomo Expression, which is returned.
+        """
+        if getattr(expression, "ctype", None) is not pyo.Expression or (
+            expression.parent_component() is not expression
+        ):
+            raise InputError(
+                "taken_as_given() takes a whole Pyomo Expression, as in "
+                "m.p = m.taken_as_given(pyo.Expression(m.markets, rule=...))."
+            )
+        self._given[id(expression)] = expression
+        return expression
+
+    def expect(self, expression: Expr) -> Expr:
+        """The mean over the hours.
+
+        Args:
+            expression: Any expression of one hour.
+        """
+        require_expression(expression, "what expect() is given")
+        return self._means.of(expression)
+
+    def net_export(self, flow: Expr, market: str) -> Expr:
+        """What leaves a market on its links, less what arrives.
+
+        Args:
+            flow: Indexed by `links`, and positive from the first market to the second.
+            market: The market's name.
+        """
+        leaving = sum(flow[link] for link in self.links if link[0] == market)
+        return leaving - sum(flow[link] for link in self.links if link[1] == market)
+
+    def curves(self) -> tuple[dict[str, Curve], dict[str, RoundedCurve]]:
+        """The scenario's day-ahead and real-time curves by market, with the default `width_gw` filled in."""
+        day_ahead, real_time = {}, {}
+        for name, market in self.scenario.markets.items():
+            if market.day_ahead is None or market.real_time is None:
+                stage = "day_ahead" if market.day_ahead is None else "real_time"
+                raise ScenarioMismatchError(
+                    f"{self.scenario.origin}: markets.{name}.{stage}: is missing, and this model needs it. "
+                    "Give its intercept and slope."
+                )
+            width_gw = market.real_time.width_gw or self._hours.markets[name].sigma_gw / _WIDTHS_IN_A_SIGMA
+            day_ahead[name] = market.day_ahead
+            real_time[name] = RoundedCurve.model_construct(**dict(market.real_time) | {"width_gw": width_gw})
+        return day_ahead, real_time
+
+    def settle(
+        self,
+        *,
+        day_ahead_price: Expr,
+        real_time_price: Mapping[str, Expr],
+        day_ahead_flow: Expr | None = None,
+        total_flow: Expr | None = None,
+        day_ahead_generation: Mapping[str, Expr] | None = None,
+        real_time_generation: Mapping[str, Expr] | None = None,
+        producer_profit: Mapping[str, Expr] | None = None,
+        investor_bill: Mapping[str, Expr] | None = None,
+    ) -> None:
+        """Say what the results report of each hour.
+
+        Args:
+            day_ahead_price: One price, or one by market.
+            real_time_price: By market.
+            day_ahead_flow: By link, in GW. None if nothing flows day ahead.
+            total_flow: By link, over both stages. By default the day-ahead flow.
+            day_ahead_generation: By market, in GW, beyond the must-run output.
+            real_time_generation: By market, in GW.
+            producer_profit: By market, in k€.
+            investor_bill: By market: what a frontier counts if the new turbines stand there. By default the
+                supplier's cost, which needs a `demand_share` of 1.
+        """
+        if not is_indexed(day_ahead_price):
+            day_ahead_price = dict.fromkeys(self.markets, day_ahead_price)
+        if investor_bill is None and self.demand_share != 1:
+            raise InputError("portfolio.demand_share is not 1, so settle() needs the investor_bill.")
+        given = {
+            "day_ahead_price": day_ahead_price,
+            "real_time_price": {} if real_time_price is None else real_time_price,
+            "day_ahead_generation_gw": day_ahead_generation,
+            "real_time_generation_gw": real_time_generation,
+            "producer_profit": producer_profit,
+            "investor_bill": investor_bill,
+        }
+        self._figures = {
+            name: list(by_market(entries, self.markets, name.removesuffix("_gw")).values())
+            for name, entries in given.items()
+            if entries is not None
+        }
+        first = self._by_link(day_ahead_flow, "day_ahead_flow")
+        both = first if total_flow is None else self._by_link(total_flow, "total_flow")
+        self._figures |= {
+            "day_ahead_flow_gw": list(first.values()),
+            "total_flow_gw": list(both.values()),
+            "day_ahead_net_export_gw": [self.net_export(first, i) for i in self.markets],
+            "real_time_net_export_gw": [
+                self.net_export(both, i) - self.net_export(first, i) for i in self.markets
+            ],
+        }
+
+    def _by_link(self, flow: Expr | None, what: str) -> dict[tuple[str, str], Expr]:
+        try:
+            flows = {link: 0 if flow is None else flow[link] for link in self.links}
+        except (LookupError, TypeError):
+            raise InputError(f"{what} needs an entry for each (from, to) pair of m.links.") from None
+        for link, entry in flows.items():
+            require_expression(entry, f"{what} of {link}")
+        return flows
+
+    def _is_given(self, node: Expr) -> bool:
+        return _is_part_of(node, self._given)
+
+    def _gradient(self, variables: Sequence[Expr]) -> Callable[[Expr], Partials]:
+        return PlayersGradient(variables, self._means, self._is_given).total
+
+    def _new_multiplier(self, name: str, slack: Expr, is_equation: bool) -> Expr:
+        """A constraint that differs by hour holds in every hour."""
+        multiplier = super()._new_multiplier(name, slack, is_equation)
+        return self.hourly(multiplier) if self._means.varies(slack) else multiplier
+
+    def _series(self) -> tuple[tuple[Expr, Array], ...]:
+        return tuple(
+            (self.component(name)[market], series(hours))
+            for name, series in _SERIES.items()
+            for market, hours in self._hours.markets.items()
+        )
+
+    def finish(self) -> None:
+        for parameter, values in self._series():
+            parameter.value = float(values[0])
+        super().finish()
+
+    def _declare(self) -> HourlyDeclaration:
+        if not self._figures:
+            raise ComponentError(
+                self.markets,
+                "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=).",
+            )
+        declared = super()._declare()
+        for condition in declared.conditions:
+            variable, parts = condition.variable, (condition.function, *condition.bounds())
+            if not self._means.is_hourly(variable) and any(map(self._means.varies, parts)):
+                raise ComponentError(
+                    variable,
+                    f"{variable.name} has one value for all hours, but its condition or bound differs by "
+                    "hour. Take the mean with m.expect(), or mark the variable with m.hourly().",
+                )
+        bills = [declared.suppliers[market].random_cost for market in self.markets]
+        figures = {name: list(self.component(name).values()) for name in ("demand_gw", "wind_gw", "error_gw")}
+        figures |= {
+            "reserve_gw": list(self.reserve.values()),
+            "day_ahead_purchase_gw": list(self.purchase.values()),
+            "imbalance_gw": list(self.imbalance.values()),
+            "bill": bills,
+            "investor_bill": bills,
+        }
+        return HourlyDeclaration(
+            **vars(declared),
+            means=self._means,
+            is_given=self._is_given,
+            series=self._series(),
+            figures=figures | self._figures,
+        )
+
+
+def _is_part_of(node: Expr, components: Mapping[int, Any]) -> bool:
+    return hasattr(node, "parent_component") and id(node.parent_component()) in components
