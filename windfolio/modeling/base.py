@@ -39,7 +39,7 @@ class BaseGame(pyo.ConcreteModel):
 
         self._players: dict[str, Player] = {}
         self._functions: dict[str, tuple[Expr, Expr]] = {}
-        self._known_options: list[str] = []
+        self._known_options: dict[str, Any] = {}
         self._unlisted_variables: list[pyo.Var] = []
         self._last_steps: list[Callable[[], object]] = []
         self._kappa = {(link.from_market, link.to_market): link.capacity_gw for link in scenario.links}
@@ -66,7 +66,7 @@ class BaseGame(pyo.ConcreteModel):
             conditions=tuple(read_conditions(self)),
             players=tuple(self._players.values()),
             suppliers=MappingProxyType({i: self._players[_supplier_name(i)] for i in self.markets}),
-            known_options=tuple(self._known_options),
+            known_options=MappingProxyType(self._known_options),
             unlisted_variables=tuple(self._unlisted_variables),
         )
 
@@ -94,8 +94,7 @@ class BaseGame(pyo.ConcreteModel):
                 is None.
             choices: The only values allowed.
         """
-        self._known_options.append(name)
-        value = self.scenario.options.get(name, default)
+        value = self._known_options[name] = self.scenario.options.get(name, default)
         if choices is not None and value not in choices:
             wanted = "one of " + ", ".join(map(str, choices))
         elif default is not None and _kind(value) != _kind(default):

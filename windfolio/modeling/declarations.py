@@ -1,9 +1,9 @@
 """What a model file declares, as the rest of the package reads it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from windfolio.arrays import Array
 from windfolio.errors import ScenarioMismatchError
@@ -17,7 +17,7 @@ Route = tuple[str, str]
 """(seller, buyer)"""
 
 
-def refuse_unknown_options(scenario: Scenario, known: Sequence[str]) -> None:
+def refuse_unknown_options(scenario: Scenario, known: Collection[str]) -> None:
     for name in scenario.options:
         if name not in known:
             near = get_close_matches(name, known, n=1)
@@ -104,7 +104,8 @@ class Declaration:
     players: tuple[Player, ...]
     suppliers: Mapping[str, Player]
     """By market."""
-    known_options: tuple[str, ...]
+    known_options: Mapping[str, Any]
+    """Each option that the model reads, with the value that it got."""
     unlisted_variables: tuple[Expr, ...]
     """Var components that shared pieces added, such as trades. Results leave them out of `variables`."""
 
