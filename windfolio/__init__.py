@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from windfolio.frontier.trace import trace_frontier
     from windfolio.report.saved import SavedResults, load_results, save_results
     from windfolio.scenario import Scenario, load_scenario
+    from windfolio.solvers.mcp import solve_mcp
     from windfolio.studies.sweep import sweep
     from windfolio.studies.sweep_result import Sweep
 
@@ -34,6 +35,7 @@ _HOMES = {
     "load_scenario": "scenario",
     "save_results": "report.saved",
     "solve_equilibrium": "equilibrium.solve",
+    "solve_mcp": "solvers.mcp",
     "sweep": "studies.sweep",
     "trace_frontier": "frontier.trace",
 }
@@ -54,6 +56,7 @@ __all__ = [
     "load_scenario",
     "save_results",
     "solve_equilibrium",
+    "solve_mcp",
     "sweep",
     "trace_frontier",
 ]

@@ -1,12 +1,16 @@
 """The route through NL files, with a real executable (pounce) and with stand-ins that misbehave."""
 
+import json
 import os
 import sys
+from pathlib import Path
 
+import pyomo.core as pyo
 import pytest
+from pyomo.mpec import Complementarity, complements
 
-from tests.support import assert_matches_reference, reference
-from windfolio import InputError, SolveError, compare_solvers, solve_equilibrium
+from tests.support import assert_matches_reference, reference, run_program
+from windfolio import InputError, SolveError, compare_solvers, solve_equilibrium, solve_mcp
 from windfolio.solvers import registry
 from windfolio.solvers.backends import find_executable
 
@@ -74,6 +78,56 @@ def test_path_gets_complementarity_conditions_and_its_status_is_not_trusted(prog
     # In an NL file, a range line of type 5 pairs a constraint with a variable.
     ranges = (programs / "pathampl.seen").read_text().split("\nr")[1].split("\nb")[0]
     assert sum(line.startswith("5 ") for line in ranges.splitlines()) == 3
+
+
+@pytest.fixture
+def stand_in_for_path(programs):
+    install(programs / "pathampl", Path(__file__).with_name("nl_solver.py").read_text())
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["paper_exogenous", "moderate_coupled", "moderate_price", "moderate_quantity", "moderate_simultaneous"],
+)
+def test_the_file_for_path_says_what_each_design_does(stand_in_for_path, name):
+    found = solve_equilibrium(reference(name), "path")
+    assert found.certificate.restarts == 0
+    assert_matches_reference(found, name)
+
+
+def test_the_file_for_path_has_every_kind_of_bound(stand_in_for_path):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(5), initialize=0.25)
+    x, total = m.x, sum(m.x.values()) / 100
+    sides = [
+        *((pyo.inequality(-1, x[i], 2), x[i] - target + total) for i, target in enumerate((-4, 0.045, 7))),
+        (x[3] <= 1, x[3] - 3 + total <= 0),
+        (x[4] <= 9, x[4] - 2.545 + total <= 0),
+    ]
+    m.pairs = Complementarity(range(5), rule=lambda m, i: complements(*sides[i]))
+    solve_mcp(m, "path")
+    assert [one.value for one in x.values()] == pytest.approx([-1, 0, 2, 1, 2.5], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("#!/bin/sh\necho 'licence expired' >&2; exit 1", "licence expired"),
+        ("#!/bin/sh\necho 'too many variables for a demo'", "too many variables for a demo"),
+        ("#!/no/such/interpreter", "No such file"),
+    ],
+)
+def test_a_crash_is_the_solvers_and_has_its_own_words(programs, script, words):
+    (programs / "broken").write_text(script)
+    (programs / "broken").chmod(0o755)
+    with pytest.raises(SolveError, match=f"^The solver broken crashed or could not start: .*{words}"):
+        solve_equilibrium(reference("moderate_coupled"), "broken")
+
+
+def test_an_options_file_in_the_working_folder_leaves_the_json_whole(tmp_path):
+    (tmp_path / "ipopt.opt").write_text("print_level 5\nmax_iter 1\n")
+    done = run_program("equilibrium", "illustrative", "--json", cwd=tmp_path)
+    assert json.loads(done.stdout)["residual"] < 1e-8
 
 
 def test_one_failing_solver_does_not_stop_a_comparison(programs):

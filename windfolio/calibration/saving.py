@@ -56,5 +56,10 @@ def _copy_model_file(model: str, folder: Path) -> str:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read the base's model file ({error.strerror}). Check it.") from None
+    from windfolio.files.text import decode_text
+    from windfolio.modeling.siblings import read_siblings
+
+    for name, text in read_siblings(path, decode_text(content, str(path))).items():
+        write_file_whole(folder / name, text)
     write_file_whole(folder / path.name, content)
     return f"./{path.name}"

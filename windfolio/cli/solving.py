@@ -57,7 +57,7 @@ def _equilibrium(args: argparse.Namespace, scenario: Scenario) -> Equilibrium:
     compiled = CompiledGame(scenario)
     if args.show_conditions:
         (print_note if args.json else print_line)(
-            describe_conditions(compiled.game, compiled.problem.conditions)
+            describe_conditions(compiled.game, compiled.declared.conditions)
         )
     with progress_bar("Starts") if args.starts > 1 else nullcontext() as progress:
         return solve_game(compiled, args.solver, args.starts, args.seed, progress)

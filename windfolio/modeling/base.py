@@ -103,6 +103,24 @@ class BaseGame(pyo.ConcreteModel):
             return value
         raise ScenarioMismatchError(f"{self.scenario.origin}: options.{name}: is {value!r}. Give {wanted}.")
 
+    def option_by_market(self, name: str, default: float) -> dict[str, float]:
+        """A number for each market, from the scenario's `options`: one for all, or a mapping by market.
+
+        Args:
+            name: Its key under `options`.
+            default: The value for a market that is not given one.
+        """
+        given = self.option(name, None)
+        if not isinstance(given, dict):
+            given = dict.fromkeys(self.markets, default if given is None else given)
+        for market, value in given.items():
+            place = f"{self.scenario.origin}: options.{name}.{market}"
+            if market not in self.markets:
+                raise ScenarioMismatchError(f"{place}: is no market. Use {', '.join(self.markets)}.")
+            if value is not default and _kind(value) != "a number":
+                raise ScenarioMismatchError(f"{place}: is {value!r}. Give a number.")
+        return {market: given.get(market, default) for market in self.markets}
+
     def condition(self, variable: Expr, function: Expr) -> None:
         """Pair a variable, within its own bounds, with a function: lower ≤ variable ≤ upper ⟂ function.
 

@@ -10,7 +10,6 @@ from types import ModuleType
 
 from windfolio.errors import InputError
 from windfolio.files.text import read_text
-from windfolio.files.whole import write_file_whole
 
 MAX_MODEL_BYTES = 1_000_000
 MOST_MODULES = 200
@@ -35,9 +34,7 @@ def read_siblings(model_path: Path, text: str) -> dict[str, str]:
                     f"{model_path}: imports more than {MOST_MODULES} modules from its folder. "
                     "Install them as a package."
                 )
-            path = folder / relative
-            # An empty __init__.py is usual, and no fault.
-            found[relative] = read_text(path, MAX_MODEL_BYTES) if path.stat().st_size else ""
+            found[relative] = read_text(folder / relative, MAX_MODEL_BYTES)
             pending.append((".".join(Path(relative).parent.parts), found[relative]))
     return dict(sorted(found.items()))
 
@@ -77,11 +74,6 @@ def _file_of(folder: Path, name: str) -> str | None:
 def copied_names(modules: Mapping[str, str]) -> dict[str, str]:
     """The same texts, by where they go beside a copy of the model file."""
     return {_DISPLACED_MODEL if path == MODEL_FILE else path: text for path, text in modules.items()}
-
-
-def write_siblings(folder: Path, modules: Mapping[str, str]) -> None:
-    for path, text in copied_names(modules).items():
-        write_file_whole(folder / path, text)
 
 
 class _Importer:

@@ -211,8 +211,11 @@ def differences(first: SavedResults, second: SavedResults) -> Differences:
         comparison = _figure_changes(_comparison_figures(first), _comparison_figures(second))
         differ.append(bool(comparison))
     inputs = _changes(_input_figures(first), _input_figures(second))
-    texts = (first.model_text.splitlines(), second.model_text.splitlines())
-    model_diff = list(difflib.unified_diff(*texts, "first/model.py", "second/model.py", n=1, lineterm=""))
+    files = [{"model.py": saved.model_text, **saved.modules} for saved in (first, second)]
+    model_diff: list[str] = []
+    for name in files[0] | files[1]:
+        before, after = (texts.get(name, "").splitlines() for texts in files)
+        model_diff += difflib.unified_diff(before, after, f"first/{name}", f"second/{name}", n=1, lineterm="")
     return Differences(
         same_inputs=not inputs and not model_diff,
         same_results=not any(differ) if differ else None,

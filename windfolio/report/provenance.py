@@ -13,13 +13,13 @@ from windfolio.equilibrium.result import Inputs, Result
 from windfolio.errors import InputError
 from windfolio.files.text import read_text
 from windfolio.files.whole import write_file_whole
-from windfolio.modeling.model_file import MAX_MODEL_BYTES
+from windfolio.modeling.siblings import MAX_MODEL_BYTES, MODEL_FILE, copied_names, read_siblings
 from windfolio.scenario import load_scenario
 from windfolio.scenario.portable import contents, portable
 from windfolio.scenario.yaml_writer import dump_yaml
 
 FORMAT = 1
-SCENARIO_FILE, MODEL_FILE, VERSIONS_FILE = "scenario.yaml", "model.py", "versions.json"
+SCENARIO_FILE, VERSIONS_FILE = "scenario.yaml", "versions.json"
 PROVENANCE_FILES = (SCENARIO_FILE, MODEL_FILE, VERSIONS_FILE)
 _PACKAGES = ("pyomo", "casadi", "numpy", "scipy")
 
@@ -47,13 +47,17 @@ def with_versions(inputs: Inputs) -> Provenance:
     versions = {"windfolio": __version__, "python": platform.python_version()}
     versions |= {package: _installed(package) for package in _PACKAGES}
     versions["system"] = f"{platform.system()} {platform.machine()}"
-    return Provenance(inputs.scenario, inputs.model_text, versions)
+    return Provenance(inputs.scenario, inputs.model_text, versions, modules=copied_names(inputs.modules))
 
 
 def _identity(one: Provenance) -> dict[str, object]:
     # As text, because the order of clusters matters. The model's path does not; its text does.
     scenario = repr(contents(one.scenario) | {"model": None})
-    return {"scenarios": scenario, "model files": one.model_text, "software versions": one.versions}
+    return {
+        "scenarios": scenario,
+        "model files": (one.model_text, one.modules),
+        "software versions": one.versions,
+    }
 
 
 def common_provenance(results: Sequence[Result]) -> Provenance:
@@ -84,7 +88,7 @@ def portable_scenario_text(inputs: Inputs) -> str:
 def write_provenance(folder: Path, provenance: Provenance) -> None:
     copy = portable(provenance.scenario)
     files = {SCENARIO_FILE: dump_yaml(copy.data | {"model": MODEL_FILE}), MODEL_FILE: provenance.model_text}
-    for name, text in (files | copy.files()).items():
+    for name, text in (files | dict(provenance.modules) | copy.files()).items():
         write_file_whole(folder / name, text)
     write_document(folder / VERSIONS_FILE, {"format": FORMAT, "versions": provenance.versions})
 
@@ -94,7 +98,8 @@ def read_provenance(folder: Path, hashes: dict[str, str]) -> Provenance:
     if not isinstance(versions, dict):
         raise damaged(folder / VERSIONS_FILE)
     model_text = read_text(folder / MODEL_FILE, MAX_MODEL_BYTES)
-    return Provenance(load_scenario(folder / SCENARIO_FILE), model_text, versions, folder.resolve(), hashes)
+    scenario, modules = load_scenario(folder / SCENARIO_FILE), read_siblings(folder / MODEL_FILE, model_text)
+    return Provenance(scenario, model_text, versions, folder.resolve(), hashes, modules=modules)
 
 
 def write_document(path: Path, document: dict[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TypeVar
 
@@ -73,6 +73,8 @@ class SavedResults(Shown):
     equilibrium: Equilibrium | None
     frontier: Frontier | None
     comparison: Comparison | None
+    modules: dict[str, str] = field(default_factory=dict)
+    """The texts of the modules that the model file imports from its folder, by their paths."""
 
 
 def file_names(*, equilibrium: bool, frontier: bool) -> list[str]:
@@ -142,6 +144,8 @@ def _write_comparison_files(staging: Path, comparison: Comparison) -> None:
         if attempt.equilibrium is not None and (inputs := attempt.equilibrium._inputs) is not None:
             stem = safe_file_name(attempt.equilibrium.model.removesuffix(".py"))
             write_file_whole(staging / _COMPARED_MODELS / f"{place}-{stem}.py", inputs.model_text)
+            for path, text in inputs.modules.items():
+                write_file_whole(staging / _COMPARED_MODELS / f"{place}-{stem}" / path, text)
 
 
 def _carry_over(staging: Path, result: Result, prefix: str) -> None:
@@ -189,6 +193,7 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
     return SavedResults(
         scenario=provenance.scenario,
         model_text=provenance.model_text,
+        modules=dict(provenance.modules),
         versions=provenance.versions,
         equilibrium=equilibrium,
         frontier=frontier,

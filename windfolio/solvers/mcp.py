@@ -151,6 +151,10 @@ class _SquareSystem:
 
     def start(self, problem: Problem) -> Values:
         values = problem.initial_values()
+        for x in self.variables:
+            values[problem.position(x)] = np.clip(
+                values[problem.position(x)], *Condition(x, 0.0, *x.bounds).bounds()
+            )
         for side, body in self._sides:
             values[problem.position(side)] = np.nan_to_num(
                 problem.evaluate([body], values)[0], False, 0, 0, 0

@@ -25,11 +25,17 @@ def run(args: argparse.Namespace) -> None:
     from windfolio.cli.terminal import print_line
     from windfolio.files.whole import write_file_whole
     from windfolio.modeling.model_file import ModelFile
+    from windfolio.modeling.siblings import copied_names
     from windfolio.scenario import load_scenario
 
     scenario = load_scenario(args.scenario, {"model": args.model} if args.model else None)
     name = args.folder.resolve().name or scenario.name
-    texts = {"model.py": ModelFile.of(scenario).text, **_scenario_files(args.scenario, scenario, name)}
+    model = ModelFile.of(scenario)
+    texts = {
+        "model.py": model.text,
+        **copied_names(model.modules),
+        **_scenario_files(args.scenario, scenario, name),
+    }
     paths = [args.folder / file for file in texts]
     for path in paths:
         if path.exists():
