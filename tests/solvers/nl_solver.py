@@ -1,4 +1,4 @@
-"""Stands in for PATH: reads an NL file as AMPL's format defines it, and solves what it says by Newton's method.
+"""Stands in for PATH: reads an NL file as AMPL's format defines it, and solves what it says.
 
 It uses nothing of Windfolio or Pyomo. A range line `5 k i` pairs a constraint with variable i, within that
 variable's own bounds.

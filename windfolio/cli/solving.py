@@ -7,9 +7,8 @@ from pathlib import Path
 from windfolio.cli.arguments import folder_of
 from windfolio.cli.summaries import print_summary
 from windfolio.cli.terminal import print_json, print_line, print_note, print_warning, progress_bar
-from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.result import Equilibrium
-from windfolio.equilibrium.solve import solve_game
+from windfolio.equilibrium.solve import compile_game, solve_game
 from windfolio.errors import InputError
 from windfolio.files.folder import results_folder
 from windfolio.frontier.result import Frontier
@@ -54,7 +53,7 @@ def solve_and_report(
 
 
 def _equilibrium(args: argparse.Namespace, scenario: Scenario) -> Equilibrium:
-    compiled = CompiledGame(scenario)
+    compiled = compile_game(scenario)
     if args.show_conditions:
         (print_note if args.json else print_line)(
             describe_conditions(compiled.game, compiled.declared.conditions)

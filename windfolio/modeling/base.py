@@ -206,7 +206,11 @@ class BaseGame(pyo.ConcreteModel):
         require_expression(slack, f"constraint {label} of {player}")
         name = unique_component_name(self, f"multiplier_{player}_{label}".replace(" ", "_"))
         multiplier = self._new_multiplier(name, slack, is_equation)
-        self.condition(multiplier, slack)
+        try:
+            self.condition(multiplier, slack)
+        except InputError as error:
+            own_words = f"the condition of {multiplier.name}", f"constraint {label} of {player}"
+            raise InputError(str(error).replace(*own_words)) from None
         if not self._gradient(own)(self.expect(slack)):
             raise InputError(
                 f"constraint {label} of {player} holds none of that player's variables. Give it to the "

@@ -41,6 +41,8 @@ def day_ahead_flows(
     trade: Any, pairs: Sequence[Route], kappa: Callable[[str, str], float]
 ) -> dict[Route, Expr]:
     """Each pair's net flow, from a function of seller and buyer, or from what is indexed by them."""
+    if not is_indexed(trade) and (hasattr(trade, "is_indexed") or not callable(trade)):
+        raise InputError("day_ahead_trade must be a function of seller and buyer, or be indexed by them.")
     flows = {}
     for there in pairs:
         back = there[::-1]
