@@ -49,6 +49,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
             output = capsys.readouterr().out
         elif language == "python":
             exec(code, names)
+        elif marker == "file":
+            Path(argument).write_text(code, encoding="utf-8")
         elif marker == "edit":
             apply_diff(code, Path(argument))
         elif language == "text":

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -85,9 +85,14 @@ def portable_scenario_text(inputs: Inputs) -> str:
     return dump_yaml(portable(inputs.scenario).data | {"model": MODEL_FILE})
 
 
-def write_provenance(folder: Path, provenance: Provenance) -> None:
-    copy = portable(provenance.scenario)
-    files = {SCENARIO_FILE: dump_yaml(copy.data | {"model": MODEL_FILE}), MODEL_FILE: provenance.model_text}
+def write_provenance(
+    folder: Path,
+    provenance: Provenance,
+    as_yaml: Callable[[dict[str, Any]], str] = dump_yaml,
+    all_dates: bool = False,
+) -> None:
+    copy = portable(provenance.scenario, all_dates=all_dates)
+    files = {SCENARIO_FILE: as_yaml(copy.data | {"model": MODEL_FILE}), MODEL_FILE: provenance.model_text}
     for name, text in (files | dict(provenance.modules) | copy.files()).items():
         write_file_whole(folder / name, text)
     write_document(folder / VERSIONS_FILE, {"format": FORMAT, "versions": provenance.versions})
