@@ -1,10 +1,14 @@
 """Made-up measurements, and ways to save them."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from windfolio.cli.commands.calibrate import add_arguments
+from windfolio.errors import naming_flags
 
 REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
@@ -49,3 +53,11 @@ def save(tmp_path):
 def files(made_up, save):
     wind, demand = made_up()
     return save(wind, "wind.csv"), save(demand, "demand.csv")
+
+
+@pytest.fixture
+def as_flags():
+    """Cures as the `calibrate` command gives them."""
+    add_arguments(parser := argparse.ArgumentParser())
+    with naming_flags(vars(parser.parse_args(["--wind", "", "--demand", ""]))):
+        yield

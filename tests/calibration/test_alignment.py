@@ -7,6 +7,8 @@ import pytest
 from windfolio.calibration import ReadOptions, Source, Turbine, build_scenario, calibrate
 from windfolio.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("as_flags")
+
 
 @pytest.fixture
 def run(save):
@@ -91,7 +93,10 @@ def test_one_demand_series_can_be_shared(made_up, run):
         (lambda w, d: (w.add_suffix(" [m/s]"), d), "which wind in m/s cannot be"),
         (lambda w, d: (w, d.add_suffix(" [%]")), "no unit of demand"),
         (lambda w, d: (w[:: 24 * 2], d), "2 d apart"),
-        (lambda w, d: (w.assign(Total=w.sum(axis=1)), d.assign(Total=d.sum(axis=1))), "--exclude 'Total'"),
+        (
+            lambda w, d: (w.assign(Total=w.sum(axis=1)), d.assign(Total=d.sum(axis=1))),
+            "--wind-column 'North' 'Côte'",
+        ),
         (lambda w, d: (w.tz_localize("UTC"), d), "does not say which time zone.*--demand-timezone"),
     ],
 )

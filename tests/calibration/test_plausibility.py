@@ -5,6 +5,8 @@ import pytest
 from windfolio.calibration import calibrate
 from windfolio.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("as_flags")
+
 
 def codes(calibration):
     return {note.code for note in calibration.warnings}

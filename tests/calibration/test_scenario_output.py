@@ -86,7 +86,7 @@ def test_the_recorded_command_gives_the_same_scenario(arguments, tmp_path):
         ["--wind-unit", "hp"],
         ["--wind-column", "West"],
         ["--market", "XX"],
-        ["--levels", "-1"],
+        ["`levels`", "-1"],
         ["--base", "absent"],
     ],
 )
@@ -138,9 +138,9 @@ def test_levels_and_costs_of_other_clusters_are_never_passed_on(files):
     levels = {name: [0, number] for name, number in by_cluster.items()}
     base = load_scenario("paper", {"portfolio.levels": levels, "portfolio.investment.cost": by_cluster})
     calibration = calibrate(*files)
-    with pytest.raises(InputError, match="--turbine-cost"):
+    with pytest.raises(InputError, match="`turbine_cost`"):
         build_scenario(calibration, base, levels=[0, 5])
-    with pytest.raises(InputError, match="--levels"):
+    with pytest.raises(InputError, match="`levels`"):
         build_scenario(calibration, base, turbine_cost=7)
     portfolio = build_scenario(calibration, base, levels=[0, 5], turbine_cost=7).scenario.portfolio
     assert (portfolio.levels, portfolio.investment.cost) == ([0, 5], 7)

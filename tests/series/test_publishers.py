@@ -8,6 +8,8 @@ import pytest
 from windfolio.calibration import ReadOptions, read_series
 from windfolio.errors import InputError
 
+pytestmark = pytest.mark.usefixtures("as_flags")
+
 ECO2MIX = (
     "Périmètre\tNature\tDate\tHeures\tConsommation\tNucléaire\tEolien\tEch. physiques\n"
     "Côte\tDonnées définitives\t2015-03-29\t01:30\t4000\t-\t60\t-5\t\n"
@@ -50,7 +52,7 @@ def test_dwd_in_its_zip_with_station_histories(tmp_path):
 
 
 def test_smard_places_both_passes_of_the_repeated_hour(save):
-    with pytest.raises(InputError, match=r"'Gesamt', 'Wind Onshore' with --column"):
+    with pytest.raises(InputError, match=r"'Gesamt', 'Wind Onshore'.*--column 'Wind Onshore'"):
         read_series(save(SMARD))
     (series,) = read_series(save(SMARD), options=ReadOptions(column=["Wind Onshore"])).series
     assert series.values.tolist() == [1000.25, 2000, 3000, 4000]

@@ -8,6 +8,8 @@ import pytest
 
 from windfolio.calibration import ReadOptions, read_series
 from windfolio.errors import InputError
+
+pytestmark = pytest.mark.usefixtures("as_flags")
 from windfolio.series import grid, sources
 
 ROWS = "time,A\n2021-01-01 00:00,1\n2021-01-01 01:00,2\n"
@@ -17,8 +19,11 @@ LAST = "2021-01-01 03:00,4\n"
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("time,A\n01/02/2021,1\n01/03/2021,2\n", "row 2.*2021-02-01 or 2021-01-02.*--date-order dmy or mdy"),
-        ("time,A\n14/02/21,1\n15/02/21,2\n", "--date-order dmy or ymd"),
+        (
+            "time,A\n01/02/2021,1\n01/03/2021,2\n",
+            "row 2.*2021-02-01 or 2021-01-02.*--date-order dmy or --date-order mdy",
+        ),
+        ("time,A\n14/02/21,1\n15/02/21,2\n", "--date-order dmy or --date-order ymd"),
         ("time,A\n13/02/2021,1\n02/14/2021,2\n", "is not a date in the order of the other rows"),
         ("time,A\n2021-02-28,1\n2021-02-30,2\n", "row 3.*'2021-02-30' is not a date"),
         ("time,A\n44197,1\n44198,2\n", "bare number"),
@@ -43,8 +48,8 @@ LAST = "2021-01-01 03:00,4\n"
         ("time,A,a\n2021-01-01,1,2\n", "columns 'A', 'a' count as one name"),
         ("time,01,1\n2021-01-01,1,2\n", "columns '01', '1' count as one name"),
         ("time,region,P\n2021-01-01,01,1\n2021-01-01,1,2\n", "'01', '1' count as one name"),
-        ("time,Wind,Solar\n2021-01-01,1,2\n", "which column holds wind.*--column"),
-        ("time,region,P,Q\n2021-01-01,A,1,2\n2021-01-01,B,1,2\n", "Choose one of 'P', 'Q' with --column"),
+        ("time,Wind,Solar\n2021-01-01,1,2\n", "which columns hold the wind.*--column 'Wind'"),
+        ("time,region,P,Q\n2021-01-01,A,1,2\n2021-01-01,B,1,2\n", "They are 'P', 'Q'.*--column 'P'"),
         ("issued,valid,A\n2021-01-01,2021-01-02,1\n", "'issued', 'valid'.*--time-column"),
         ("All values in GW\n" + ROWS, "mentions 'GW'.*--unit"),
         (ROWS + "Values in gigawatts\n", "title or footer mentions 'gigawatts'.*--unit"),
@@ -87,7 +92,7 @@ def test_message(save, text, message):
         ("time,A\n2021-01-01 24:00,1\n", {}, ("2021-01-02", 1)),
         (ROWS, {"time_marks": "end"}, ("2020-12-31 23:00", 1)),
         (ROWS.replace("time", "end"), {"time_marks": "start"}, ("2021-01-01", 1)),
-        (ROWS.replace("time", "time converted to UTC+1"), {}, ("2021-01-01", 1)),
+        (ROWS.replace("time", "time converted to UTC+1"), {}, ("2020-12-31T23:00Z", 1)),
         ("time;A\n2021-01-01;12,500 %\n2021-01-02;0\n", {}, ("2021-01-01", 0.125)),
     ],
 )

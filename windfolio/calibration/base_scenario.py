@@ -10,6 +10,7 @@ from windfolio.calibration.correlation import rounded
 from windfolio.calibration.result import Calibration
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario, load_scenario
+from windfolio.series.cures import setting
 from windfolio.series.log import Log, Note, listed, quoted
 
 DEFAULT_BASE = "france_2015"
@@ -57,13 +58,14 @@ def build_scenario(
     log.warn(
         "base_not_calibrated",
         f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels "
-        f"and the cost of a turbine are those of the base {origin}. Edit them, or give --base.",
+        f"and the cost of a turbine are those of the base {origin}. Edit them, or give {setting('base')}.",
     )
     if base.portfolio and base.portfolio.market == market:
         _adapt_portfolio(data["portfolio"], calibration, levels, turbine_cost, log)
     elif levels is not None or turbine_cost is not None:
         raise InputError(
-            f"The base has no portfolio in {market}, so --levels and --turbine-cost cannot apply."
+            f"The base has no portfolio in {market}, so {setting('levels')} and "
+            f"{setting('turbine_cost')} cannot apply."
         )
     else:
         log.warn(
@@ -102,7 +104,7 @@ def _warn_of_oversized_levels(scenario: Scenario, market: str, calibration: Cali
         log.warn(
             "levels_too_large",
             f"The largest portfolio's mean wind, {wind_mw / 1000:.3g} GW, exceeds the demand of "
-            f"{demand_gw:.3g} GW. Give --levels that suit this market.",
+            f"{demand_gw:.3g} GW. Give {setting('levels')} that suit this market.",
         )
 
 
@@ -117,7 +119,8 @@ def _market_to_replace(base: Scenario, market: str | None) -> str:
         return next(iter(base.markets))
     if market is None or market not in base.markets:
         raise InputError(
-            f"Which market of the base do the files describe? Give --market: {listed(base.markets)}."
+            f"Which market of the base do the files describe? Give {setting('market')}: "
+            f"{listed(base.markets)}."
         )
     return market
 
@@ -131,27 +134,27 @@ def _adapt_portfolio(
 ) -> None:
     names, investment = list(calibration.clusters), portfolio["investment"]
     if turbine_cost is None:
-        investment["cost"] = _for_clusters(investment["cost"], names, "a turbine's cost", "--turbine-cost")
+        investment["cost"] = _for_clusters(investment["cost"], names, "a turbine's cost", "turbine_cost")
     else:
         investment["cost"] = turbine_cost
     if levels is None:
-        inherited = _for_clusters(portfolio["levels"], names, "levels", "--levels")
+        inherited = _for_clusters(portfolio["levels"], names, "levels", "levels")
         portfolio["levels"] = _thinned(inherited, calibration, log)
     else:
         portfolio["levels"] = list(levels)
 
 
-def _for_clusters(setting: Any, names: list[str], what: str, flag: str) -> Any:
+def _for_clusters(given: Any, names: list[str], what: str, argument: str) -> Any:
     """A setting of the base that is given by cluster carries over only where its meaning is plain."""
-    if not isinstance(setting, dict):
-        return setting
-    if all(name in setting for name in names):
-        return {name: setting[name] for name in names}
-    first, *others = setting.values()
+    if not isinstance(given, dict):
+        return given
+    if all(name in given for name in names):
+        return {name: given[name] for name in names}
+    first, *others = given.values()
     if any(other != first for other in others):
         raise InputError(
-            f"The base gives {what} for its own clusters ({listed(setting)}), and none for "
-            f"{listed(name for name in names if name not in setting)}. Give {flag} for all clusters."
+            f"The base gives {what} for its own clusters ({listed(given)}), and none for "
+            f"{listed(name for name in names if name not in given)}. Give {setting(argument)} for all clusters."
         )
     return first
 
@@ -169,6 +172,6 @@ def _thinned(levels: Any, calibration: Calibration, log: Log) -> Any:
         "levels_thinned",
         f"The base's {len(levels)} levels in {len(clusters)} clusters make over {MAX_INHERITED_PORTFOLIOS:,} "
         f"portfolios, so only {ends} are tried{where}. "
-        "Choose others with --levels, or in the scenario.",
+        f"Choose others with {setting('levels')}, or in the scenario.",
     )
     return ends if is_all else {name: ends if name in windiest else ends[:1] for name in clusters}

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
+from windfolio.calibration.lookup import NAME_WORDS, find_lookup
 from windfolio.calibration.quantities import METER_TOLERANCE
 from windfolio.calibration.regions import Panel
 from windfolio.errors import InputError
+from windfolio.series.cures import option, setting
 from windfolio.series.log import Log, listed, quoted
-from windfolio.series.sources import FilePath
+from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions, name_key
 from windfolio.series.units import UNITS
 
@@ -23,6 +24,10 @@ _NOTABLE_ROUNDING = 0.05
 class Capacity:
     mw: float
     source: Literal["given", "peak", "unknown"]
+
+
+def _capacity() -> str:
+    return setting("capacity_mw", flag="--capacity")
 
 
 def read_capacities(path: FilePath, options: ReadOptions, log: Log) -> dict[str, float]:
@@ -38,7 +43,7 @@ def capacities(wind: Panel, given_mw: Mapping[str, float], log: Log) -> dict[str
     names = list(wind.frame.columns)
     by_key = {name_key(name): mw for name, mw in given_mw.items()}
     if unknown := [name for name in given_mw if name_key(name) not in map(name_key, names)]:
-        message = f"--capacity names {listed(unknown)}, but the clusters are {listed(names)}."
+        message = f"{_capacity()} names {listed(unknown)}, but the clusters are {listed(names)}."
         if len(given_mw) - len(unknown) < len(names):
             raise InputError(f"{message} Use the clusters' names.")
         log.warn("capacity_unused", message)
@@ -51,7 +56,7 @@ def capacities(wind: Panel, given_mw: Mapping[str, float], log: Log) -> dict[str
         if not 0 <= mw < math.inf or peak_mw > mw * (1 + METER_TOLERANCE):
             peak = f", and its output reaches {peak_mw:g} MW" if peak_mw else ""
             raise InputError(
-                f"The capacity of {quoted(name)} is given as {mw:g} MW{peak}. Correct --capacity."
+                f"The capacity of {quoted(name)} is given as {mw:g} MW{peak}. Correct {_capacity()}."
             )
         if 0 < peak_mw < _LOWEST_LIKELY_PEAK * mw:
             log.warn(
@@ -68,7 +73,7 @@ def turbine_count(name: str, capacity: Capacity, turbine_mw: float, log: Log) ->
         log.warn(
             "turbines_rounded",
             f"The {capacity.mw:g} MW of {quoted(name)} become {count} whole turbines of {turbine_mw:g} MW. "
-            "A smaller --turbine-mw rounds less.",
+            f"A smaller {setting('rating_mw', flag='--turbine-mw')} rounds less.",
         )
     return count
 
@@ -80,17 +85,17 @@ def _say_what_was_assumed(found: dict[str, Capacity], log: Log) -> None:
             "capacity_from_peak",
             f"Capacity is taken as the peak of output{which}. True capacity is higher, so one turbine's "
             "mean and deviation are overstated and the count of turbines understated. Give it with "
-            "--capacity.",
+            f"{_capacity()}.",
         )
     if tiny := [name for name in peaks if found[name].mw <= 1 + METER_TOLERANCE]:
         log.warn(
             "looks_like_factors",
             f"The wind of {listed(tiny)} is read as MW but stays within 0 to 1. If these are capacity "
-            "factors, add --wind-unit factor; if they are GW, --wind-unit GW.",
+            f"factors, add {option('unit', 'factor', 'wind')}; if they are GW, {option('unit', 'GW', 'wind')}.",
         )
     if unknown := [name for name, capacity in found.items() if capacity.source == "unknown"]:
         log.warn(
             "no_capacity",
             f"No capacity is known for {listed(unknown)}, so they start with no turbines and add no wind to "
-            "the market's sigma. Give it with --capacity.",
+            f"the market's sigma. Give it with {_capacity()}.",
         )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from windfolio.calibration.period import LEAST_DAYS
 from windfolio.errors import InputError
+from windfolio.series.cures import setting
 from windfolio.series.log import Log, quoted
 from windfolio.series.resolution import DAY_S, step_starts
 
@@ -33,7 +34,7 @@ def error_correlation(errors: pd.DataFrame, log: Log) -> pd.DataFrame:
         one, other = errors.columns[np.argwhere(np.isnan(matrix))[0]]
         raise InputError(
             f"{quoted(one)} or {quoted(other)} is constant where the two overlap, so they have no "
-            "correlation. Give data for a longer shared period, or leave one out with --exclude."
+            f"correlation. Give data for a longer shared period, or leave one out with {setting('exclude')}."
         )
     least = np.linalg.eigvalsh(matrix)[0]
     if least < -_ROUNDOFF:
@@ -58,7 +59,7 @@ def _check_overlap(errors: pd.DataFrame) -> None:
         one, other = errors.columns[np.argwhere(days == days.min())[0]]
         raise InputError(
             f"Too little overlap: {quoted(one)} and {quoted(other)} have errors on {days.min():.0f} shared "
-            f"days. Give at least {LEAST_DAYS} days of both, or leave one out with --exclude."
+            f"days. Give at least {LEAST_DAYS} days of both, or leave one out with {setting('exclude')}."
         )
 
 

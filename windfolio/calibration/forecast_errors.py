@@ -8,6 +8,7 @@ import pandas as pd
 
 from windfolio.calibration.regions import Panel
 from windfolio.errors import InputError
+from windfolio.series.cures import option, setting
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.resolution import DAY_S, common_step_s, step_starts
 
@@ -46,7 +47,7 @@ def errors_of(panels: dict[str, Panel], forecast: ForecastRule, log: Log) -> tup
         log.warn(
             "mixed_forecasts",
             f"{has_files} errors are against forecast files, but {other} errors against the much cruder "
-            f"`{forecast}` forecast. Give --{other}-forecast too, if you have it.",
+            f"`{forecast}` forecast. Give {setting(f'{other}_forecast')} too, if you have it.",
         )
     return wind, demand
 
@@ -75,7 +76,8 @@ def _check_same_scale(label: str, values: pd.DataFrame, errors: pd.DataFrame) ->
             raise InputError(
                 f"The {label} forecast of {quoted(str(name))} is on average {ratio:.3g} times the actual "
                 f"{label}, so the two are not in one unit, or not of one place. Name the units with "
-                f"--{label}-forecast-unit and --{label}-unit, or add --exclude {quoted(str(name))}."
+                f"{option('unit', files=f'{label} forecast')} and {option('unit', files=label)}, or add "
+                f"{setting('exclude', [str(name)])}."
             )
 
 

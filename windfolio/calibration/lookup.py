@@ -12,7 +12,6 @@ from windfolio.files.tables import csv_text_cell
 from windfolio.series.grid import Column, Grid
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, is_missing, is_number, parse_numbers
-from windfolio.series.sources import FilePath, Opener
 from windfolio.series.types import ReadOptions, Request, name_key, plain_name, words
 from windfolio.series.units import split_header, unit_named
 
@@ -32,7 +31,7 @@ class Lookup:
 
     def names(self, meaning: str) -> list[str]:
         column = self.columns[meaning]
-        return [_unguarded(column.cell(row)) for row in range(len(self.row_numbers))]
+        return [_unguarded(column.cells[row]) for row in range(len(self.row_numbers))]
 
     def keys(self, meaning: str) -> list[str]:
         """Names, of which none may come twice."""
@@ -47,7 +46,7 @@ class Lookup:
         column = self.columns[meaning]
         if (wrong := ~column.where(is_number)).any():
             place = f"{self.source}, row {self.row_numbers[wrong.argmax()]}, column {quoted(column.header)}"
-            raise InputError(f"{place}: {quoted(column.cell(wrong.argmax()))} is not a number. Correct it.")
+            raise InputError(f"{place}: {quoted(column.cells[wrong][0])} is not a number. Correct it.")
         decimal = decimal_mark(self.source, self.columns.values(), self.point_is_decimal, self.request)
         values = parse_numbers(self.source, column, self.row_numbers, decimal, self.request)
         if np.isnan(values).any():
@@ -57,13 +56,6 @@ class Lookup:
 
     def unit(self, meaning: str) -> str | None:
         return split_header(self.columns[meaning].header)[1]
-
-
-def read_grid(path: FilePath) -> Grid:
-    parts = list(Opener(Log()).parts(path))
-    if len(parts) != 1:
-        raise InputError(f"{path}: holds {len(parts)} tables. Give a file with one.")
-    return parts[0].grid
 
 
 def find_lookup(grid: Grid, wanted: Mapping[str, Set[str]], options: ReadOptions, log: Log) -> Lookup:
@@ -97,7 +89,7 @@ def _data_rows(grid: Grid, header_row: int, positions: list[int], log: Log) -> N
     if not len(rows):
         raise InputError(f"{grid.source}: has no complete rows under its header. Fill it in.")
     for row in np.setdiff1d(np.flatnonzero(filled), rows):
-        text = quoted(" ".join(grid.row(row)).strip())
+        text = quoted(grid.row_text(row))
         if row < rows[-1]:
             raise InputError(f"{grid.source}, row {row + 1}: {text} is incomplete. Fill it in or delete it.")
         log.drop(grid.source, "footers and incomplete last rows", 1, text)

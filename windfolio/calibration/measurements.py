@@ -6,20 +6,33 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from windfolio.calibration.period import Clusters, shared_period, within
+from windfolio.calibration.plausibility import check_for_a_total
 from windfolio.calibration.quantities import in_base_unit
 from windfolio.calibration.regions import Naming, Panel, grouped, matched, panel_of
 from windfolio.calibration.turbine import PowerCurve
 from windfolio.errors import InputError
 from windfolio.series.clocks import on_one_clock
+from windfolio.series.cures import setting
+from windfolio.series.joining import joined
 from windfolio.series.log import Log, listed
-from windfolio.series.read import Files, joined, read_files
+from windfolio.series.read import Files, read_files
 from windfolio.series.resolution import HOUR_S, steps_s
 from windfolio.series.types import ReadOptions, Request, Series
 
 
 @dataclass(frozen=True)
 class Source:
-    """Files, with what settles their reading."""
+    """Files, with what settles their reading.
+
+    Args:
+        files: A path, or several.
+        options: The settings for these files.
+
+    Example:
+        >>> from windfolio.calibration import ReadOptions, Source
+        >>> Source("wind.csv", ReadOptions(unit="factor", timezone="UTC")).options.unit
+        'factor'
+    """
 
     files: Files
     options: ReadOptions = ReadOptions()  # noqa: RUF009 (it is frozen)
@@ -40,7 +53,7 @@ def read_measurements(
     sources: Mapping[str, Source], naming: Naming, curve: PowerCurve, share_demand: bool, log: Log
 ) -> Measurements:
     requests = {
-        label: Request(source.options, "wind" if "wind" in label else "demand", label.replace(" ", "-") + "-")
+        label: Request(source.options, "wind" if "wind" in label else "demand", label, naming.excluded)
         for label, source in sources.items()
     }
     found = read_files([(source.files, requests[label]) for label, source in sources.items()], log)
@@ -57,8 +70,12 @@ def read_measurements(
             name: [_through_curve(in_base_unit(s, requests[label], log), curve, log) for s in members]
             for name, members in grouped(label, everything, naming, log).items()
         }
-    naming.check_all_classed(series.name for members in sets["wind"].values() for series in members)
-    naming.check_all_used()
+    naming.check_all_classed(
+        series.place or series.name for members in sets["wind"].values() for series in members
+    )
+    naming.check_all_used(log)
+    for label in ("wind", "demand"):
+        check_for_a_total(label, [series for members in sets[label].values() for series in members], log)
     sets = _with_names_matched(sets, share_demand, log)
     start, end = shared_period(sets, log)
     panels = {label: panel_of(label, within(label, sets[label], start, end, log), log) for label in sets}
@@ -80,7 +97,9 @@ def _through_curve(series: Series, curve: PowerCurve, log: Log) -> Series:
 def _with_names_matched(sets: dict[str, Clusters], share_demand: bool, log: Log) -> dict[str, Clusters]:
     names = list(sets["wind"])
     if not all(sets.values()):
-        raise InputError("--exclude leaves no series of wind, of demand or of a forecast. Exclude fewer.")
+        raise InputError(
+            f"{setting('exclude')} leaves no series of wind, of demand or of a forecast. Exclude fewer."
+        )
     if share_demand:
         log.warn(
             "shared_demand",
@@ -94,8 +113,9 @@ def _with_names_matched(sets: dict[str, Clusters], share_demand: bool, log: Log)
 def _shared_among(clusters: Clusters, names: list[str]) -> Clusters:
     if len(clusters) > 1:
         raise InputError(
-            f"--share-demand needs one demand series, but there are {listed(clusters)}. "
-            "Choose one with --demand-column, or add them up by giving them one name with --rename."
+            f"{setting('share_demand', True)} needs one demand series, but there are {listed(clusters)}. "
+            f"Add them up with {setting('rename', dict.fromkeys(clusters, 'all'))}, or keep one with "
+            f"{setting('exclude')}."
         )
     (members,) = clusters.values()
     return {

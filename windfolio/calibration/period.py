@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from windfolio.errors import InputError
+from windfolio.series.cures import setting
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.resolution import steps_s
 from windfolio.series.types import Series
@@ -43,8 +44,8 @@ def within(label: str, clusters: Clusters, start: pd.Timestamp, end: pd.Timestam
         if is_inside.sum() < 2:
             raise InputError(
                 f"Too little overlap: the {label} of {quoted(series.name)} lies outside the shared period, "
-                f"{start.date()} to {end.date()}. Give data for that period, or add --exclude "
-                f"{quoted(series.name)}."
+                f"{start.date()} to {end.date()}. Give data for that period, or add "
+                f"{setting('exclude', [series.name])}."
             )
         log.drop(series.name, f"{label} values outside the shared period", int((~is_inside).sum()))
         return replace(series, values=series.values[is_inside])
@@ -60,5 +61,5 @@ def warn_of_short_series(label: str, everything: list[Series], length: pd.Timede
         log.warn(
             "short_series",
             f"The {label} of {listed(short)} covers under {_WELL_COVERED:.0%} of the period, so its figures "
-            "may stand for other seasons than the rest. --exclude leaves a series out.",
+            f"may stand for other seasons than the rest. {setting('exclude')} leaves a series out.",
         )

@@ -9,7 +9,7 @@ from windfolio.calibration import gaussian
 from windfolio.calibration.capacity import Capacity, capacities, read_capacities, turbine_count
 from windfolio.calibration.correlation import error_correlation, market_sigma
 from windfolio.calibration.forecast_errors import FORECASTS, ForecastRule, errors_of
-from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
+from windfolio.calibration.lookup import NAME_WORDS, find_lookup
 from windfolio.calibration.measurements import Measurements, Source, read_measurements
 from windfolio.calibration.period import LEAST_DAYS
 from windfolio.calibration.plausibility import ROUNDOFF, check_errors, check_values
@@ -18,9 +18,10 @@ from windfolio.calibration.result import CalibratedCluster, Calibration, Method
 from windfolio.calibration.turbine import PowerCurve, Turbine
 from windfolio.errors import InputError
 from windfolio.scenario.correlation import error_labels
+from windfolio.series.cures import option, setting
 from windfolio.series.log import Log, quoted
 from windfolio.series.read import Files
-from windfolio.series.sources import FilePath
+from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions
 
 _MW_PER_GW = 1000.0
@@ -126,6 +127,6 @@ def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbin
         if value <= 0:
             raise InputError(
                 f"The {panel.label} of {quoted(name)} is in MW, but its capacity is unknown. Give it with "
-                f"--capacity, or name the unit with --{panel.label.replace(' ', '-')}-unit."
+                f"{setting('capacity_mw', flag='--capacity')}, or name the unit with {option('unit', files=panel.label)}."
             )
     return replace(panel, frame=panel.frame / pd.Series(full_output) * turbine.rating_mw)

@@ -1,41 +1,39 @@
 """Stop at series that would give numbers, but meaningless ones."""
 
-import numpy as np
-
 from windfolio.calibration.forecast_errors import Errors
 from windfolio.calibration.regions import Panel
 from windfolio.errors import InputError
-from windfolio.series.log import Log, quoted
-from windfolio.series.types import words
+from windfolio.series.cures import option, setting
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.totals import find_total
+from windfolio.series.types import Series
 
 ROUNDOFF = 1e-9
-_TOTAL_WORDS = {"total", "sum", "all", "gesamt", "summe", "somme", "ensemble"}
 
 
 def check_values(wind: Panel, demand: Panel, log: Log) -> None:
-    _check_for_a_total(demand, log)
     for name in wind.frame.columns:
         for panel in (wind, demand):
             if (values := panel.frame[name].dropna()).nunique() == 1:
                 raise InputError(
                     f"The {panel.label} of {quoted(name)} is constant at {values.iloc[0]:g}, so it has no "
-                    "error to measure. Check the column, merge it into another with --rename, or add "
-                    f"--exclude {quoted(name)}."
+                    f"error to measure. Check the column, merge it into another with {setting('rename')}, or add "
+                    f"{setting('exclude', [name])}."
                 )
         if wind.frame[name].count() and wind.frame[name].equals(demand.frame[name]):
             raise InputError(
                 f"The wind and the demand of {quoted(name)} are the same series. Give different files, or "
-                "choose their columns with --wind-column and --demand-column."
+                f"choose their columns with {option('column', files='wind')} and {option('column', files='demand')}."
             )
 
 
 def check_errors(errors: Errors, actual: Panel) -> None:
     for name, column in errors.frame.items():
-        cure = f"or add --exclude {quoted(str(name))}"
+        cure = f"or add {setting('exclude', [str(name)])}"
         if column.count() < 2:
             raise InputError(
                 f"Too little overlap: gaps leave the {actual.label} of {quoted(str(name))} no errors "
-                f"against the `{errors.forecast}` forecast. Give fuller data, try another --forecast, "
+                f"against the `{errors.forecast}` forecast. Give fuller data, try another {setting('forecast')}, "
                 f"{cure}."
             )
         if column.std() <= ROUNDOFF * actual.frame[name].abs().max():
@@ -46,17 +44,13 @@ def check_errors(errors: Errors, actual: Panel) -> None:
             )
 
 
-def _check_for_a_total(demand: Panel, log: Log) -> None:
-    """A column of totals beside the regions would double the market."""
-    complete = demand.frame.dropna()
-    if len(complete.columns) < 3 or complete.empty:
-        return
-    largest = str(complete.mean().idxmax())
-    if np.allclose(2 * complete[largest], complete.sum(axis="columns"), rtol=0.01):
+def check_for_a_total(label: str, everything: list[Series], log: Log) -> None:
+    """A total beside its parts would double the market."""
+    if total := find_total([series for series in everything if series.unit == "MW"]):
         message = (
-            f"The demand of {quoted(largest)} is the sum of all the others, so the market would be counted "
-            f"twice. If it is their total, add --exclude {quoted(largest)}."
+            f"The {label} of {quoted(total.name)} is the sum of {listed(total.parts)}, so they would be counted "
+            f"twice. If it is their total, add {setting('exclude', [total.name])}."
         )
-        if _TOTAL_WORDS.intersection(words(largest)):
+        if total.is_certain:
             raise InputError(message)
         log.warn("total_column", message)

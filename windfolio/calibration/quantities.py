@@ -6,6 +6,7 @@ from pathlib import PurePath
 import numpy as np
 
 from windfolio.errors import InputError
+from windfolio.series.cures import option
 from windfolio.series.log import Log, quoted
 from windfolio.series.resolution import DAY_S, HOUR_S, steps_s
 from windfolio.series.types import Request, Series
@@ -14,6 +15,8 @@ from windfolio.series.units import UNITS
 _BASE_UNITS = {"power": "MW", "energy": "MW", "factor": "factor", "speed": "m/s"}
 # Idle turbines draw a little power, and metered output can pass the nameplate a little.
 METER_TOLERANCE = 0.05
+# In a small fleet that is far more than the tolerance: it is metered with its substations.
+_METERING_DIP_MW = 50.0
 _HIGHEST = {"MW": np.inf, "factor": 1 + METER_TOLERANCE, "m/s": 90.0}
 _SPIKE_OVER_99TH_PERCENTILE = 3.0
 # No calm lasts this long, so it is an outage or a stuck meter. Daily values need the count as well.
@@ -26,19 +29,19 @@ def in_base_unit(series: Series, request: Request, log: Log, default_unit: str =
     if request.role == "demand" and unit.quantity in ("factor", "speed"):
         raise InputError(
             f"{series.source}: {quoted(series.name)} is in {series.unit}, which is no unit of demand. "
-            f"Choose another column with {request.flag('column')}, or name the unit with "
-            f"{request.flag('unit')}."
+            f"Choose another column with {request.cure('column')}, or name the unit with "
+            f"{request.cure('unit')}."
         )
     if series.unit is None:
         log.warn(
             "unit_assumed",
             f"{request.role.capitalize()} values with no unit in their header are read as {default_unit}. "
-            f"Name another with {request.flag('unit')}.",
+            f"Name another with {request.cure('unit')}.",
         )
     if series.unit == "percent" and 0 < series.values.max() <= _HIGHEST["factor"]:
         raise InputError(
             f"{series.source}: {quoted(series.name)} is said to be in percent, but never passes "
-            f"{series.values.max():g}. If these are shares of 1, add {request.flag('unit')} factor."
+            f"{series.values.max():g}. If these are shares of 1, add {request.cure('unit', 'factor')}."
         )
     values = series.values * unit.scale
     if unit.quantity == "energy":
@@ -54,6 +57,8 @@ def _check_range(converted: Series, written: Series, request: Request) -> None:
     values = converted.values
     may_dip = request.role == "wind" and converted.unit != "m/s"
     lowest = -METER_TOLERANCE * max(values.max(), 0.0) if may_dip else 0.0
+    if may_dip and converted.unit == "MW" and values.mean() > 0:
+        lowest = min(lowest, -min(_METERING_DIP_MW, values.max()))
     is_impossible = (values < lowest) | (values > _HIGHEST[str(converted.unit)])
     if is_impossible.any():
         at = int(is_impossible.to_numpy().argmax())
@@ -61,8 +66,12 @@ def _check_range(converted: Series, written: Series, request: Request) -> None:
         raise InputError(
             f"{written.source}: {quoted(written.name)} is {value} at {written.times[at]}, which "
             f"{request.role} in {written.unit or converted.unit} cannot be. If it marks a gap, add "
-            f"--missing={value}; if the unit is another, give {request.flag('unit')}."
+            f"{option('missing', [value])}; if the unit is another, give {request.cure('unit')}."
         )
+
+
+def _gap_mark(value: float) -> str:
+    return option("missing", [f"{value:.10g}"])
 
 
 def _place(series: Series) -> str:
@@ -78,17 +87,17 @@ def _warn_of_doubtful_values(converted: Series, written: Series, request: Reques
         log.warn(
             "spike",
             f"{place} reaches {values.max():g} at {values.idxmax()}, far above its other values, and that is "
-            f"used. If it marks a gap, add --missing={values.max():.10g}.",
+            f"used. If it marks a gap, add {_gap_mark(values.max())}.",
         )
     if dips := int((values < 0).sum()):
         log.warn(
             "negative_wind",
             f"{place} is below zero at {dips:,} times, as when idle turbines draw power, and that is used. "
-            f"For gaps, add --missing={values.min():.10g}.",
+            f"For gaps, add {_gap_mark(values.min())}.",
         )
     if request.role == "demand" and (zeros := int((values == 0).sum())):
         log.warn(
-            "zero_demand", f"{place} is 0 at {zeros:,} times, which are used. For gaps, add --missing=0."
+            "zero_demand", f"{place} is 0 at {zeros:,} times, which are used. For gaps, add {_gap_mark(0)}."
         )
 
 

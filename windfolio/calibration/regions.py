@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from windfolio.errors import InputError
+from windfolio.series.cures import setting
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.resolution import averaged, common_step_s, steps_s
 from windfolio.series.types import Series, name_key
@@ -39,36 +40,41 @@ class Naming:
         self, rename: Mapping[str, str], classes: Mapping[str, str], exclude: Collection[str]
     ) -> None:
         self._new_names = {name_key(old): new.strip() for old, new in {**classes, **rename}.items()}
-        self._excluded = {name_key(name) for name in exclude}
-        self._flags = {**dict.fromkeys(rename, "--rename"), **dict.fromkeys(exclude, "--exclude")}
+        self.excluded = frozenset(map(name_key, exclude))
+        self._settings = {**dict.fromkeys(rename, "rename"), **dict.fromkeys(exclude, "exclude")}
         self._seen: dict[str, str] = {}
         self.has_classes = bool(classes)
 
-    def cluster_of(self, name: str) -> str | None:
-        """None if the series is excluded, by its own name or its cluster's."""
-        cluster = self._new_names.get(name_key(name), name)
-        self._seen |= {name_key(name): name, name_key(cluster): cluster}
-        return None if self._excluded & {name_key(name), name_key(cluster)} else cluster
+    def cluster_of(self, series: Series) -> str | None:
+        """None if the series is excluded, by its own name, its place's or its cluster's."""
+        names = [series.name, series.place or series.name]
+        names.append(
+            next((self._new_names[k] for k in map(name_key, names) if k in self._new_names), names[1])
+        )
+        self._seen |= {name_key(name): name for name in names}
+        return None if self.excluded & set(map(name_key, names)) else names[-1]
 
     def check_all_classed(self, wind_names: Iterable[str]) -> None:
         """A station that the classes leave out would otherwise become a cluster of its own."""
-        known = self._new_names.keys() | self._excluded
+        known = self._new_names.keys() | self.excluded
         if self.has_classes and (left := [name for name in wind_names if name_key(name) not in known]):
-            raise InputError(f"--classes gives no class for {listed(left)}. Add them there, or to --exclude.")
+            cure = f"Add them there, or add {setting('exclude', left)}"
+            raise InputError(f"{setting('classes')} gives no class for {listed(left)}. {cure}.")
 
-    def check_all_used(self) -> None:
-        for name, flag in self._flags.items():
+    def check_all_used(self, log: Log) -> None:
+        for name, argument in self._settings.items():
             if name_key(name) not in self._seen:
-                raise InputError(
-                    f"{flag} names {quoted(name)}, but the series are {listed(self._seen.values())}."
-                )
+                message = f"{setting(argument)} names {quoted(name)}, but the series are {listed(self._seen.values())}."
+                if name_key(name) not in map(name_key, log.column_names):
+                    raise InputError(message)
+                log.warn("column_not_read", f"{message} That column is not read.")
 
 
 def grouped(label: str, everything: Sequence[Series], naming: Naming, log: Log) -> dict[str, list[Series]]:
     members: dict[str, list[Series]] = {}
     spellings: dict[str, str] = {}
     for series in everything:
-        if (cluster := naming.cluster_of(series.name)) is None:
+        if (cluster := naming.cluster_of(series)) is None:
             log.drop(series.name, f"{label} series excluded", 1)
         else:
             members.setdefault(spellings.setdefault(name_key(cluster), cluster), []).append(series)
@@ -117,12 +123,19 @@ def matched(
     sides = [
         f"only {side} has {listed(only)}" for side, only in ((reference, lacking), (label, extra)) if only
     ]
-    example = "OLD=NEW"
+    cures = []
+    if label == "demand" and len(clusters) == 1 and len(names) > 1:
+        cures.append(f"share the one demand series among all with {setting('share_demand', True)}")
     if lacking and extra:
-        example = quoted(f"{extra[0]}={difflib.get_close_matches(extra[0], lacking, 1, cutoff=0)[0]}")
-    one_demand = ", share the one demand series among all with --share-demand" if len(clusters) == 1 else ""
+        nearest = {name: difflib.get_close_matches(name, lacking, 1, cutoff=0)[0] for name in extra}
+        # Names that are not alike could be paired in any way, so one pair serves as an example.
+        is_plain = sorted(nearest.values()) == sorted(lacking)
+        pairs = nearest if is_plain else {extra[0]: nearest[extra[0]]}
+        cures.append(f"match or merge them, as in {setting('rename', pairs)}")
+    if len(lacking) < len(names):
+        cures.append(f"leave some out with {setting('exclude', lacking + extra)}")
+    if not (lacking and extra):
+        cures.append(f"merge some with {setting('rename')}")
     raise InputError(
-        f"The names differ between {reference} and {label}: {'; '.join(sides)}. Match or merge them with "
-        f"--rename, as in --rename {example}{one_demand if label == 'demand' else ''}, or leave some out "
-        "with --exclude NAME."
+        f"The names differ between {reference} and {label}: {'; '.join(sides)}. You can {', or '.join(cures)}."
     )

@@ -86,7 +86,7 @@ class Calibration:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cluster")
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `calibrate --json` prints."""
+        """The JSON document of the `calibrate` command."""
         return {
             "format": 1,
             "clusters": {name: cluster.scenario_keys() for name, cluster in self.clusters.items()},

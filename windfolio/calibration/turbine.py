@@ -7,19 +7,38 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.calibration.lookup import find_lookup, read_grid
-from windfolio.errors import InputError
+from windfolio.calibration.lookup import find_lookup
+from windfolio.errors import InputError, argument
 from windfolio.series.log import Log
-from windfolio.series.sources import FilePath
+from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions
 from windfolio.series.units import UNITS
 
 CUT_IN_MS, RATED_MS, CUT_OUT_MS = 3.0, 12.0, 25.0
 
 
+def _named(field: str) -> str:
+    return argument(
+        field, "--turbine-mw" if field == "rating_mw" else "--" + field.removesuffix("_m").replace("_", "-")
+    )
+
+
 @dataclass(frozen=True)
 class Turbine:
-    """The rating, and what is needed only for wind speeds. `power_curve` is a table of speed and power."""
+    """The turbine that a cluster's figures are for. All but the rating apply only to wind speeds.
+
+    Args:
+        rating_mw: Its rated power.
+        hub_height_m: The height to which speeds are raised.
+        measured_height_m: The height at which they were measured.
+        shear: The exponent of the power law between the two.
+        power_curve: A table of `speed` and `power`, in place of the generic curve.
+
+    Example:
+        >>> from windfolio.calibration import Turbine
+        >>> Turbine(rating_mw=3, hub_height_m=120).measured_height_m
+        10.0
+    """
 
     rating_mw: float = 2.0
     hub_height_m: float = 100.0
@@ -28,12 +47,13 @@ class Turbine:
     power_curve: FilePath | None = None
 
     def __post_init__(self) -> None:
-        sizes = {"turbine-mw": self.rating_mw, "hub-height": self.hub_height_m}
-        for flag, size in (*sizes.items(), ("measured-height", self.measured_height_m)):
-            if not 0 < size < math.inf:
-                raise InputError(f"--{flag} is {size:g}. Give a number above 0.")
+        for name in ("rating_mw", "hub_height_m", "measured_height_m"):
+            if not 0 < (size := getattr(self, name)) < math.inf:
+                raise InputError(f"{_named(name)} is {size:g}. Give a number above 0.")
         if not 0 <= self.shear <= 1:
-            raise InputError(f"--shear is {self.shear:g}. Give an exponent from 0 to 1, such as 0.14.")
+            raise InputError(
+                f"{_named('shear')} is {self.shear:g}. Give an exponent from 0 to 1, such as 0.14."
+            )
 
 
 @dataclass(frozen=True)
@@ -58,7 +78,7 @@ class PowerCurve:
             log.warn(
                 "curve_rescaled",
                 f"The power curve reaches {top_mw:g} MW, and is scaled to the {turbine.rating_mw:g} MW of "
-                "--turbine-mw.",
+                f"{_named('rating_mw')}.",
             )
         return cls(turbine, (speeds_ms, power / power.max()))
 
@@ -77,7 +97,7 @@ class PowerCurve:
         )
         curve = generic if self.table is None else "the given curve, off above its last speed"
         return (
-            f"Speeds are taken as measured at {turbine.measured_height_m:g} m (--measured-height), raised "
-            f"to {turbine.hub_height_m:g} m (--hub-height) with the exponent {turbine.shear:.3g} (--shear), "
-            f"and put through {curve} (--power-curve). Wakes and outages are not counted."
+            f"Speeds are taken as measured at {turbine.measured_height_m:g} m ({_named('measured_height_m')}), raised "
+            f"to {turbine.hub_height_m:g} m ({_named('hub_height_m')}) with the exponent {turbine.shear:.3g} ({_named('shear')}), "
+            f"and put through {curve} ({_named('power_curve')}). Wakes and outages are not counted."
         )

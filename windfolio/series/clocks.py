@@ -1,6 +1,5 @@
 """Time zones and clock changes: give every value one time, on a clock that all series share."""
 
-import zoneinfo
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,37 +7,32 @@ import numpy as np
 import pandas as pd
 
 from windfolio.errors import InputError
-from windfolio.series.log import Log, quoted
+from windfolio.series.cures import option
+from windfolio.series.log import Log
 from windfolio.series.resolution import steps_s
 from windfolio.series.types import Series
 
 _HOUR = pd.Timedelta(hours=1)
+UNPLACED = ("values in the hour that the clocks skip", "values in a repeated hour given once")
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
-_ZONE_ADVICE = (
-    "Name each clock with --timezone, --wind-timezone or --demand-timezone, such as Europe/Paris or UTC."
-)
-
-
-def check_zone(zone: str) -> None:
-    try:
-        zoneinfo.ZoneInfo(zone)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"Unknown time zone {quoted(zone)}. Use a name such as Europe/Paris or UTC."
-        ) from None
 
 
 def placed(series: Series, zone: str | None, mark_ends: bool, log: Log) -> Series:
     """The series by the starts of its steps: in UTC if its zone is known, and otherwise as written."""
+    if series.times.tz:
+        series = replace(series, values=series.values[series.times.notna()], zone=zone)
+        return at_starts(series) if mark_ends else series
     if mark_ends and zone and _ends_ignore_clock_changes(series.times, zone):
-        return _in_utc(_at_starts(series), zone, log)
+        return _in_utc(at_starts(series), zone, log)
     series = _in_utc(series, zone, log) if zone else _with_repeated_hours_averaged(series, log)
-    return _at_starts(series) if mark_ends else series
+    return at_starts(series) if mark_ends else series
 
 
 def _in_utc(series: Series, zone: str, log: Log) -> Series:
     """Read the times as local time in `zone`. Of a repeated hour, the earlier rows are summer time."""
     times = series.times
+    if zone == "UTC":
+        return replace(series, values=series.values.tz_localize(zone), zone=zone)
     if len(times) > 1 and np.median(np.diff(times.to_numpy("M8[s]"))) < np.timedelta64(0, "s"):
         return _in_utc(replace(series, values=series.values.iloc[::-1]), zone, log)
     local = times.tz_localize(zone, ambiguous=~times.duplicated(), nonexistent="NaT")
@@ -46,12 +40,9 @@ def _in_utc(series: Series, zone: str, log: Log) -> Series:
     is_unclear = np.asarray(times.tz_localize(zone, ambiguous="NaT", nonexistent="NaT").isna())
     is_unclear &= ~times.duplicated(keep=False) & ~is_skipped
     has_value = series.values.notna().to_numpy()
-    for lost, what in (
-        (is_skipped, "the hour that the clocks skip"),
-        (is_unclear, "a repeated hour given once"),
-    ):
+    for lost, what in zip((is_skipped, is_unclear), UNPLACED, strict=True):
         if (lost := lost & has_value).any():
-            log.drop(series.source, f"values in {what}", lost.sum(), f"{series.name}, {times[lost][0]}")
+            log.drop(series.source, what, lost.sum(), f"{series.name}, {times[lost][0]}")
     if (is_skipped & has_value).any() and series.zone is None:
         log.warn(
             "doubtful_zone", f"{series.source} has values at times that {zone} skips. Is the zone right?"
@@ -60,9 +51,10 @@ def _in_utc(series: Series, zone: str, log: Log) -> Series:
     return replace(series, values=values, zone=zone)
 
 
-def _at_starts(series: Series) -> Series:
+def at_starts(series: Series) -> Series:
     """Move times that mark the ends of their steps to the starts."""
     ends = series.times[series.values.notna()].unique().sort_values()
+    ends = ends if len(ends) > 1 else series.times.unique().sort_values()
     steps = steps_s(replace(series, values=pd.Series(0.0, index=ends)))
     step_before = np.append(steps[0], steps[:-1]).astype("m8[s]")
     position = np.minimum(ends.searchsorted(series.times), len(ends) - 1)
@@ -81,7 +73,7 @@ def _with_repeated_hours_averaged(series: Series, log: Log) -> Series:
     repeats = series.times[series.times.duplicated()]
     by_day = repeats.to_series().groupby(repeats.normalize()).agg(["min", "max"])
     starts = pd.DatetimeIndex(by_day["min"][by_day["max"] - by_day["min"] < _HOUR])
-    starts = starts[_could_be_clock_change(starts)]
+    starts = starts[could_be_clock_change(starts)]
     if starts.empty:
         return series
     is_repeated = series.times.floor("h").isin(starts)
@@ -89,13 +81,13 @@ def _with_repeated_hours_averaged(series: Series, log: Log) -> Series:
     log.warn(
         "clock_change",
         "An hour is repeated, as when the clocks go back, and its two passes are averaged. "
-        "Name the zone with --timezone to keep both.",
+        f"Name the zone with {option('timezone')} to keep both.",
     )
     values = pd.concat([series.values[~is_repeated], averaged])
     return replace(series, values=values, repeated_hours=tuple(starts))
 
 
-def _could_be_clock_change(times: pd.DatetimeIndex) -> np.ndarray:
+def could_be_clock_change(times: pd.DatetimeIndex) -> np.ndarray:
     is_small_hour = (times.minute == 0) & (times.hour <= 3)
     return np.asarray((times.day_of_week == 6) & times.month.isin(_CHANGE_MONTHS) & is_small_hour)
 
@@ -119,7 +111,8 @@ def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None
             clock = "a known time zone" if known.zone == "UTC" else f"{known.zone} time"
             raise InputError(
                 f"{known.source} is in {clock}, but {series.source} does not say which time zone it is in, "
-                f"so they cannot be aligned. {_ZONE_ADVICE}"
+                f"so they cannot be aligned. Name its zone, as in {option('timezone', known.zone, series.files)}. "
+                "Others are written like Europe/Paris or UTC+1."
             )
     zone = zone or next((s.zone for s in reversed(everything) if s.zone != "UTC"), None) or "UTC"
     zoned = [s if s.times.tz else _in_utc(s, str(s.zone), log) for s in everything]
@@ -128,6 +121,7 @@ def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None
 
 def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:
     """One file in local time and another in UTC would be aligned an hour or two apart."""
+    first_of = {series.source: series for series in reversed(everything)}
     by_source: dict[str, set[pd.Timestamp]] = {}
     for series in everything:
         by_source.setdefault(series.source, set()).update(series.repeated_hours)
@@ -138,14 +132,17 @@ def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:
             if hour not in by_source[series.source] and _runs_through(series.times, hour):
                 raise InputError(
                     f"{source} repeats the hour from {hour}, as local time does, but {series.source} does "
-                    f"not, so their time zones may differ. {_ZONE_ADVICE}"
+                    f"not, so their time zones may differ. Name both, as in "
+                    f"{option('timezone', 'Europe/Paris', first_of[source].files)} and "
+                    f"{option('timezone', 'UTC', series.files)}."
                 )
         for hour, source in skipped.items():
             if source != series.source and not repeated and _runs_through(series.times, hour):
                 log.warn(
                     "doubtful_zone",
                     f"{source} skips the hour from {hour}, as local time does, but {series.source} does not. "
-                    f"They are read as one clock. {_ZONE_ADVICE}",
+                    f"They are read as one clock. If they are not, name each with {option('timezone', None, series.files)} "
+                    f"and {option('timezone', None, first_of[source].files)}.",
                 )
 
 
@@ -158,5 +155,5 @@ def _skipped_spring_hours(times: pd.DatetimeIndex) -> list[pd.Timestamp]:
     hours = times.floor("h").unique()
     after_gap = hours[1:][hours[1:] - hours[:-1] > _HOUR]
     missing = after_gap - _HOUR
-    is_change = _could_be_clock_change(missing) & (missing.month == 3) & (missing - _HOUR).isin(hours)
+    is_change = could_be_clock_change(missing) & (missing.month == 3) & (missing - _HOUR).isin(hours)
     return list(missing) if is_change.all() else []

@@ -1,46 +1,62 @@
-"""Spell a setting as the caller gives it: a Python argument, a command-line flag or a scenario's key."""
+"""Spell a setting, ready to paste, as its caller gives it: an argument, a flag or a scenario's key."""
 
 import json
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Literal
 
-Terms = Literal["arguments", "flags", "keys"]
-Value = str | list[str] | None
+from windfolio.errors import argument
 
-_terms: ContextVar[Terms] = ContextVar("terms", default="arguments")
+Value = str | list[str] | Mapping[str, str] | Literal[True] | None
+
+_IN_SCENARIO = ContextVar("in_scenario", default=False)
 
 
 @contextmanager
-def cures_as(terms: Terms) -> Iterator[None]:
-    """Within this block, errors and warnings offer their cures in these terms."""
-    token = _terms.set(terms)
+def cures_as(terms: Literal["keys"]) -> Iterator[None]:
+    """Within this block, the reader's messages name a scenario's keys instead of flags or arguments.
+
+    Args:
+        terms: `keys`.
+
+    Example:
+        >>> from windfolio.series.cures import cures_as, option
+        >>> with cures_as("keys"):
+        ...     print(option("timezone", "UTC"))
+        `timezone: "UTC"`
+    """
+    token = _IN_SCENARIO.set(terms == "keys")
     try:
         yield
     finally:
-        _terms.reset(token)
+        _IN_SCENARIO.reset(token)
 
 
-def either(flag: str, argument: str) -> str:
-    """For a setting that no scenario holds."""
-    return flag if _terms.get() == "flags" else argument
-
-
-def as_flag(name: str, value: Value = None) -> str:
-    words = [value] if isinstance(value, str) else value or []
+def setting(name: str, value: Value = None, flag: str | None = None) -> str:
+    """An argument with its value, or the running command's flag for it."""
+    named = argument(name, flag)
+    if not named.startswith("-"):
+        return named if value is None else f"`{name}={value!r}`"
+    if isinstance(value, Mapping):
+        value = [f"{old}={new}" for old, new in value.items()]
+    words = [value] if isinstance(value, str) else value if isinstance(value, list) else []
+    # Names are always quoted, which shows where they end.
+    is_name = not isinstance(value, str) or name.endswith(("column", "part"))
+    spelled = [f"'{w}'" if is_name and shlex.quote(w) == w else shlex.quote(w) for w in words]
     if any(word.startswith("-") for word in words):
-        return " ".join(f"--{name}={shlex.quote(word)}" for word in words)
-    return shlex.join([f"--{name}", *words])
+        return " ".join(f"{named}={shlex.quote(word)}" for word in words)
+    return " ".join([named, *spelled])
 
 
-def reading_option(name: str, value: Value = None, files: str = "") -> str:
-    """A field of `ReadOptions`, ready to paste. `files` says which of a command's files it is for."""
-    if _terms.get() == "flags":
-        return as_flag("-".join([*files.split(), *name.split("_")]), value)
-    if _terms.get() == "keys":
+def option(name: str, value: str | list[str] | None = None, files: str = "") -> str:
+    """A field of `ReadOptions`. `files` says which of a command's files it is for, as `wind forecast`."""
+    if _IN_SCENARIO.get():
         value = value[0] if isinstance(value, list) and len(value) == 1 else value
         return f"`{name}`" if value is None else f"`{name}: {json.dumps(value, ensure_ascii=False)}`"
-    option = f"ReadOptions({name}={'...' if value is None else repr(value)})"
-    return f"{files.replace(' ', '_')}=Source(..., {option})" if files else option
+    spelled = setting(name, value, "-".join(["-", *files.split(), *name.split("_")]))
+    if spelled.startswith("-"):
+        return spelled
+    whose = f" for `{files.replace(' ', '_')}`" if files else ""
+    return f"`ReadOptions({name}={'...' if value is None else repr(value)})`{whose}"

@@ -2,89 +2,97 @@
 
 import datetime
 import re
-from collections.abc import Callable
-from typing import NoReturn
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from windfolio.errors import InputError
+from windfolio.series.grid import Column
 from windfolio.series.log import quoted
-from windfolio.series.types import Request, words
+from windfolio.series.types import Request, UndatedError, words
+from windfolio.series.zones import OFFSET
 
 # Raises an InputError that gives the place of a cell's text and what is wrong with it.
 Refuse = Callable[[str, str], NoReturn]
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 _MONTH_NAMES = (
-    "january januar janvier", "february februar fevrier", "march marz mrz mars", "april avril", "may mai",
-    "june juni juin", "july juli juillet", "august aout", "september septembre", "october oktober octobre",
-    "november novembre", "december dezember decembre",
+    "january januar janvier enero gennaio", "february februar fevrier febrero", "march marz mrz mars",
+    "april avril abril", "may mai maggio", "june juni juin giugno", "july juli juillet luglio",
+    "august aout agosto", "september septembre settembre", "october oktober octobre ottobre",
+    "november novembre", "december dezember decembre diciembre",
 )  # fmt: skip
-_OFFSET_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DATE = (
-    r"(?:\d{4}|\d\d?)(?:-\d\d?-|/\d\d?/|\.\d\d?\.)(?:\d{4}|\d\d?)|\d{8}(?=[T ])"
-    rf"|\d\d?\.?[ -]{_MONTH}[ -](?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+    r"(?:\d{4}|\d\d?)(?:-\d\d?-|/\d\d?/|\. ?\d\d?\. ?)(?:\d{4}|\d\d?)|\d{8}(?=[T ])"
+    rf"|\d\d?\.?[ /-]?{_MONTH}[ /-]?(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
 )
-_CLOCK = r"(?:\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=T)\d\d(?:\d\d){0,2})(?: ?[AaPp][Mm])?"
-_OFFSET = rf"(?:UTC|GMT)?[+-](?:0\d|1[0-4])(?::?[0-5]\d)?|{'|'.join(_OFFSET_HOURS)}"
-# A range such as "00:00 - 01:00" is read as its start.
-STAMP = re.compile(rf"({_DATE})(?:(?:T|,? +|_)({_CLOCK}) ?({_OFFSET})?)?(?: [-–] \d.*)?")
-CLOCK = re.compile(rf"({_CLOCK})(?: ?[-–] ?{_CLOCK})?")
+_HALF_DAY = r"\s?[AaPp]\.?[Mm]\.?"
+_CLOCK = rf"\d\d?[AB]?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?:{_HALF_DAY})?|\d\d?{_HALF_DAY}"
+# These marks of the repeated hour say no more than the order of the rows does.
+_PASS = r"(?: ?(?:[ABab*X]|DST))?"
+# A range such as "00:00 - 01:00" is read as its start. The groups are date, time, offset and all the rest.
+STAMP = re.compile(
+    rf"(?:[^\W\d_]{{2,10}}\.?,? )??({_DATE})"
+    rf"(?:(?:T|,?\s+|_|:)({_CLOCK}|\d\d\.\d\d(?:\.\d\d)?|\d\d(?:\d\d){{0,2}}){_PASS}(?: ?\(?({OFFSET})\)?)?)?"
+    r"((?:\s[-–]\s|[-–/])\d.*| ?[(\[].*[)\]]| [A-Z]\w+/\w+)?"
+)
+CLOCK = re.compile(rf"({_CLOCK}|\d\d(?=\s?[-–])){_PASS}(?:\s?[-–]\s?(?:{_CLOCK}|\d\d){_PASS})?")
+_MOST_OFFSETS = 6
 
 
-def parse_stamps(
-    texts: list[str], refuse: Refuse, request: Request
-) -> tuple[NDArray[np.datetime64], NDArray[np.timedelta64] | None]:
-    """Each text's time as written, and its offset from UTC if the texts give one."""
-    pieces = [match.groups("") for match in map(STAMP.fullmatch, texts) if match]
-    if len(pieces) < len(texts):
-        refuse(next(text for text in texts if not STAMP.fullmatch(text)), "is not a time. Correct it")
-    date_texts, clock_texts, offset_texts = np.array(pieces, dtype=object).T
-    codes, distinct = pd.factorize(date_texts)
-    dates = _parse_dates(list(distinct), refuse, request)[codes]
-    times = dates + parse_clocks(list(clock_texts), refuse)
-    codes, distinct = pd.factorize(offset_texts)
-    if list(distinct) == [""]:
-        return times, None
-    if "" in distinct:
-        refuse(texts[list(offset_texts).index("")], "has no UTC offset, unlike other rows. Add it")
-    return times, np.array([_offset_minutes(text) for text in distinct], dtype="m8[m]")[codes]
+class AmbiguousDatesError(InputError):
+    def __init__(self, message: str, orders: Sequence[Any] = ()) -> None:
+        super().__init__(message)
+        self.orders = orders
 
 
-def parse_clocks(texts: list[str], refuse: Refuse) -> NDArray[np.timedelta64]:
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+def split_stamps(column: Column, refuse: Refuse) -> list[NDArray[np.object_]]:
+    """Each cell's date, time of day, offset from UTC and remainder, as text."""
+    pieces = [np.full(len(column.cells), "", object) for _ in range(STAMP.groups)]
+    for code, form in enumerate(column.forms):
+        cells = column.cells[rows := np.flatnonzero(column.form_codes == code)].tolist()
+        if not (match := STAMP.fullmatch(form)):
+            refuse(cells[0], "is not a time. Correct it")
+        for group, piece in enumerate(pieces, start=1):
+            start, end = match.span(group)
+            if end > start:
+                piece[rows] = np.fromiter((cell[start:end] for cell in cells), object, len(cells))
+    # In 00:00-01:00, 01:00-02:00 and so on, what looks like an offset is the end of a range.
+    if len(set(pieces[2])) > _MOST_OFFSETS and all(mark.startswith("-") for mark in set(pieces[2])):
+        pieces[2][:] = ""
+    return pieces
+
+
+def parse_clocks(texts: NDArray[np.object_], refuse: Refuse) -> NDArray[np.timedelta64]:
+    codes, distinct = pd.factorize(texts)
     return np.array([_clock_seconds(text, refuse) for text in distinct], dtype="m8[s]")[codes]
 
 
 def _clock_seconds(text: str, refuse: Refuse) -> int:
     if not text:
         return 0
-    if not (match := CLOCK.fullmatch(text)):
-        refuse(text, "is not a time of day. Write it as 13:30")
-    clock = match[1].lower()
-    hour, minute, second = [*map(float, re.findall(r"\d\d?(?:\.\d+)?", clock.replace(",", "."))), 0, 0][:3]
-    if clock.endswith("m") and hour <= 12:
-        hour = hour % 12 + (12 if clock.endswith("pm") else 0)
-    seconds = round(3600 * hour + 60 * minute + second)
+    clock = (match[1] if (match := CLOCK.fullmatch(text)) else text).lower()
+    hour, minute, second = [*map(int, re.findall(r"\d\d?", clock)), 0, 0][:3]
+    second += bool(re.search(r":\d\d[.,][5-9]", clock))
+    if "m" in clock and hour <= 12:
+        hour = hour % 12 + (12 if "p" in clock else 0)
+    seconds = 3600 * hour + 60 * minute + second
     if minute >= 60 or second >= 61 or seconds > 24 * 3600:
         refuse(text, "is not a time of day. Correct it")
     return seconds
 
 
-def _offset_minutes(text: str) -> int:
-    if text in _OFFSET_HOURS:
-        return 60 * _OFFSET_HOURS[text]
-    hours, minutes = [*map(int, re.findall(r"\d\d", text)), 0][:2]
-    return (60 * hours + minutes) * (-1 if "-" in text else 1)
-
-
-def _parse_dates(texts: list[str], refuse: Refuse, request: Request) -> NDArray[np.datetime64]:
+def parse_dates(cells: NDArray[np.object_], refuse: Refuse, request: Request) -> NDArray[np.datetime64]:
     """Read all dates in the one order of day, month and year that fits them all."""
+    codes, distinct = pd.factorize(cells)
+    texts = list(distinct)
     chosen = request.options.date_order
     orders = (chosen,) if chosen else ("dmy", "mdy", "ymd")
+    orders = orders[:1] if all(text[:4].isdigit() for text in texts) else orders  # The year comes first.
     readings = {order: [_date(text, order) for text in texts] for order in orders}
     fitting = {order: dates for order, dates in readings.items() if None not in dates}
     if not fitting:
@@ -95,13 +103,20 @@ def _parse_dates(texts: list[str], refuse: Refuse, request: Request) -> NDArray[
     for other in others:
         for text, one, another in zip(texts, first, other, strict=True):
             if one != another:
-                advice = request.flags("date-order", " or ".join(fitting))
-                refuse(text, f"is ambiguous: it could be {one} or {another}. Add {advice}")
-    return np.array(first, dtype="M8[s]")
+                advice = request.shared_cure("date_order", *fitting)
+                try:
+                    refuse(text, f"is ambiguous: it could be {one} or {another}. Add {advice}")
+                except InputError as error:
+                    raise AmbiguousDatesError(str(error), list(fitting)) from None
+    return np.array(first, dtype="M8[s]")[codes]
 
 
 def _date(text: str, order: str) -> datetime.date | None:
-    fields = [text[:4], text[4:6], text[6:]] if text.isdigit() else words(text)
+    fields = (
+        [text[:4], text[4:6], text[6:]]
+        if text.isdigit()
+        else re.findall(r"\d+|[a-z]+", " ".join(words(text)))
+    )
     if len(fields) != 3:
         return None
     if len(fields[0]) == 4 and fields[0].isdigit():
@@ -137,12 +152,12 @@ def calendar_dates(
     return np.where(exists, dates.astype("M8[s]"), np.datetime64("NaT", "s"))
 
 
-def parse_compact_stamps(source: str, texts: list[str], refuse: Refuse) -> NDArray[np.datetime64]:
+def parse_compact_stamps(source: str, texts: list[str]) -> NDArray[np.datetime64]:
     """Read times such as 2018011223, with any of hours, minutes and seconds."""
     texts = [text.removesuffix(".0") for text in texts]
     for text in texts:
         if not (text.isdecimal() and len(text) == len(texts[0]) and len(text) in (8, 10, 12, 14)):
-            raise InputError(
+            raise UndatedError(
                 f"{source}: the time {quoted(text)} is a bare number, and programs count from different "
                 "days. Format the column as dates, such as 2015-01-31 13:30."
             )
@@ -151,5 +166,8 @@ def parse_compact_stamps(source: str, texts: list[str], refuse: Refuse) -> NDArr
     dates = calendar_dates(digits // 10**10, month, day)
     wrong = np.isnat(dates) | (hour > 24) | (minute > 59) | (second > 59)
     if wrong.any():
-        refuse(texts[wrong.argmax()], "is not a time in the form YYYYMMDDHH. Write it as 2015-01-31 13:30")
+        raise UndatedError(
+            f"{source}: {quoted(texts[wrong.argmax()])} is not a time in the form YYYYMMDDHH. Write it as "
+            "2015-01-31 13:30."
+        )
     return dates + (3600 * hour + 60 * minute + second).astype("m8[s]")

@@ -4,8 +4,9 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,31 +19,58 @@ Row = int | np.integer
 
 MAX_CELLS = 30_000_000
 _DELIMITERS = "\t;|,"  # The comma comes last, since it may be a decimal mark.
+_NO_DELIMITER = "\x1f"  # Decoded text never holds this control character, nor the two below.
+_CELL_END, _LEADING_ZERO = "\0", "\1"
+_TO_FORM = bytes.maketrans(b"023456789\1", b"1111111110")
 _LINES_SNIFFED = 400
+_ONE_NUMBER = re.compile(r"[-+−]?\d[\d. ]*(,\d+)?\s*")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """Cells stored as codes into their distinct texts, so that each text is parsed once."""
+    """Cells of text, and their forms: the same with a 1 for each digit but a leading zero.
+
+    A million numbers or times have a handful of forms, so patterns are matched against these alone.
+    """
 
     header: str
-    texts: list[str]
-    codes: NDArray[np.intp]
+    cells: NDArray[np.object_]
+    forms: list[str]
+    form_codes: NDArray[np.intp]
 
     @classmethod
-    def of(cls, cells: Sequence[str]) -> Self:
-        codes, texts = pd.factorize(np.array(cells, dtype=object))
-        return cls("", list(map(str.strip, texts)), codes)
+    def of(cls, cells: NDArray[np.object_], header: str = "") -> Self:
+        text = _CELL_END + _CELL_END.join(cells.tolist())
+        text = text.replace(_CELL_END + "0", _CELL_END + _LEADING_ZERO).replace("-0", "-" + _LEADING_ZERO)
+        every_form = text.encode().translate(_TO_FORM).decode().split(_CELL_END)[1 : len(cells) + 1]
+        codes, forms = pd.factorize(np.fromiter(every_form, object, len(cells)))
+        if any(form != form.strip() for form in forms):
+            return cls.of(np.fromiter(map(str.strip, cells), object, len(cells)), header)
+        return cls(header, cells, list(forms), codes)
 
-    def cell(self, row: Row) -> str:
-        return self.texts[self.codes[row]]
+    @cached_property
+    def _distinct(self) -> tuple[NDArray[np.intp], list[str]]:
+        codes, texts = pd.factorize(self.cells)
+        return codes, list(texts)
+
+    @property
+    def texts(self) -> list[str]:
+        """The distinct cells, which `codes` points into."""
+        return self._distinct[1]
+
+    @property
+    def codes(self) -> NDArray[np.intp]:
+        return self._distinct[0]
 
     def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
-        return np.fromiter(map(bool, map(test, self.texts)), bool, len(self.texts))[self.codes]
+        return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
+
+    def where_form(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        return np.array([bool(test(form)) for form in self.forms], bool)[self.form_codes]
 
     def take(self, rows: NDArray[np.intp], header: str) -> "Column":
-        codes, used = pd.factorize(self.codes[rows])
-        return Column(header, [self.texts[code] for code in used], codes)
+        codes, used = pd.factorize(self.form_codes[rows])
+        return Column(header, self.cells[rows], [self.forms[code] for code in used], codes)
 
 
 @dataclass(frozen=True)
@@ -54,14 +82,30 @@ class Grid:
     point_is_decimal: bool
 
     def row(self, row: Row) -> list[str]:
-        return [column.cell(row) for column in self.columns]
+        return [column.cells[row] for column in self.columns]
+
+    def row_text(self, row: Row) -> str:
+        return " ".join(filter(None, self.row(row)))
+
+    @cached_property
+    def is_filled(self) -> NDArray[np.bool_]:
+        if not any(any(column.forms) for column in self.columns):
+            return np.zeros(len(self.widths), bool)
+        return np.any([column.where_form(bool) for column in self.columns], axis=0)
 
 
-def grid_of_rows(source: str, rows: Sequence[Sequence[str]], point_is_decimal: bool) -> Grid:
-    widths = np.fromiter(map(len, rows), np.intp, len(rows))
-    check_cell_count(source, len(rows) * int(widths.max(initial=0)))
-    columns = [Column.of(cells) for cells in itertools.zip_longest(*rows, fillvalue="")]
-    return Grid(source, columns, widths, point_is_decimal)
+def grid_of_rows(source: str, rows: Iterable[Sequence[str]], point_is_decimal: bool) -> Grid:
+    flat: list[str] = []
+    lengths = []
+    for row in rows:
+        flat += row
+        lengths.append(len(row))
+    widths = np.array(lengths, np.intp)
+    width = int(widths.max(initial=0))
+    check_cell_count(source, len(widths) * width)
+    cells = np.full((len(widths), width), "", object)
+    cells[np.arange(width) < widths[:, None]] = np.fromiter(flat, object, len(flat))
+    return Grid(source, [Column.of(column) for column in cells.T], widths, point_is_decimal)
 
 
 def check_cell_count(source: str, cells: int) -> None:
@@ -70,31 +114,33 @@ def check_cell_count(source: str, cells: int) -> None:
 
 
 def grid_of_text(source: str, text: str) -> Grid:
-    lines = io.StringIO(text, newline=None)
+    lines = io.StringIO(text)
     delimiter = _delimiter(list(itertools.islice(lines, _LINES_SNIFFED)))
     check_cell_count(source, text.count(delimiter) + text.count("\n"))
     lines.seek(0)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows: list[tuple[str, ...]] = []
     try:
-        rows.extend(map(tuple, reader))
+        grid = grid_of_rows(source, reader, point_is_decimal=delimiter == ",")
     except csv.Error as error:
-        raise InputError(f"{source}, row {len(rows) + 1}: {error}. Is a quote left open?") from None
-    if reader.line_num != len(rows):
-        _check_no_rows_are_swallowed(source, rows, delimiter)
-    return grid_of_rows(source, rows, point_is_decimal=delimiter == ",")
+        raise InputError(f"{source}, row {reader.line_num}: {error}. Is a quote left open?") from None
+    # An open quote turns the lines after it into one cell, which could pass for a footer.
+    swallowed = re.compile(rf"\n(.*{re.escape(delimiter)})? *-?\d[\d.,]*({re.escape(delimiter)}|$)", re.M)
+    for column in grid.columns if reader.line_num != len(grid.widths) else ():
+        if (is_open := column.where_form(swallowed.search)).any():
+            raise InputError(
+                f"{source}, row {is_open.argmax() + 1}: a quote is left open. Close or remove it."
+            )
+    return grid
 
 
 def _delimiter(lines: list[str]) -> str:
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n?', lines[0])):
+    if lines and (declared := re.match(r'(?i)"?sep=([^"\n])', lines[0])):
         return declared[1]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d", line)]
     counts = {mark: sum(mark in line for line in unquoted) for mark in _DELIMITERS}
-    return next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * max(counts.values()))
-
-
-def _check_no_rows_are_swallowed(source: str, rows: list[tuple[str, ...]], delimiter: str) -> None:
-    """An open quote turns the lines after it into one cell, which could pass for a footer."""
-    for number, row in enumerate(rows, start=1):
-        if any(cell.count("\n") > 1 and re.search(rf"{re.escape(delimiter)}\s*-?\d", cell) for cell in row):
-            raise InputError(f"{source}, row {number}: a quote is left open. Close it or remove it.")
+    delimiter = next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * max(counts.values()))
+    # A lone column of 30,5 differs from two columns only by its header, which has no comma.
+    filled = [line for line in lines if line.strip()]
+    numbers = [row for row, line in enumerate(filled) if _ONE_NUMBER.fullmatch(line)]
+    is_alone = 2 * len(numbers) >= len(unquoted) > 0 and delimiter not in filled[max(numbers[0] - 1, 0)]
+    return _NO_DELIMITER if is_alone else delimiter

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,32 +14,26 @@ from windfolio.errors import InputError
 from windfolio.series.grid import Column
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, is_missing, parse_numbers
-from windfolio.series.publishers import Publisher, header_key
+from windfolio.series.publishers import Publisher, is_headed
+from windfolio.series.rows import check_names, name_columns
 from windfolio.series.stamps import Stamps
-from windfolio.series.table import Table
-from windfolio.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name, words
-from windfolio.series.unit_evidence import UnitEvidence
-from windfolio.series.units import split_header
+from windfolio.series.table import COLUMNS_LISTED, Table
+from windfolio.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name
+from windfolio.series.unit_evidence import UnitEvidence, check_price_unit
+from windfolio.series.units import split_header, unit_named
+from windfolio.series.vocabulary import KINDS, PATTERNS, distinctions, is_nameless, odd_one, says
 
-_ROLE_WORDS = {
-    "wind": {"wind", "eolien", "speed", "windspeed"},
-    "demand": {"demand", "load", "consumption", "consommation", "verbrauch", "netzlast"},
-}
-_PLAIN_WORDS = {"value", "power", "output", "generation", "production", "actual", "forecast", "mw", "gw"}
-_NAME_WORDS = {"name", "region", "zone", "area", "cluster", "station", "stations", "site", "country", "plant"}
-_NAME_HEADERS = _NAME_WORDS | {f"{word} {end}" for word in _NAME_WORDS for end in ("id", "name", "code")}
 _COUNTRY_CODE = re.compile("[A-Z]{2}")
-_UNIT_HEADERS = {"unit", "units", "einheit", "unite"}
+_UNIT_HEADERS = "units?|einheit|unite"
+_TIME_OF_DAY = re.compile(r"(?i)(h|he|hr|hour|stunde|heure)\W*\d\d?[AB]?|\d\d?[:h].*|\d\d ?- ?\d\d|2[34]")
+# A capacity changes in few of its steps, and a measurement in most.
+_RARE_CHANGES, _FREQUENT_CHANGES = 0.02, 0.5
 
 
-def rows_for_role(table: Table, request: Request, log: Log) -> Table:
-    """In a long table with a column that says `wind` or `demand`, keep the rows of the wanted one."""
-    for column in table.of_kind("text"):
-        if all(role_words.intersection(map(header_key, column.texts)) for role_words in _ROLE_WORDS.values()):
-            wanted = column.where(lambda text: header_key(text) in _ROLE_WORDS[request.role])
-            log.drop(table.source, f"rows that are not {request.role}", np.count_nonzero(~wanted))
-            return table.keep(wanted)
-    return table
+def counts_rows(column: Column) -> bool:
+    ends = column.cells[[0, -1]]
+    is_count = all(map(str.isdecimal, column.forms)) and int(ends[1]) - int(ends[0]) == len(column.cells) - 1
+    return is_count and int(ends[0]) <= 1 and bool((np.diff(column.cells.astype(int)) == 1).all())
 
 
 @dataclass(frozen=True)
@@ -54,15 +49,18 @@ class Layout:
 
     def series(self) -> Iterator[Series]:
         """Each series in the order of the file, with its gaps and repeats still in it."""
-        table = self.table
-        names = self._name_column()
-        units = next((c for c in table.of_kind("text") if header_key(c.header) in _UNIT_HEADERS), None)
-        others = self._spare(table.columns, names, units)
-        numeric = [c for c in self._spare(table.of_kind("number", "empty"), names) if c.header]
-        chosen = self._value_columns(numeric, is_long=names is not None)
-        unused = [c.header for c in self._spare(others, *chosen) if c.header or any(c.texts)]
-        self.log.drop(table.source, f"columns not read as {self.request.role}", len(unused), listed(unused))
-        decimal = decimal_mark(table.source, [*chosen, *numeric], table.point_is_decimal, self.request)
+        table, request = self.table, self.request
+        check_names(table, self._names, request)
+        chosen = self._value_columns()
+        self.log.column_names += map(self._name_of, self._numeric)
+        if request.role in ("wind", "demand"):
+            unused = [
+                c.header for c in self._spare(table.columns, self._units, *chosen) if c.header or any(c.forms)
+            ]
+            self.log.drop(table.source, f"columns not read as {request.role}", len(unused), listed(unused))
+        decimal = decimal_mark(table.source, [*chosen, *self._numeric], table.point_is_decimal, request)
+        numbers = {c: parse_numbers(table.source, c, table.row_numbers, decimal, request) for c in chosen}
+        self._check_none_is_a_capacity(numbers)
         headers = " ".join(c.header for c in (*self.stamps.columns, *chosen) if not self._is_country(c))
         nearby = {
             "the title or footer": table.notes,
@@ -71,78 +69,149 @@ class Layout:
         }
         for column in chosen:
             evidence = UnitEvidence(table.source, column, self._header_unit(column), nearby)
-            numbers = parse_numbers(table.source, column, table.row_numbers, decimal, self.request)
-            values = pd.Series(numbers, index=self.stamps.times)
-            for name, rows in self._rows_by_name(names, column, is_alone=len(chosen) == 1).items():
-                row_units = {units.texts[code] for code in np.unique(units.codes[rows])} if units else set()
-                unit = evidence.unit(row_units - {""}, self.request, self.log)
-                yield Series(name, table.source, values.iloc[rows], unit)
+            values = pd.Series(numbers[column], index=self.stamps.times)
+            if request.role == "price":
+                check_price_unit(table, column, request, self.publisher and self.publisher.price_unit)
+            for place, rows in self._rows_by_name(column).items():
+                row_units = set(self._units.cells[rows]) - {""} if self._units else set()
+                unit = (
+                    None
+                    if request.role in ("price", "number")
+                    else evidence.unit(row_units, request, self.log)
+                )
+                name, stem, whole = self._naming(place, column, chosen)
+                yield Series(
+                    name, table.source, values.iloc[rows], unit, files=request.files, stem=stem, place=whole
+                )
+
+    @cached_property
+    def _names(self) -> list[Column]:
+        return name_columns(self.table, self.stamps, self.publisher, self.request)
+
+    @cached_property
+    def _units(self) -> Column | None:
+        for column in self.table.of_kind("text"):
+            holds_units = is_headed(column.header, f".*({_UNIT_HEADERS}).*") and all(
+                map(unit_named, column.texts)
+            )
+            if column not in self._names and (holds_units or is_headed(column.header, _UNIT_HEADERS)):
+                return column
+        return None
+
+    @cached_property
+    def _numeric(self) -> list[Column]:
+        columns = [column for column in self._spare(self.table.of_kind("number", "empty")) if column.header]
+        counters = [
+            c for c in columns if is_headed(c.header, "id|index|no|nr|row|unnamed 0|") and counts_rows(c)
+        ]
+        return [column for column in columns if column not in counters or len(column.cells) < 3]
 
     @cached_property
     def _has_both_roles(self) -> bool:
-        in_headers = {word for column in self.table.columns for word in words(column.header)}
-        return all(in_headers & role_words for role_words in _ROLE_WORDS.values())
+        return all(any(says(c.header, role) for c in self.table.columns) for role in ("wind", "demand"))
 
     def _spare(self, columns: list[Column], *taken: Column | None) -> list[Column]:
-        used = {id(column) for column in (*self.stamps.columns, *taken)}
-        return [column for column in columns if id(column) not in used]
+        return [column for column in columns if column not in (*self.stamps.columns, *self._names, *taken)]
 
-    def _name_column(self) -> Column | None:
-        table, flag = self.table, self.request.flag("name-column")
-        if self.request.options.name_column:
-            return table.named(self.request.options.name_column, flag)
-        if self.publisher:
-            own = self.publisher.name_column
-            return next((column for column in table.columns if header_key(column.header) == own), None)
-        spare = self._spare(table.columns)
-        labelled = [c for c in spare if header_key(c.header) in _NAME_HEADERS]
-        is_long = self.stamps.times.nunique() < 0.75 * len(self.stamps.times)
-        if is_long:
-            texts = [c for c in self._spare(table.of_kind("text")) if self._tells_rows_apart(c)]
-            candidates = [c for c in labelled if len(c.texts) > 1] or texts
-            if len(candidates) > 1:
-                headers = listed(column.header for column in candidates)
-                raise InputError(f"{table.source}: names could be in {headers}. Choose one with {flag}.")
-            return candidates[0] if candidates else None
-        # Times do not repeat, so a column called "Region" holds names only if it is not a series itself.
-        named = (c for c in labelled if len(c.texts) == 1 or any(c is t for t in table.of_kind("text")))
-        return next(named, None)
-
-    def _tells_rows_apart(self, column: Column) -> bool:
-        pairs = pd.MultiIndex.from_arrays([self.stamps.times, column.codes])
-        return len(column.texts) > 1 and pairs.duplicated().mean() < 0.25
-
-    def _value_columns(self, numeric: list[Column], is_long: bool) -> list[Column]:
-        source, role, flag = self.table.source, self.request.role, self.request.flag("column")
-        if self.request.options.column:
-            chosen = self._flagged_columns()
-        elif self.publisher and self.publisher.value_columns:
-            published = self.publisher.value_columns.get(role, ())
-            chosen = [column for column in numeric if header_key(column.header) in published]
-        else:
-            own = [column for column in numeric if _ROLE_WORDS[role].intersection(words(column.header))]
-            chosen = own if own and (is_long or self._has_both_roles) else numeric
-            if 0 < len(own) < len(chosen):
-                chosen = []  # Beside "Wind", the other columns are kinds of generation, not places.
-        if not chosen and not numeric:
-            raise NoTimeSeriesError(f"{source}: has times, but no named column of numbers. Check the file.")
-        if not chosen or (is_long and len(chosen) > 1):
-            headers = listed(self._name_of(column) or column.header for column in chosen or numeric)
-            count = "one" if is_long else "one or more"
-            raise InputError(f"{source}: which column holds {role}? Choose {count} of {headers} with {flag}.")
+    def _value_columns(self) -> list[Column]:
+        table, request = self.table, self.request
+        if request.options.column:
+            return list(
+                dict.fromkeys(table.named(header, "column", request) for header in request.options.column)
+            )
+        if not self._numeric:
+            raise NoTimeSeriesError(
+                f"{table.source}: has times, but no named column of numbers. Check the file."
+            )
+        published = self.publisher.value_columns.get(request.role) if self.publisher else None
+        chosen = [column for column in self._numeric if is_headed(column.header, published)]
+        if not chosen and (published or (request.role == "price" and len(self._numeric) > 1)):
+            self._ask("")
+        chosen = chosen or self._plain_siblings()
         key, count_of_key = Counter(name_key(self._name_of(c)) for c in chosen).most_common(1)[0]
         if count_of_key > 1:
             headers = listed(c.header for c in chosen if name_key(self._name_of(c)) == key)
-            raise InputError(f"{source}: the columns {headers} count as one name. Rename all but one.")
+            raise InputError(f"{table.source}: the columns {headers} count as one name. Rename all but one.")
         return chosen
 
-    def _flagged_columns(self) -> list[Column]:
-        chosen = []
-        for wanted in self.request.options.column:
-            keys = [(c, {name_key(c.header), name_key(self._name_of(c))}) for c in self.table.columns]
-            matches = [column for column, names in keys if name_key(wanted) in names]
-            chosen += matches or [self.table.named(wanted, self.request.flag("column"))]
-        return chosen
+    def _plain_siblings(self) -> list[Column]:
+        """The columns that are plainly the wanted quantity in different places. Any doubt is put to the user."""
+        role, columns = self.request.role, self._numeric
+        own = [column for column in columns if says(column.header, role)]
+        if own and len(own) < len(columns):
+            rest_is_known = all(
+                says(c.header, *KINDS) for c in self._spare(columns, *own) if self._is_filled(c)
+            )
+            is_plain = rest_is_known or all(is_nameless(self._name_of(column), role) for column in own)
+            if not (is_plain and (self._names or self._has_both_roles)) or max(map(self._merit, own)) < 0:
+                self._ask("")
+            columns = own
+        actual = [c for c in columns if says(c.header, "actual") and not says(c.header, "forecast")]
+        forecasts = [column for column in columns if says(column.header, "forecast")]
+        if actual and forecasts and len(actual) + len(forecasts) == len(columns):
+            columns = forecasts if "forecast" in self.request.files else actual
+        kept = [
+            c
+            for c in columns
+            if self._is_filled(c) and name_key(self._name_of(c)) not in self.request.excluded
+        ]
+        names = [self._name_of(column) for column in kept]
+        if len(set(map(name_key, names))) == len(names) and (odd := odd_one(names)):
+            self._ask(f" {quoted(odd)} may be no series like the others.")
+        if len(kept) > 1 and self._names and not self._are_shores(kept):
+            self._ask("")
+        if len(kept) >= 23 and sum(bool(_TIME_OF_DAY.fullmatch(name)) for name in names) >= (
+            2 if len(kept) < 26 else 23
+        ):
+            times = self.stamps.times
+            if (times == times.normalize()).all():
+                raise InputError(
+                    f"{self.table.source}: has a row for each day and a column for each time of day. Give a row for "
+                    f"each time, or if the columns are places, list them with {self.request.cure('column')}."
+                )
+        return kept if kept and self._names else columns
+
+    def _is_filled(self, column: Column) -> bool:
+        return not all(map(is_missing, column.forms))
+
+    def _are_shores(self, columns: list[Column]) -> bool:
+        return set(distinctions([self._name_of(column) for column in columns])) == {"onshore", "offshore"}
+
+    def _merit(self, column: Column) -> int:
+        """How likely a column is to be the wanted one. Below 0, it says that it is something else."""
+        header, role = column.header, self.request.role
+        others = {"capacity", "other quantity", "wind", "demand"} - {role}
+        is_wrong = says(header, *others) or says(header, "forecast") != ("forecast" in self.request.files)
+        if role == "price":
+            return 2 * bool(re.search("(?i)eur|€", header)) + bool(re.search("(?i)pri[cx]|preis", header))
+        is_wrong = is_wrong or not self._is_filled(column)
+        return 4 * says(header, role) + 2 * says(header, "actual") - says(header, "total") - 8 * is_wrong
+
+    def _ask(self, reason: str, suspects: tuple[Column, ...] = ()) -> NoReturn:
+        merits = {column: self._merit(column) for column in self._numeric if column not in suspects}
+        best = [column for column, merit in merits.items() if merit == max(merits.values())]
+        names = [self._name_of(column) for column in best]
+        is_one = self.request.role == "price" or (self._names and not self._are_shores(best))
+        is_one = is_one or odd_one(names) or (not reason and max(merits.values()) < 3)
+        spelled = Counter(map(self._name_of, self._numeric))
+        example = [
+            name if name and spelled[name] == 1 else c.header for name, c in zip(names, best, strict=True)
+        ]
+        raise InputError(
+            f"{self.table.source}: which columns hold the {self.request.files or self.request.role}?{reason} They are "
+            f"{listed((self._name_of(c) or c.header for c in self._numeric), COLUMNS_LISTED)}. Choose, as in "
+            f"{self.request.cure('column', example[:1] if is_one else example)}."
+        )
+
+    def _check_none_is_a_capacity(self, numbers: dict[Column, np.ndarray]) -> None:
+        if self.request.options.column or len(numbers) < 2 or len(self.stamps.times) < 1 / _RARE_CHANGES:
+            return
+        present = {column: values[~np.isnan(values)] for column, values in numbers.items()}
+        changes = {c: np.mean(np.diff(v) != 0) for c, v in present.items() if len(v) > 1 and v.min() >= 0}
+        steady = [c for c, share in changes.items() if 0 < share < _RARE_CHANGES and present[c].min() > 0]
+        steady = [column for column in steady if name_key(self._name_of(column)) not in self.request.excluded]
+        if steady and max(changes.values()) > _FREQUENT_CHANGES:
+            self._ask(f" {quoted(steady[0].header)} hardly ever changes, as a capacity does.", tuple(steady))
 
     def _name_of(self, column: Column) -> str:
         if self.publisher and self.publisher.name_ends_at_unit:
@@ -153,9 +222,10 @@ class Layout:
         return (column.header, None) if self._is_country(column) else split_header(column.header)
 
     def _header_unit(self, column: Column) -> str | None:
-        publisher = self.publisher
-        if publisher and header_key(column.header) in publisher.value_columns.get(self.request.role, ()):
-            return publisher.value_unit
+        if self.publisher and any(
+            is_headed(column.header, own) for own in self.publisher.value_columns.values()
+        ):
+            return self.publisher.value_unit
         return self._name_and_unit(column)[1]
 
     def _is_country(self, column: Column) -> bool:
@@ -166,20 +236,31 @@ class Layout:
     def _has_country_codes(self) -> bool:
         return sum(bool(_COUNTRY_CODE.fullmatch(c.header)) for c in self.table.of_kind("number")) > 1
 
-    def _rows_by_name(self, names: Column | None, values: Column, is_alone: bool) -> dict[str, np.ndarray]:
-        if names is None:
-            name = self._name_of(values)
-            if self._has_both_roles:  # In "North wind" beside "North load", the name is North.
-                role_word = "|".join(_ROLE_WORDS[self.request.role])
-                name = re.sub(rf"(?i)^({role_word})[ _:-]+|[ _:-]+({role_word})$", "", name)
-            is_nameless = set(words(name)) <= _PLAIN_WORDS | _ROLE_WORDS[self.request.role]
-            name = self.stem if (is_alone and is_nameless) or not name else name
-            return {plain_name(name): np.arange(len(values.codes))}
-        unnamed = names.where(lambda text: not text) & ~values.where(is_missing)
-        if unnamed.any():
-            place = f"{self.table.source}, row {self.table.row_numbers[unnamed.argmax()]}"
-            raise InputError(f"{place}: the column {quoted(names.header)} is empty. Fill in the name.")
-        codes, distinct = pd.factorize(np.array([plain_name(text) for text in names.texts], dtype=object))
-        row_codes = codes[names.codes]
-        groups = np.split(np.argsort(row_codes, kind="stable"), np.cumsum(np.bincount(row_codes))[:-1])
-        return {name: rows for name, rows in zip(distinct, groups, strict=True) if name}
+    def _naming(self, place: str, column: Column, chosen: list[Column]) -> tuple[str, str | None, str | None]:
+        """A series' name, and its `stem` and `place` as `Series` means them."""
+        name, role = self._name_of(column), self.request.role
+        if place and len(chosen) == 1:
+            return place, None, None
+        if place:
+            are_parts = role == "wind" and not odd_one([self._name_of(c) for c in chosen], KINDS[:4])
+            return f"{place} - {name}", None, place if are_parts and says(name, role) else None
+        if (
+            self._has_both_roles and role in PATTERNS
+        ):  # In "North wind" beside "North load", the name is North.
+            name = re.sub(rf"(?i)^({PATTERNS[role]})[ _:-]+|[ _:-]+({PATTERNS[role]})$", "", name)
+        name = self.stem if (len(chosen) == 1 and is_nameless(name, role)) or not name else name
+        return plain_name(name), self.stem if len(chosen) == 1 else None, None
+
+    def _rows_by_name(self, values: Column) -> dict[str, np.ndarray | slice]:
+        if not self._names:
+            return {"": slice(None)}
+        is_unnamed = np.all([~column.where_form(bool) for column in self._names], axis=0)
+        if (lost := is_unnamed & ~values.where_form(is_missing)).any():
+            place = f"{self.table.source}, row {self.table.row_numbers[lost.argmax()]}"
+            raise InputError(
+                f"{place}: the column {quoted(self._names[0].header)} is empty. Fill in the name."
+            )
+        names = [np.array(list(map(plain_name, c.texts)), object)[c.codes] for c in self._names]
+        codes, distinct = pd.factorize(sum((" " + more for more in names[1:]), names[0]))
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        return {name.strip(): rows for name, rows in zip(distinct, groups, strict=True) if name.strip()}

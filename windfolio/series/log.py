@@ -1,4 +1,4 @@
-"""The record of what a calibration left out, assumed or doubts."""
+"""The record of what a reading left out, assumed or doubts."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -33,6 +33,8 @@ class Log:
     warnings: list[Note] = field(default_factory=list)
     dropped: list[Dropped] = field(default_factory=list)
     credits: list[str] = field(default_factory=list)
+    # The names that columns would have had as series, for all columns of numbers.
+    column_names: list[str] = field(default_factory=list)
 
     def warn(self, code: str, message: str) -> None:
         if Note(code, message) not in self.warnings:
@@ -63,9 +65,9 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _CHARACTERS_SHOWN else text[:_CHARACTERS_SHOWN] + "...")
 
 
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str], most: int = _NAMES_SHOWN) -> str:
     """The first few names, for a message."""
     everything = list(names)
-    shown = ", ".join(quoted(name) for name in everything[:_NAMES_SHOWN])
-    hidden = len(everything) - _NAMES_SHOWN
+    shown = ", ".join(quoted(name) for name in everything[:most])
+    hidden = len(everything) - most
     return f"{shown} and {hidden} more" if hidden > 0 else shown

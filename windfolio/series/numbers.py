@@ -2,33 +2,50 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 
 from windfolio.errors import InputError
-from windfolio.files.numbers import possible_marks, read_number
+from windfolio.series.cures import option
 from windfolio.series.grid import Column
 from windfolio.series.log import quoted
 from windfolio.series.types import Request
 
 MISSING_MARKS = frozenset(
-    {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "n/e", "nan", "nd", "null", "none"}
-    | {"#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
+    {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "n/e", "nan", "nd", "mq", "null", "none"}
+    | {"<na>", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
 )
 MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
+_SPACES = " \u00a0\u202f\u2009'’"
 
 
-def is_percentage(text: str) -> bool:
-    return text.endswith("%")
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+"
+    fraction = rf"(?:[{decimal}]\d*)?"
+    size = rf"(?:\d+{fraction}|[{decimal}]\d+)(?:[eE][-+]?\d+)?|{grouped}{fraction}"
+    return re.compile(rf"(?:€\s?)?[-+−]?(?:€\s?)?(?:{size})(?:\s?[%€])?")
 
 
-def _digits(text: str) -> str:
-    return text[:-1].rstrip() if is_percentage(text) else text
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("−", "-", ",%€" + _SPACES),
+    ",": str.maketrans("−,", "-.", ".%€" + _SPACES),
+}
+
+
+def possible_marks(text: str) -> list[str]:
+    """The decimal marks with which the text is a number."""
+    return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
 
 
 def is_number(text: str) -> bool:
-    return text.isdecimal() or bool(possible_marks(_digits(text)))
+    return text.isdecimal() or bool(possible_marks(text))
+
+
+def is_percentage(text: str) -> bool:
+    return text.endswith("%") and is_number(text)
 
 
 def is_missing(text: str, extra_marks: Sequence[str] = ()) -> bool:
@@ -40,54 +57,57 @@ def decimal_mark(source: str, columns: Iterable[Column], point_is_decimal: bool,
     if request.options.decimal:
         return request.options.decimal
     doubtful = ""
-    for text in (text for column in columns for text in column.texts if "." in text or "," in text):
-        # No percentage has thousands.
-        readings = [mark for mark in possible_marks(_digits(text)) if mark in text or not is_percentage(text)]
-        if len(readings) == 1:
-            return readings[0]
-        if readings and not doubtful and ("," in text or not point_is_decimal):
-            doubtful = text
+    for column in columns:
+        for code, form in enumerate(column.forms):
+            # No percentage has thousands.
+            readings = [mark for mark in possible_marks(form) if mark in form or not is_percentage(form)]
+            if "." not in form and "," not in form:
+                continue
+            if len(readings) == 1:
+                return readings[0]
+            if readings and not doubtful and ("," in form or not point_is_decimal):
+                doubtful = column.cells[column.form_codes == code][0]
     if doubtful:
         as_decimal, as_thousands = doubtful.replace(",", "."), re.sub("[.,]", "", doubtful)
-        advice = request.flags("decimal", "',' or '.'")
         raise InputError(
             f"{source}: {quoted(doubtful)} is ambiguous: it could be {as_decimal} or {as_thousands}, and no "
-            f"other number settles it. Name the decimal mark with {advice}."
+            f"other number settles it. Name the decimal mark with {request.shared_cure('decimal', ',', '.')}."
         )
     return "."
+
+
+def _floats(texts: list[str], decimal: str) -> NDArray[np.float64]:
+    if decimal == ".":
+        with suppress(ValueError):  # Plain numbers, the usual ones, need no translating.
+            return np.fromiter(map(float, texts), float, len(texts))
+    return np.array("\n".join(texts).translate(_TO_PYTHON[decimal]).split(), float)
 
 
 def parse_numbers(
     source: str, column: Column, row_numbers: NDArray[np.intp], decimal: str, request: Request
 ) -> NDArray[np.float64]:
     """A column's values, with NaN for each missing one. 51% is read as 0.51."""
-    marks = request.options.missing
+    marks, fits = request.options.missing, _PATTERNS[decimal].fullmatch
 
-    def place(code: int) -> str:
-        return f"{source}, row {row_numbers[column.codes == code][0]}, column {quoted(column.header)}"
+    def refusal(row: int, complaint: str) -> InputError:
+        place = f"{source}, row {row_numbers[row]}, column {quoted(column.header)}"
+        return InputError(f"{place}: {quoted(column.cells[row])} {complaint}.")
 
-    values = np.full(len(column.texts), np.nan)
-    for code, text in enumerate(column.texts):
-        if (value := read_number(_digits(text), decimal)) is not None:
-            values[code] = value
-        elif not is_missing(text, marks):
-            if is_number(text) and decimal not in possible_marks(_digits(text)):
-                raise InputError(
-                    f"{place(code)}: {quoted(text)} does not fit the decimal mark {decimal!r}. Use one mark "
-                    f"in the whole file, or name it with {request.flags('decimal', 'MARK')}."
-                )
-            raise InputError(
-                f"{place(code)}: {quoted(text)} is not a number. Correct it, or if it marks a gap, "
-                f"add --missing={quoted(text)}."
+    values, is_value = np.full(len(column.cells), np.nan), column.where_form(fits)
+    values[is_value] = _floats(column.cells[is_value].tolist(), decimal)
+    for row in np.flatnonzero(~np.isfinite(values) & ~column.where_form(is_missing)):
+        if (text := column.cells[row]) in marks:
+            values[row] = np.nan
+        elif is_number(text) and not fits(text):
+            cure = "Use one mark in the whole file"
+            raise refusal(row, f"does not fit the decimal mark {decimal!r}. {cure}")
+        else:
+            raise refusal(
+                row, f"is not a number. Correct it, or if it marks a gap, add {option('missing', [text])}"
             )
-    marked = [value for mark in marks if (value := read_number(_digits(mark), decimal)) is not None]
-    values[np.isin(values, [*MISSING_NUMBERS, *marked])] = np.nan
-    if (has_sign := np.fromiter(map(is_percentage, column.texts), bool, len(values))).any():
+    values[np.isin(values, [*MISSING_NUMBERS, *_floats(list(filter(fits, marks)), decimal)])] = np.nan
+    if (has_sign := column.where_form(is_percentage)).any():
         if (is_bare := ~has_sign & (np.abs(values) > 0)).any():
-            code = int(is_bare.argmax())
-            raise InputError(
-                f"{place(code)}: {quoted(column.texts[code])} has no % sign, unlike other rows. "
-                "Write or format the whole column in one way."
-            )
+            raise refusal(int(is_bare.argmax()), "has no % sign, unlike other rows. Write all in one way")
         values /= 100
-    return values[column.codes]
+    return values

@@ -1,22 +1,30 @@
-"""What the formats of RTE, DWD and SMARD mean without saying it."""
+"""What the formats of RTE, DWD, SMARD and AEMO mean without saying it."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
 
 from windfolio.series.table import Table
-from windfolio.series.types import Role, words
+from windfolio.series.types import Series, name_key
+from windfolio.series.vocabulary import phrase
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Publisher:
-    """A format, known by its headers, which are given here in lower case and without accents."""
+    """A format, known by its headers. All are patterns of a header's `phrase`."""
 
-    headers: frozenset[str]
+    headers: tuple[str, ...]
     zone: str
     credit: str
     name_column: str | None = None
-    value_columns: Mapping[Role, tuple[str, ...]] = field(default_factory=dict)
+    time_column: str | None = None
+    value_columns: Mapping[str, str] = field(default_factory=dict)
     value_unit: str | None = None
+    price_unit: str | None = None
+    marks_ends: bool = False
     # Every day has 24 hours: the skipped hour is filled in and the repeated one is given once.
     has_even_days: bool = False
     # Headers carry remarks after the unit, which are no part of the name.
@@ -24,34 +32,62 @@ class Publisher:
 
 
 ECO2MIX = Publisher(
-    frozenset({"perimetre", "date", "heures"}),
+    ("perimetre|code insee region", "date", "heures?"),
     zone="Europe/Paris",
     credit="RTE, éCO2mix",
-    name_column="perimetre",
-    value_columns={"wind": ("eolien",), "demand": ("consommation",)},
+    name_column="perimetre|region",
+    time_column="date",
+    value_columns={"wind": "eolien( mw)?", "demand": "consommation( mw)?"},
     value_unit="MW",
     has_even_days=True,
 )
 DWD = Publisher(
-    frozenset({"stations id", "mess datum"}),
+    ("stations id", "mess datum"),
     zone="UTC",
     credit="Deutscher Wetterdienst",
     name_column="stations id",
-    value_columns={"wind": ("f", "ff", "ff 10", "fm")},
+    value_columns={"wind": "f|ff|ff 10|fm"},
     value_unit="m/s",
+    marks_ends=True,
 )
 SMARD = Publisher(
-    frozenset({"datum von", "datum bis"}),
-    zone="Europe/Berlin",
-    credit="Bundesnetzagentur, SMARD.de",
-    name_ends_at_unit=True,
+    ("datum von", "datum bis"), "Europe/Berlin", "Bundesnetzagentur, SMARD.de", name_ends_at_unit=True
 )
+OTHER_SMARD = replace(
+    SMARD, headers=(".*(auflosungen|(original|calculated) resolutions)",), name_ends_at_unit=False
+)
+AEMO = Publisher(
+    ("settlementdate", "region(id)?", "totaldemand|rrp"),
+    zone="UTC+10:00",
+    credit="AEMO",
+    name_column="region(id)?",
+    time_column="settlementdate",
+    value_columns={"demand": "totaldemand"},
+    value_unit="MW",
+    price_unit="AUD",
+    marks_ends=True,
+)
+_DWD_PERIOD = re.compile(r"^ *(\d+); *(\d{8}); *(\d{8})?;[^;]*; *(?:F|FF|FF_10) *;.*\b(MEZ|UTC)\b", re.M)
 
 
-def header_key(header: str) -> str:
-    return " ".join(words(header))
+def is_headed(header: str, pattern: str | None) -> bool:
+    return bool(pattern and re.fullmatch(pattern, phrase(header)))
 
 
 def recognise(table: Table) -> Publisher | None:
-    headers = {header_key(column.header) for column in table.columns}
-    return next((publisher for publisher in (ECO2MIX, DWD, SMARD) if publisher.headers <= headers), None)
+    for publisher in (ECO2MIX, DWD, SMARD, OTHER_SMARD, AEMO):
+        if all(any(is_headed(c.header, own) for c in table.columns) for own in publisher.headers):
+            return publisher
+    return None
+
+
+def without_mez(series: Series, metadata: str) -> tuple[Series, int]:
+    """A DWD station's series in UTC, and how many of its times the metadata put in MEZ, which is UTC+1."""
+    days, is_mez = series.times.normalize(), np.zeros(len(series.times), bool)
+    for station, first, last, clock in sorted(_DWD_PERIOD.findall(metadata)):
+        if name_key(station) == name_key(series.name):
+            written = 10_000 * days.year + 100 * days.month + days.day
+            is_mez[(written >= int(first)) & (written <= int(last or 10**8))] = clock == "MEZ"
+    times = series.times - pd.to_timedelta(is_mez.astype(int), unit="h")
+    is_doubled = is_mez & times.isin(times[~is_mez])  # The hour in which the station changed its clock.
+    return replace(series, values=series.values.set_axis(times)[~is_doubled]), int(is_mez.sum())

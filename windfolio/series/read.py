@@ -3,26 +3,22 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
-import numpy as np
 import pandas as pd
 
 from windfolio.errors import InputError
 from windfolio.series import clocks
-from windfolio.series.layout import Layout, rows_for_role
+from windfolio.series.joining import joined, without_repeats
+from windfolio.series.layout import Layout
 from windfolio.series.log import Dropped, Log, Note, listed, quoted
-from windfolio.series.publishers import recognise
+from windfolio.series.publishers import DWD, Publisher, recognise, without_mez
+from windfolio.series.rows import wanted_rows
 from windfolio.series.sources import FilePath, Opener, Part
-from windfolio.series.stamps import read_stamps
-from windfolio.series.table import find_table
-from windfolio.series.types import (
-    NoTimeSeriesError,
-    ReadOptions,
-    Request,
-    Role,
-    Series,
-    name_key,
-)
+from windfolio.series.stamps import Stamps, read_stamps
+from windfolio.series.table import Table, find_table
+from windfolio.series.types import NoTimeSeriesError, ReadOptions, Request, Role, Series
+from windfolio.series.zones import day_hours, follows_clock_changes
 
 Files = FilePath | Sequence[FilePath]
 
@@ -40,109 +36,138 @@ class SeriesSet:
         return pd.DataFrame({series.name: series.values for series in self.series})
 
 
+@dataclass(frozen=True)
+class Written:
+    """A series with its times as written, and all that its file says of them."""
+
+    series: Series
+    zone: str | None
+    mark_ends: bool
+    publisher: Publisher | None
+    metadata: str
+    request: Request
+
+
 def read_series(files: Files, role: Role = "wind", options: ReadOptions | None = None) -> SeriesSet:
-    """Read the wind or the demand series from CSV, xlsx, éCO2mix, DWD or zip files."""
+    """Read the wind or the demand series of some files, as `calibrate` does, in their own units.
+
+    Args:
+        files: A path or several: CSV, xlsx, parquet, gzip or zip.
+        role: `wind` or `demand`, which picks the columns of a file that holds both.
+        options: Settles what the files leave open.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from windfolio.calibration import read_series
+        >>> _ = Path("wind.csv").write_text("time;North [GW]\\n2021-01-01 00:00;1,5\\n2021-01-01 01:00;2\\n")
+        >>> [(s.name, s.unit, s.values.tolist()) for s in read_series("wind.csv").series]
+        [('North', 'GW', [1.5, 2.0])]
+    """
     log, options = Log(), options or ReadOptions()
     request = Request(options, role)
     pieces, clock = clocks.on_one_clock(read_files([(files, request)], log)[0], log, options.timezone)
     return SeriesSet(joined(pieces, request, log), clock, log.dropped, log.warnings)
 
 
-def _as_paths(files: Files) -> list[FilePath]:
-    return list(files) if isinstance(files, Sequence) and not isinstance(files, str) else [files]
-
-
 def read_files(wanted: Sequence[tuple[Files, Request]], log: Log) -> list[list[Series]]:
     """The series for each request. Pieces of one series are `joined` later, once they share a clock."""
-    # A file that holds both wind and demand is unpacked and split only once.
+    # A file that serves several requests is unpacked and split only once.
     readers: dict[tuple[str, str | None], list[int]] = {}
     for position, (files, request) in enumerate(wanted):
-        if request.options.timezone:
-            clocks.check_zone(request.options.timezone)
-        if not _as_paths(files):
+        paths = list(files) if isinstance(files, Sequence) and not isinstance(files, str) else [files]
+        if not paths:
             raise InputError(f"No {request.role} file is given. Name at least one.")
-        for path in _as_paths(files):
+        for path in paths:
             readers.setdefault((os.fspath(path), request.options.part), []).append(position)
-    found: list[list[Series]] = [[] for _ in wanted]
+    found: list[list[Written]] = [[] for _ in wanted]
     for (path, pattern), positions in readers.items():
-        counts_before = [len(series) for series in found]
-        for part in Opener(log, pattern).parts(path):
+        counts_before, opener = [len(pieces) for pieces in found], Opener(log, pattern)
+        for part in opener.parts(path):
+            dated: dict[Request, tuple[Table, Stamps]] = {}
             for position in positions:
                 try:
-                    found[position] += _read_part(part, wanted[position][1], log)
+                    found[position] += _with_values(read_part(part, wanted[position][1], log, dated), log)
                 except NoTimeSeriesError:
                     if not part.is_one_of_many:
                         raise
                     log.warn("skipped", f"{part.grid.source} is skipped: no time series was found in it.")
         for position in positions:
             if len(found[position]) == counts_before[position]:
-                matching = f" that matches {wanted[position][1].flag('part')}" if pattern else ""
-                raise InputError(f"{path}: found no time series with values{matching}. Check the file.")
-    return found
+                request = wanted[position][1]
+                under = f" under {listed(request.options.column)}" if request.options.column else ""
+                raise opener.nothing_found(path, f"time series with values{under}", request.files)
+    everything = [written for pieces in found for written in pieces]
+    stated = {(w.zone, w.publisher) for w in everything if w.zone}
+    needed = {w.request.options.timezone for w in everything if not w.zone}
+    return [[_placed(written, stated, needed, log) for written in pieces] for pieces in found]
 
 
-def _read_part(part: Part, request: Request, log: Log) -> Iterator[Series]:
-    table = rows_for_role(find_table(part.grid, request, log), request, log)
-    stamps, publisher = read_stamps(table, request, log), recognise(table)
-    # A publisher's clock is a fact about the format, so the flag speaks only for the other files.
-    zone = "UTC" if stamps.is_utc else publisher.zone if publisher else request.options.timezone
-    if publisher and publisher.credit not in log.credits:
+def read_part(
+    part: Part, request: Request, log: Log, dated: dict[Request, tuple[Table, Stamps]]
+) -> Iterator[Written]:
+    """`dated` remembers tables and their times, for requests that differ only in their columns."""
+    role = request.role if request.role in ("wind", "demand") else "number"
+    if (key := replace(request, options=replace(request.options, column=()), role=role)) not in dated:
+        table = wanted_rows(find_table(part.grid, request, log), request, log)
+        dated[key] = table, read_stamps(table, recognise(table), request, log)
+    table, stamps = dated[key]
+    if (publisher := recognise(table)) and publisher.credit not in log.credits:
         log.credits.append(publisher.credit)
-    gaps = 0
     for series in Layout(table, stamps, publisher, part.stem, request, log).series():
-        if series.values.isna().all():
+        yield Written(series, stamps.zone, stamps.mark_ends, publisher, part.metadata, request)
+
+
+def _with_values(pieces: Iterator[Written], log: Log) -> list[Written]:
+    kept = []
+    for written in pieces:
+        if (series := written.series).values.isna().all():
             log.warn("empty_series", f"{series.source}: {quoted(series.name)} has no values and is left out.")
-            continue
-        gaps += int(series.values.isna().sum())
-        if publisher and publisher.has_even_days:
-            series = replace(series, zone=zone)
         else:
-            series = clocks.placed(series, zone, stamps.mark_ends, log)
-        advice = (
-            f"If rows are of different places, name their column with {request.flag('name-column')}; if the "
-            f"clocks change, give {request.flags('timezone', 'ZONE')}; otherwise delete the wrong row."
-        )
-        yield _without_repeats(replace(series, values=series.values.dropna()), advice, log)
-    log.drop(table.source, f"empty or missing {request.role} values", gaps)
+            kept.append(written)
+    if kept:
+        gaps = sum(written.series.values.isna().sum() for written in kept)
+        log.drop(kept[0].series.source, f"empty or missing {kept[0].request.role} values", gaps)
+    return kept
 
 
-def _without_repeats(series: Series, advice: str, log: Log) -> Series:
-    values = series.values.sort_index(kind="stable")
-    is_repeat, numbers = values.index.duplicated(), values.to_numpy()
-    if (conflicts := np.flatnonzero(is_repeat & (numbers != np.roll(numbers, 1)))).size:
-        at = conflicts[0]
-        raise InputError(
-            f"{series.source}: {quoted(series.name)} has two values at {values.index[at]}, "
-            f"{numbers[at - 1]:g} and {numbers[at]:g}. {advice}"
-        )
-    log.drop(series.source, "values given twice", is_repeat.sum(), series.name)
-    return replace(series, values=values[~is_repeat])
-
-
-def joined(pieces: Sequence[Series], request: Request, log: Log) -> list[Series]:
-    """Join series of one name, such as a region's years."""
-    by_name: dict[str, list[Series]] = {}
-    for piece in pieces:
-        if len(piece.values):
-            by_name.setdefault(name_key(piece.name), []).append(piece)
-    whole = []
-    for first, *rest in by_name.values():
-        if other := next((p for p in rest if (p.unit or "MW") != (first.unit or "MW")), None):
-            raise InputError(
-                f"{quoted(first.name)} is in {first.unit or 'MW'} in {first.source}, but in "
-                f"{other.unit or 'MW'} in {other.source}. Use one unit, or name it with "
-                f"{request.flag('unit')}."
+def _placed(
+    written: Written, stated: set[tuple[str | None, Publisher | None]], needed: set[str | None], log: Log
+) -> Series:
+    """`stated` holds the zones that any of the files give, and `needed` the settings of those that give none."""
+    series, request, publisher = written.series, written.request, written.publisher
+    given, name = request.options.timezone, PurePath(series.source).name
+    zone = written.zone or given
+    if publisher is DWD:
+        # DWD knows no summer time, so such a zone is meant for the other files, if they need it.
+        has_summer = given and (day_hours(pd.date_range("2021", "2022"), given) != 24).any()
+        if given and not (given in needed and has_summer):
+            zone = given
+            log.warn(
+                "zone_overruled", f"DWD's times are read as {given}, as set, and not by DWD's own account."
             )
-        if rest:
-            values = pd.concat([piece.values for piece in (first, *rest)])
-            source, *others = dict.fromkeys(piece.source for piece in (first, *rest))
-            if others:
-                source += f" and {others[0]}" if len(others) == 1 else f" and {len(others)} more"
-            advice = (
-                f"Give only one of the files, or pick a zip's files or a sheet with {request.flag('part')}."
+        else:
+            series, shifted = without_mez(series, written.metadata)
+            if shifted:
+                log.warn("dwd_mez", "Times that a station's metadata puts in MEZ are read as UTC+1.")
+    if zone is None and len(stated) == 1:
+        ((only, whose),) = stated
+        valued = series.times[series.values.notna()]
+        if only != "UTC" and whose is None and follows_clock_changes(valued, str(only)) is not False:
+            zone = only
+            cure = request.cure("timezone")
+            log.warn(
+                "zone_assumed", f"{name} names no time zone, so it takes the others', {zone}. {cure} sets it."
             )
-            if len(spellings := dict.fromkeys(piece.name for piece in (first, *rest))) > 1:
-                advice = f"{listed(spellings)} count as one name. Rename one, or delete the wrong values."
-            first = _without_repeats(replace(first, values=values, source=source), advice, log)
-        whole.append(first)
-    return whole
+    if publisher and publisher.has_even_days and series.times.tz is None:
+        series = replace(series, zone=zone)
+    else:
+        series = clocks.placed(series, zone, written.mark_ends, log)
+    return without_repeats(replace(series, values=series.values.dropna()), repeats_advice(request), log)
+
+
+def repeats_advice(request: Request) -> str:
+    return (
+        f"If rows are of different places, name their column with {request.cure('name_column')} or keep some with "
+        f"{request.cure('where')}; if the clocks change, name their zone with {request.cure('timezone')}; "
+        "otherwise delete the wrong row."
+    )

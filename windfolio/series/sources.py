@@ -1,7 +1,8 @@
-"""Open text files, workbooks and zips, in memory and within limits, and yield their grids."""
+"""Open text files, workbooks, parquet files, zips and gzips, within limits, and yield their grids."""
 
 import datetime
 import fnmatch
+import gzip
 import io
 import os
 import re
@@ -12,12 +13,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import IO, Any
 
 from windfolio.errors import InputError
 from windfolio.files.text import decode_text
+from windfolio.series.cures import option
 from windfolio.series.grid import Grid, check_cell_count, grid_of_rows, grid_of_text
-from windfolio.series.log import Log, quoted
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.types import tidy
 
 FilePath = str | os.PathLike[str]
 
@@ -26,8 +29,22 @@ MAX_UNPACKED_MB = 2_000
 MAX_MEMBERS = 5_000
 MAX_ZIP_DEPTH = 2
 _CHUNK_BYTES = 2**18
-_TABLE_SUFFIXES = {"", ".csv", ".tsv", ".tab", ".txt", ".dat", ".xls", ".xlsx", ".xlsm", ".zip"}
+_TABLE_SUFFIXES = {
+    "",
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".xls",
+    ".xlsx",
+    ".xlsm",
+    ".zip",
+    ".gz",
+    ".parquet",
+}
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_DWD_DATA, _DWD_CLOCKS = re.compile(r"produkt_.*\d{5}$"), "Metadaten_Parameter"
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
 
 
@@ -38,20 +55,27 @@ class Part:
     grid: Grid
     stem: str
     is_one_of_many: bool
+    # DWD's account of its stations' clocks, from the same zip or folder.
+    metadata: str = ""
 
 
 def _read_bytes(path: FilePath) -> bytes:
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder. Name the files in it, or zip it.")
-    content = bytearray()
     try:
         with Path(path).open("rb") as file:
-            # Asking for the whole limit at once would set that much memory aside for every file.
-            while chunk := file.read(_CHUNK_BYTES):
-                content += chunk
-                _check_size(str(path), len(content))
-    except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}). Check the path.") from None
+            return _read_within_limit(file, str(path))
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot read it ({reason}). Check the path.") from None
+
+
+def _read_within_limit(file: IO[bytes] | gzip.GzipFile, source: str) -> bytes:
+    content = bytearray()
+    # Asking for the whole limit at once would set that much memory aside for every file.
+    while chunk := file.read(_CHUNK_BYTES):
+        content += chunk
+        _check_size(source, len(content))
     return bytes(content)
 
 
@@ -66,59 +90,84 @@ class Opener:
     def __init__(self, log: Log, pattern: str | None = None) -> None:
         self._log = log
         self._pattern = pattern
+        self._passed_over: list[str] = []
         self._members = 0
         self._unpacked_bytes = 0
+        self._metadata = ""
 
     def parts(self, path: FilePath) -> Iterator[Part]:
-        yield from self._open(_read_bytes(path), str(path), Path(path).stem, depth=0)
+        content, stem = _read_bytes(path), Path(path).stem
+        beside = Path(path).parent.glob(f"{_DWD_CLOCKS}*{stem[-5:]}.txt") if _DWD_DATA.match(stem) else ()
+        self._metadata = "".join(_read_bytes(file).decode("latin-1") for file in beside)
+        yield from self._open(content, str(path), stem, depth=0)
+
+    def nothing_found(self, path: FilePath, what: str, files: str = "") -> InputError:
+        if not self._passed_over:
+            return InputError(f"{path}: found no {what}. Check the file.")
+        return InputError(
+            f"{path}: found no {what} for {option('part', self._pattern, files)}. It holds "
+            f"{listed(self._passed_over)}, and * matches anything."
+        )
 
     def _open(self, content: bytes, source: str, stem: str, depth: int) -> Iterator[Part]:
+        if content.startswith(b"\x1f\x8b"):
+            try:
+                content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), source)
+            except _ZIP_ERRORS as error:
+                raise InputError(f"{source}: a damaged gzip file ({error}). Download it again.") from None
+            self._count(source, [len(content)])
+            stem = re.sub(r"(?i)\.(csv|tsv|txt|dat)$", "", stem)
         if content.startswith(_OLD_EXCEL_MARK):
             raise InputError(f"{source}: an old or locked Excel file. Save it as .xlsx or CSV.")
         if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             if depth == 0 or self._is_wanted(source, stem):
-                yield Part(grid_of_text(source, decode_text(content, source)), stem, depth > 0)
+                is_parquet = content.startswith(b"PAR1") and content.endswith(b"PAR1")
+                grid = _read_parquet(content, source) if is_parquet else _read_text(content, source)
+                yield Part(grid, stem, depth > 0, self._metadata)
             return
         try:
             archive = zipfile.ZipFile(io.BytesIO(content))
         except _ZIP_ERRORS as error:
             raise InputError(f"{source}: a damaged zip or workbook ({error}). Download it again.") from None
-        self._count(source, archive)
+        self._count(source, [member.file_size for member in archive.infolist()])
+        for member in archive.infolist():
+            _check_size(f"{source}/{member.filename}", member.file_size)
         if "xl/workbook.xml" in archive.namelist():
             yield from self._sheets(content, source, stem, depth)
         else:
             yield from self._zip_members(archive, source, depth)
 
-    def _count(self, source: str, archive: zipfile.ZipFile) -> None:
+    def _count(self, source: str, sizes_bytes: list[int]) -> None:
         # zipfile never returns more bytes than a member declares, so the declared sizes are a safe bound.
-        self._members += len(archive.infolist())
-        self._unpacked_bytes += sum(member.file_size for member in archive.infolist())
+        self._members += len(sizes_bytes)
+        self._unpacked_bytes += sum(sizes_bytes)
         if self._members > MAX_MEMBERS or self._unpacked_bytes > MAX_UNPACKED_MB * 10**6:
             raise InputError(
                 f"{source}: holds more than {MAX_MEMBERS:,} files or {MAX_UNPACKED_MB:,} MB. "
                 "Unpack it and name the files that you need."
             )
-        for member in archive.infolist():
-            _check_size(f"{source}/{member.filename}", member.file_size)
 
     def _zip_members(self, archive: zipfile.ZipFile, source: str, depth: int) -> Iterator[Part]:
         if depth >= MAX_ZIP_DEPTH:
             raise InputError(
                 f"{source}: zips are nested more than {MAX_ZIP_DEPTH} deep. Unpack the outer one."
             )
-        for member in sorted(archive.infolist(), key=lambda member: member.filename):
+        in_order = sorted(archive.infolist(), key=lambda m: (_DWD_CLOCKS not in m.filename, m.filename))
+        for member in in_order:
             name, inner = PurePosixPath(member.filename), f"{source}/{member.filename}"
             if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
                 continue
-            # DWD packs station histories, which have dates of their own, beside the measurements.
-            if name.suffix.lower() not in _TABLE_SUFFIXES or name.name.startswith("Metadaten_"):
-                self._log.drop(inner, "files or sheets with no time series", 1)
-                continue
             try:
-                content = archive.read(member)
+                content = archive.read(member) if name.suffix.lower() in _TABLE_SUFFIXES else None
             except _ZIP_ERRORS as error:
                 raise InputError(f"{inner}: cannot unpack it ({error}). Unpack the zip yourself.") from None
-            yield from self._open(content, inner, name.stem, depth + 1)
+            if content and name.name.startswith(_DWD_CLOCKS):
+                self._metadata += content.decode("latin-1")
+            # DWD packs station histories, which have dates of their own, beside the measurements.
+            if content is None or name.name.startswith("Metadaten_"):
+                self._log.drop(inner, "files or sheets with no time series", 1)
+            else:
+                yield from self._open(content, inner, name.stem, depth + 1)
 
     def _sheets(self, content: bytes, source: str, stem: str, depth: int) -> Iterator[Part]:
         sheets = _read_workbook(content, source)
@@ -130,11 +179,47 @@ class Opener:
     def _is_wanted(self, source: str, *names: str) -> bool:
         if self._pattern is None:
             return True
-        pattern = self._pattern.casefold()
-        if any(fnmatch.fnmatchcase(n.casefold(), pattern) for n in (*names, PurePosixPath(source).name)):
+        pattern = tidy(self._pattern).casefold()
+        spellings = [tidy(name).casefold() for name in (*names, PurePosixPath(source).name)]
+        if pattern in spellings or fnmatch.filter(spellings, pattern):
             return True
+        self._passed_over.append(names[-1])
         self._log.drop(source, f"files or sheets that do not match {quoted(self._pattern)}", 1, names[-1])
         return False
+
+
+def parts_of(path: FilePath, pattern: str | None = None) -> list[Part]:
+    opener = Opener(Log(), pattern)
+    if not (parts := list(opener.parts(path))):
+        raise opener.nothing_found(path, "table")
+    return parts
+
+
+def read_grid(path: FilePath) -> Grid:
+    if len(parts := parts_of(path)) > 1:
+        raise InputError(f"{path}: holds {len(parts)} tables. Give a file with one.")
+    return parts[0].grid
+
+
+def _read_text(content: bytes, source: str) -> Grid:
+    return grid_of_text(source, decode_text(content, source))
+
+
+def _read_parquet(content: bytes, source: str) -> Grid:
+    try:
+        from pyarrow import parquet
+    except ImportError:
+        raise InputError(f"{source}: parquet files need pyarrow. Run `pip install pyarrow`.") from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        check_cell_count(source, file.metadata.num_rows * file.metadata.num_columns)
+        frame = file.read().to_pandas()
+    except InputError:
+        raise
+    except Exception as error:  # pyarrow raises many kinds of error for a damaged file.
+        raise InputError(f"{source}: cannot read the parquet file ({error}). Save it again.") from None
+    text = frame.to_csv(index=frame.index.dtype.kind != "i" or bool(frame.index.name), lineterminator="\n")
+    return _read_text(text.encode(), source)
 
 
 def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:

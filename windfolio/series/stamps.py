@@ -9,132 +9,195 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from windfolio.errors import InputError
-from windfolio.series.dates import (
-    Refuse,
-    calendar_dates,
-    parse_clocks,
-    parse_compact_stamps,
-    parse_stamps,
-)
+from windfolio.series import dates, zones
 from windfolio.series.grid import Column
 from windfolio.series.log import Log, listed, quoted
-from windfolio.series.table import TIME_WORDS, YEAR_HEADERS, Table
-from windfolio.series.types import Request, words
+from windfolio.series.numbers import is_number
+from windfolio.series.publishers import Publisher, is_headed
+from windfolio.series.stated_zone import settled_zone, stated_zone, zones_in_header
+from windfolio.series.table import YEAR_HEADERS, Table
+from windfolio.series.types import Request, UndatedError
+from windfolio.series.vocabulary import phrase, says
 
-_PART_HEADERS = {
+_QUALIFIERS = (
+    r"\b(delivery|settlement|trading|opr|local|number|ending|beginning|of day|utc|gmt|[cepm][es]t)\b"
+)
+_PARTS = {
     "year": YEAR_HEADERS,
-    "month": {"month", "monat", "mois"},
-    "day": {"day", "tag", "jour"},
-    "hour": {"hour", "hours", "stunde", "heure", "heures", "hour ending", "hour of day"},
-    "minute": {"minute", "minutes"},
-    "period": {"period", "periode", "settlement period"},
+    "month": "month|monat|mois|mes|mo",
+    "day": "day|tag|jour|dia|dy",
+    "hour": "hours?|stunde|heures?|hora|ora|hr|he|hh",
+    "minute": "minutes?",
+    "period": "period[eo]?|interval|ptu|sp",
 }
-_END_WORDS = {"end", "ending", "ended", "endtime", "ende", "until", "bis", "fin"}
-_START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "anfang", "beginn", "debut"}
+_COUNT = re.compile(r"(\d{1,4})(?:[.,]0| ?[ABab*X])?")
+_ENDS_IN_NOTES = re.compile(
+    r"(?i)(hour|interval|period)[ -]end(ing|ed)|end of (the|each) (hour|interval|period)"
+)
 _DAY_MINUTES = 24 * 60
+# With no zone named, these show on which days clocks change.
+_USUAL_ZONES = ("Europe/Brussels", "America/New_York", "Australia/Sydney", "Pacific/Auckland")
+
+Times = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """Each row's time, which is UTC if `is_utc`, and the columns that hold times and so are no series."""
+    """Each row's time, the zone that the file gives for it, and the columns that so are no series."""
 
     times: pd.DatetimeIndex
-    is_utc: bool
+    zone: str | None
     columns: list[Column]
     mark_ends: bool
 
 
-def read_stamps(table: Table, request: Request, log: Log) -> Stamps:
-    parts = {
-        part: column
-        for column in table.of_kind("number")
-        for part, headers in _PART_HEADERS.items()
-        if " ".join(words(column.header)) in headers
-    }
-    compact = [column for column in table.of_kind("number") if TIME_WORDS.intersection(words(column.header))]
-    candidates = table.of_kind("stamp") or compact
-    used = [*table.of_kind("stamp", "clock"), *parts.values()]
-    offsets, clock = None, None
-    if {"year", "month", "day"} <= parts.keys() and not _has_time_of_day(table, request):
-        year, month, day = (_whole_numbers(table, parts[part]) for part in ("year", "month", "day"))
-        times = calendar_dates(year, month, day)
+def read_stamps(table: Table, publisher: Publisher | None, request: Request, log: Log) -> Stamps:
+    parts = _counted_parts(table)
+    compact = [c for c in table.of_kind("number") if says(c.header, "time")]
+    zone_columns = [c for c in table.of_kind("text") if is_headed(c.header, "time ?zone.*|tz|zeitzone")]
+    used = [*table.of_kind("stamp", "clock"), *parts.values(), *zone_columns]
+    marks = remarks = np.full(len(table.row_numbers), "", object)
+    clock = None
+    if {"year", "month", "day"} <= parts.keys() and not (request.options.time_column or _timed(table)):
+        times = dates.calendar_dates(
+            *(_whole_numbers(table, parts[part]) for part in ("year", "month", "day"))
+        )
         if np.isnat(times).any():
             row = table.row_numbers[np.isnat(times).argmax()]
             raise InputError(f"{table.source}, row {row}: year, month and day make no date. Correct them.")
+        deciding = list(parts.values())
     else:
-        column = clock = _time_column(table, candidates, request)
-        used += [column] if table.of_kind("stamp") else [column, *compact]
-        if any(column is stamps for stamps in table.of_kind("stamp")):
-            times, offsets = parse_stamps(column.texts, _refuser(table, column), request)
+        clock = _time_column(table, table.of_kind("stamp") or compact, publisher, request)
+        used, deciding = [*used, clock, *([] if table.of_kind("stamp") else compact)], [clock]
+        if clock in table.of_kind("stamp"):
+            refuse = _refuser(table, clock)
+            day_texts, clock_texts, marks, remarks = dates.split_stamps(clock, refuse)
+            times = dates.parse_dates(day_texts, refuse, request) + dates.parse_clocks(clock_texts, refuse)
         else:
-            times = parse_compact_stamps(table.source, column.texts, _refuser(table, column))
-        times, offsets = times[column.codes], None if offsets is None else offsets[column.codes]
-    if (times == times.astype("M8[D]")).all():
-        if own_clock := _clock_column(table):
-            times, clock = times + _read_clock(table, own_clock), own_clock
-        elif "hour" in parts or "period" in parts:
-            # Counted hours and periods are turned into their starts as they are read.
-            times, clock = times + _counted_time(table, parts, times, log), None
-    mark_ends = clock is not None and _marks_ends(table, clock, times, request, log)
-    if offsets is not None:
-        return Stamps(pd.DatetimeIndex(times - offsets), True, used, mark_ends)
-    deciding = used if len(candidates) < 2 else [_time_column(table, candidates, request)]
-    is_utc = any(_says_utc(column.header) for column in deciding)
-    return Stamps(pd.DatetimeIndex(times), is_utc, used, mark_ends)
+            times = dates.parse_compact_stamps(table.source, clock.texts)[clock.codes]
+    if not _are_days(times):
+        parts = {}
+    elif own_clock := _clock_column(table):
+        times, clock, parts = times + _read_clock(table, own_clock), own_clock, {}
+        deciding.append(own_clock)
+    deciding += parts.values()
+    if zone_columns and len(zone_columns[0].texts) > 1 and not marks.any():
+        marks = np.where(zone_columns[0].where(re.compile(zones.OFFSET).fullmatch), zone_columns[0].cells, "")
+    # One remark of each form is enough to learn the zones that follow the times.
+    one_of_each = np.unique(deciding[0].form_codes, return_index=True)[1]
+    beside = [*set(marks), *remarks[one_of_each], *(text for column in zone_columns for text in column.texts)]
+    stated = stated_zone(table, deciding, beside, used)
+    if "hour" in parts or "period" in parts:
+        local = zones.LOCAL_ZONE.get(stated or "", stated) or request.options.timezone
+        # Counted hours and periods are turned into their starts as they are read.
+        times, clock = _counted_times(table, parts, times, local, request, log), None
+    mark_ends = clock is not None and _marks_ends(table, clock, times, publisher, request, log)
+    if marks.any():
+        return Stamps(*_by_offsets(table, times, marks, stated), used, mark_ends)
+    index = pd.DatetimeIndex(times)
+    if stated:
+        has_values = np.any(
+            [c.where_form(is_number) for c in table.of_kind("number") if c not in used], axis=0
+        )
+        stated = settled_zone(stated, index[has_values] if has_values.any() else index, table, request, log)
+    return Stamps(index, stated or (publisher.zone if publisher else None), used, mark_ends)
+
+
+def _by_offsets(
+    table: Table, times: Times, marks: NDArray[np.object_], stated: str | None
+) -> tuple[pd.DatetimeIndex, str]:
+    """Times in UTC. Rows with no mark, if only the repeated hour has one, are on the clock that it names."""
+    codes, distinct = pd.factorize(marks)
+    offsets = np.array([zones.offset_minutes(mark) if mark else 0 for mark in distinct], "m8[m]")
+    marked = pd.DatetimeIndex(times - offsets[codes], tz="UTC")
+    if "" not in distinct:
+        return marked, "UTC"
+    zone = zones.LOCAL_ZONE.get(stated or "", stated)
+    if zone is None or {zones.LOCAL_ZONE.get(mark) for mark in distinct if mark} & {None}:
+        row = table.row_numbers[(marks == "").argmax()]
+        raise InputError(f"{table.source}, row {row}: the time has no UTC offset, unlike other rows. Add it.")
+    in_summer = np.full(len(times), not zones.SUMMER_HOURS.keys() & set(distinct))
+    local = (
+        pd.DatetimeIndex(times).tz_localize(zone, ambiguous=in_summer, nonexistent="NaT").tz_convert("UTC")
+    )
+    return pd.DatetimeIndex(local.where(marks == "", marked)), zone
+
+
+def _are_days(times: Times) -> bool:
+    return bool((times == times.astype("M8[D]")).all())
 
 
 def _says_end(header: str) -> bool:
     """True for 'Interval End', 'endTime' and 'Valid to (UTC)', but not for 'From - to'."""
-    found = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-    ends_with_to = words(re.split(r"[(\[]", header)[0])[-1:] == ["to"]
-    return (ends_with_to or bool(_END_WORDS.intersection(found))) and not _START_WORDS.intersection(found)
+    return (says(header, "end") or says(re.split(r"[(\[]", header)[0], "end")) and not says(header, "start")
 
 
 def _marks_ends(
-    table: Table, clock: Column, times: NDArray[np.datetime64], request: Request, log: Log
+    table: Table, clock: Column, times: Times, publisher: Publisher | None, request: Request, log: Log
 ) -> bool:
     if request.options.time_marks:
         return request.options.time_marks == "end"
-    if not _says_end(clock.header):
+    if _are_days(times):
+        if _says_end(clock.header):
+            raise InputError(
+                f"{table.source}: a date under {quoted(clock.header)} could be its value's day, or the midnight "
+                f"after it. Add {request.cure('time_marks', 'start')} for the first, or "
+                f"{request.cure('time_marks', 'end')} for the second."
+            )
         return False
-    if (times == times.astype("M8[D]")).all():
-        raise InputError(
-            f"{table.source}: a date under {quoted(clock.header)} could be its value's day, or the midnight "
-            f"after it. Add {request.flag('time-marks')} start for the first, or end for the second."
+    if publisher and publisher.marks_ends:
+        return True
+    # Days that run from 01:00 to 24:00 count ends, whatever the header says.
+    midnights = clock.cells[times == times.astype("M8[D]")]
+    runs_to_24 = len(times) >= 23 and len(midnights) > 0 and all("24:00" in text for text in midnights)
+    is_said = _ENDS_IN_NOTES.search(table.notes) and not says(clock.header, "start")
+    if ends := bool(_says_end(clock.header) or runs_to_24 or is_said):
+        log.warn("times_are_ends", f"Times under {quoted(clock.header)} are read as the ends of their steps.")
+    return ends
+
+
+def _timed(table: Table) -> list[Column]:
+    """The columns of dates that have times of day as well."""
+
+    def has_time(text: str) -> bool:
+        return bool(
+            (match := dates.STAMP.fullmatch(text))
+            and (match[2] or "").strip("0:.") not in ("", "12:00:00 AM")
         )
-    log.warn("times_are_ends", f"Times under {quoted(clock.header)} are read as the ends of their steps.")
-    return True
+
+    return [column for column in table.of_kind("stamp") if any(map(has_time, column.texts))]
 
 
-def _says_utc(header: str) -> bool:
-    """True for 'Time (UTC)', but not for 'Time (UTC+1)'."""
-    return bool({"utc", "gmt"}.intersection(words(header))) and not any(map(str.isdigit, header))
-
-
-def _has_time_of_day(table: Table, request: Request) -> bool:
-    clocks = (":" in text and "00:00:00" not in text for c in table.of_kind("stamp") for text in c.texts)
-    return bool(request.options.time_column) or any(clocks)
-
-
-def _time_column(table: Table, candidates: list[Column], request: Request) -> Column:
-    flag = request.flag("time-column")
+def _time_column(
+    table: Table, candidates: list[Column], publisher: Publisher | None, request: Request
+) -> Column:
     if request.options.time_column:
-        return table.named(request.options.time_column, flag)
-    starts = _without_ends(candidates)
-    starts = [column for column in starts if _says_utc(column.header)] or starts
-    if len(starts) != 1:
-        found = f"times are in {listed(c.header for c in starts)}" if starts else "found no whole dates"
-        raise InputError(f"{table.source}: {found}. Name the column of times with {flag}.")
-    return starts[0]
+        return table.named(request.options.time_column, "time_column", request)
+    if not candidates:
+        raise UndatedError(f"{table.source}: found no whole dates. Write them as 2015-01-31 13:30.")
+    timed = _timed(table) if len(candidates) > 1 else []
 
+    def merit(column: Column) -> tuple[bool, ...]:
+        in_utc = zones_in_header(column.header) in ({"UTC"}, {"GMT"})
+        has_offset = bool((match := dates.STAMP.fullmatch(column.cells[0])) and match[3])
+        return (
+            is_headed(column.header, publisher and publisher.time_column),
+            column in timed and not says(column.header, "issue time"),
+            not _says_end(column.header),
+            in_utc or has_offset,
+            in_utc,
+            "local" not in phrase(column.header),
+        )
 
-def _without_ends(columns: list[Column]) -> list[Column]:
-    starts = [c for c in columns if not _says_end(c.header) and "to" not in words(c.header)]
-    return starts or columns
+    first, *others = (column for column in candidates if merit(column) == max(map(merit, candidates)))
+    if others:
+        headers, cure = listed(c.header for c in (first, *others)), request.cure("time_column", first.header)
+        raise InputError(f"{table.source}: times are in {headers}. Choose one, as in {cure}.")
+    return first
 
 
 def _clock_column(table: Table) -> Column | None:
-    clocks = _without_ends(table.of_kind("clock"))
+    clocks = [c for c in table.of_kind("clock") if not _says_end(c.header)] or table.of_kind("clock")
     if len(clocks) > 1:
         headers = listed(column.header for column in clocks)
         raise InputError(f"{table.source}: times of day are in {headers}. Keep only one of them.")
@@ -143,51 +206,80 @@ def _clock_column(table: Table) -> Column | None:
 
 def _read_clock(table: Table, column: Column) -> NDArray[np.timedelta64]:
     refuse = _refuser(table, column)
-    if "" in column.texts:
-        refuse("", "is no time of day. Fill it in or delete the row")
-    return parse_clocks(column.texts, refuse)[column.codes]
+    if (wrong := ~column.where_form(dates.CLOCK.fullmatch)).any():
+        refuse(column.cells[wrong][0], "is not a time of day. Write it as 13:30")
+    return dates.parse_clocks(column.cells, refuse)
 
 
-def _counted_time(
-    table: Table, parts: dict[str, Column], dates: NDArray[np.datetime64], log: Log
-) -> NDArray[np.timedelta64]:
-    if "hour" in parts:
-        minutes = 60 * _slots(table, parts["hour"], 24, log)
-        if "minute" in parts:
-            minutes += _whole_numbers(table, parts["minute"])
-    else:
-        periods = _whole_numbers(table, parts["period"])
-        per_day = int(pd.Series(periods).groupby(dates).max().mode().max()) + int(periods.min() == 0)
-        if per_day not in (1, 24, 48, 96, 144, 288, _DAY_MINUTES):
-            raise InputError(f"{table.source}: most days have {per_day} periods. Give times of day instead.")
-        minutes = _DAY_MINUTES // per_day * _slots(table, parts["period"], per_day, log)
-    return minutes.astype("m8[m]")
+def _counted_parts(table: Table) -> dict[str, Column]:
+    parts = {}
+    for column in table.of_kind("number"):
+        bare = re.sub(_QUALIFIERS, "", phrase(column.header)).strip()
+        for part, pattern in _PARTS.items():
+            # HE and SP are also places, but their values are no small counts.
+            is_count = len(bare) > 2 or all(re.fullmatch(r"\d\d?[ABX*]?", form) for form in column.forms)
+            if (
+                re.fullmatch(pattern, bare)
+                and is_count
+                and (len(bare) > 2 or len(set(column.cells[:2000])) <= 50)
+            ):
+                parts[part] = column
+    return parts
 
 
-def _slots(table: Table, column: Column, per_day: int, log: Log) -> NDArray[np.int64]:
-    """Hours or periods of the day, counted from 0 whether the file counts from 0 or from 1."""
+def _counted_times(
+    table: Table, parts: dict[str, Column], days: Times, zone: str | None, request: Request, log: Log
+) -> Times:
+    """Times on the wall clock, from hours or periods that are counted from 0 or from 1."""
+    column = parts.get("hour") or parts["period"]
     numbers = _whole_numbers(table, column)
-    counts_from_one = _says_end(column.header) or (numbers.min() >= 1 and numbers.max() >= per_day)
-    slots = numbers - 1 if counts_from_one else numbers
-    if slots.max() >= per_day:
-        _refuser(table, column)(
-            column.cell(int(slots.argmax())),
-            f"is past the {per_day} of a day. If the clocks change, give times such as 2015-10-25 02:00",
-        )
-    if counts_from_one and per_day > 1:
+    last = pd.Series(numbers).groupby(days).transform("max").to_numpy()
+    per_day = 24
+    if "hour" not in parts:
+        usual = int(pd.Series(last).mode().max()) + int(numbers.min() == 0)
+        per_day = next((n for n in (1, 24, 48, 96, 144, 288, _DAY_MINUTES) if abs(usual - n) <= n / 24), 0)
+        if not per_day:
+            raise UndatedError(f"{table.source}: most days have {usual} periods. Give times of day instead.")
+    says_ends = _says_end(column.header) or phrase(column.header) == "he"
+    first = int(numbers.min() >= 1 and (says_ends or "hour" not in parts or numbers.max() >= 23))
+    if first and per_day > 1:
         log.warn("periods", f"{quoted(column.header)} counts from 1, so 1 is read as starting at 00:00.")
-    return slots
+    step = _DAY_MINUTES // per_day
+    minutes = step * (numbers - first)
+    if "minute" in parts:
+        minutes += _whole_numbers(table, parts["minute"])
+    elif (
+        "hour" in parts
+        and "period" in parts
+        and (within := _whole_numbers(table, parts["period"])).max() <= 12
+    ):
+        minutes += 60 // (within.max() - within.min() + 1) * (within - within.min())
+    elapsed, day_minutes = minutes.astype("m8[m]"), step * (last - first + 1)
+    times, is_placed = days + elapsed, minutes < _DAY_MINUTES
+    # Where the count runs on through a clock change, it is the time since midnight and not the wall's.
+    for candidate in [zone] if zone else _USUAL_ZONES:
+        lengths = 60 * zones.day_hours(pd.DatetimeIndex(days), candidate)
+        if (counted := (lengths != _DAY_MINUTES) & (lengths == day_minutes)).any():
+            midnights = pd.DatetimeIndex(days[counted]).tz_localize(candidate, nonexistent="shift_forward")
+            times[counted] = (midnights + elapsed[counted]).tz_localize(None)
+            is_placed |= counted
+            break
+    if not is_placed.all():
+        cure = f"If the clocks change on that day, name their zone with {request.cure('timezone')}"
+        _refuser(table, column)(column.cells[~is_placed][0], f"is past the {per_day} of a day. {cure}")
+    return times
 
 
 def _whole_numbers(table: Table, column: Column) -> NDArray[np.int64]:
-    texts = [text.removesuffix(".0").removesuffix(",0") for text in column.texts]
-    for text, written in zip(texts, column.texts, strict=True):
-        if not (text.isdecimal() and len(text) <= 4):
-            _refuser(table, column)(written, "is not a whole number of the calendar. Correct it")
-    return np.array(list(map(int, texts)), dtype=np.int64)[column.codes]
+    numbers = []
+    for text in column.texts:
+        if not (match := _COUNT.fullmatch(text)):
+            _refuser(table, column)(text, "is not a whole number of the calendar. Correct it")
+        numbers.append(int(match[1]))
+    return np.array(numbers, dtype=np.int64)[column.codes]
 
 
-def _refuser(table: Table, column: Column) -> Refuse:
+def _refuser(table: Table, column: Column) -> dates.Refuse:
     def refuse(text: str, complaint: str) -> NoReturn:
         row = table.row_numbers[column.where(lambda cell: text in cell if text else not cell).argmax()]
         place = f"{table.source}, row {row}, column {quoted(column.header)}"

@@ -1,9 +1,11 @@
 """Find the header and the rows of data among a grid's titles, footers and empty rows."""
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -14,15 +16,16 @@ from windfolio.series.dates import CLOCK, STAMP
 from windfolio.series.grid import Column, Grid, Row
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import is_missing, is_number
-from windfolio.series.types import NoTimeSeriesError, Request, name_key, tidy, words
-from windfolio.series.units import unit_named
+from windfolio.series.types import NoTimeSeriesError, Request, name_key, tidy
+from windfolio.series.units import split_header, unit_named
+from windfolio.series.vocabulary import phrase, says
 
 Kind = Literal["stamp", "clock", "number", "text", "empty"]
 
-TIME_WORDS = frozenset({"date", "datum", "datetime", "time", "timestamp", "zeit", "zeitstempel", "horodate"})
-YEAR_HEADERS = frozenset({"year", "yyyy", "jahr", "annee"})
-_ROWS_SAMPLED = 300
-_TITLE_ROWS_SEARCHED = 200
+YEAR_HEADERS = "year|yyyy|jahr|annee|ano|anno"
+COLUMNS_LISTED = 40
+TITLE_ROWS_SEARCHED = 200
+_FORMS_SAMPLED = 300
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,24 @@ class Table:
     def of_kind(self, *kinds: Kind) -> list[Column]:
         return [column for column, kind in zip(self.columns, self.kinds, strict=True) if kind in kinds]
 
-    def named(self, header: str, flag: str) -> Column:
-        for column in self.columns:
-            if name_key(column.header) == name_key(header):
-                return column
-        headers = listed(column.header for column in self.columns)
-        raise InputError(f"{self.source}: {flag} names {quoted(header)}, but the columns are {headers}.")
+    def named(self, header: str, name: str, request: Request) -> Column:
+        """The column that the option `name` asks for: by its header, or by that without unit or remarks."""
+        for spell in (tidy, name_key):
+            for shorten in (str, lambda h: split_header(h)[0], lambda h: re.split(r" - | ?\[", h)[0]):
+                found = [c for c in self.columns if spell(shorten(c.header)) == spell(header)]
+                found = [c for c in found if c not in self.of_kind("empty")] or found[:1]
+                if len(found) == 1:
+                    return found[0]
+                if len({column.header for column in found}) == 1:
+                    raise InputError(
+                        f"{self.source}: {len(found)} columns are named {quoted(header)}. Rename one."
+                    )
+        headers = [column.header for column in self.columns if column.header]
+        likely = [c.header for c in found] or difflib.get_close_matches(header, headers, 1)
+        raise InputError(
+            f"{self.source}: {request.cure(name)} names {quoted(header)}, but the columns are "
+            f"{listed(headers, COLUMNS_LISTED)}." + (f" Did you mean {quoted(likely[0])}?" if likely else "")
+        )
 
     def keep(self, wanted: NDArray[np.bool_]) -> "Table":
         rows = np.flatnonzero(wanted)
@@ -53,67 +68,77 @@ class Table:
 
 
 def find_table(grid: Grid, request: Request, log: Log) -> Table:
-    marks = request.options.missing
-    kinds = [_kind(column, marks) for column in grid.columns]
+    """The table whose rows each have a time."""
+    kinds = [kind_of(column, request.options.missing) for column in grid.columns]
     anchor = _time_position(grid, kinds, request)
-    is_stamp = STAMP.fullmatch if kinds[anchor] == "stamp" else is_number
-    has_time = grid.columns[anchor].where(is_stamp)
+    has_time = grid.columns[anchor].where_form(STAMP.fullmatch if kinds[anchor] == "stamp" else is_number)
     numeric = [i for i, kind in enumerate(kinds) if kind == "number" and i != anchor]
-    is_filled = np.any([column.where(bool) for column in grid.columns], axis=0)
-
-    def has_values(row: Row) -> bool:
-        return any(is_number(grid.columns[i].cell(row)) for i in numeric)
-
-    first = next((int(row) for row in np.flatnonzero(has_time) if has_values(row)), None)
-    if first is None:
+    counts = np.sum([has_time & grid.columns[i].where_form(is_number) for i in numeric], axis=0)
+    if not np.any(counts):
         raise NoTimeSeriesError(f"{grid.source}: no row has both a time and a number. Check the file.")
-    above = [int(row) for row in np.flatnonzero(is_filled[:first] & ~has_time[:first])]
-    header_row, headers, last_heading_row = _headers(grid, above, anchor, numeric)
-    has_time[: last_heading_row + 1] = False
+    first = int(np.flatnonzero(counts)[0])
+    above = [int(row) for row in np.flatnonzero(grid.is_filled[:first] & ~has_time[:first])]
+    heading, headers = _headers(grid, above, anchor, numeric)
+    has_time[: heading[-1] + 1] = False
     rows = np.flatnonzero(has_time)
 
-    titles = [_row_text(grid, row) for row in np.flatnonzero(is_filled[:header_row])]
-    others = np.flatnonzero(is_filled & ~has_time)
-    others = others[others > last_heading_row]
-    headings = [grid.row(header_row), grid.row(last_heading_row)]
-    footers = [row for row in others if grid.row(row) not in headings]
+    others = np.flatnonzero(grid.is_filled & ~has_time)
+    heading_cells = [grid.row(row) for row in heading]
+    footers = [row for row in others[others > heading[-1]] if grid.row(row) not in heading_cells]
     for row in footers:
         _check_holds_no_data(grid, row, anchor, numeric, is_inside=row < rows[-1])
-    log.drop(grid.source, "title rows", len(titles), quoted(titles[0]) if titles else "")
-    if len(others):
-        example = f"row {others[0] + 1}, {quoted(_row_text(grid, others[0]))}"
+    if len(others := others[others > heading[-1]]):
+        example = f"row {others[0] + 1}, {quoted(grid.row_text(others[0]))}"
         log.drop(grid.source, "footers and other rows with no time", len(others), example)
-    log.drop(grid.source, "empty rows", np.count_nonzero(~is_filled))
+    titles = [grid.row_text(row) for row in np.flatnonzero(grid.is_filled[: heading[0]])]
+    log.drop(grid.source, "title rows", len(titles), quoted(titles[0]) if titles else "")
+    log.drop(grid.source, "empty rows", np.count_nonzero(~grid.is_filled))
+    return table_of(grid, headers, rows, [*titles, *map(grid.row_text, footers)], request, log)
 
+
+def table_of(
+    grid: Grid, headers: list[str], rows: NDArray[np.intp], notes: list[str], request: Request, log: Log
+) -> Table:
     columns = [column.take(rows, header) for column, header in zip(grid.columns, headers, strict=True)]
-    _check_widths(grid, columns, rows, log)
-    kinds = [_kind(column, marks) for column in columns]
-    notes = " ".join([*titles, *(_row_text(grid, row) for row in footers)])
-    return Table(grid.source, columns, kinds, rows + 1, notes, grid.point_is_decimal)
+    kinds = [kind_of(column, request.options.missing) for column in columns]
+    width = max(position for position, header in enumerate(headers) if header) + 1
+    for column in columns[width:]:
+        if any(column.forms):
+            raise InputError(
+                f"{grid.source}, row {rows[column.where_form(bool).argmax()] + 1}: more values than headers. If "
+                "its numbers have commas in them, quote them or separate the columns by semicolons; otherwise "
+                "name the last column."
+            )
+    # A header may name columns that no row fills. A row that stops short of its neighbours has lost a cell.
+    used = max((position + 1 for position, kind in enumerate(kinds) if kind == "number"), default=0)
+    if len(short := rows[(grid.widths[rows] < used) & grid.is_filled[rows]]):
+        log.warn(
+            "short_rows",
+            f"{grid.source}: {len(short):,} rows, from row {short[0] + 1}, have fewer cells than the header. "
+            "Their last columns are read as gaps.",
+        )
+    return Table(grid.source, columns, kinds, rows + 1, "\n".join(notes), grid.point_is_decimal)
 
 
-def _kind(column: Column, marks: Sequence[str]) -> Kind:
+def kind_of(column: Column, marks: Sequence[str] = ()) -> Kind:
     """What most of a column's cells are. Missing values have no say."""
-    sample = column.codes[:: len(column.codes) // _ROWS_SAMPLED + 1]
-    texts = [text for code in sample if not is_missing(text := column.texts[code], marks)]
-    if len(texts) < _ROWS_SAMPLED // 10:
-        texts += [text for text in column.texts[:_ROWS_SAMPLED] if not is_missing(text, marks)]
-    counts = Counter(map(_cell_kind, texts))
+    sizes, counts = np.bincount(column.form_codes), Counter[Kind]()
+    for code in np.argsort(-sizes)[:_FORMS_SAMPLED]:
+        if is_number(form := column.forms[code]):
+            counts["number"] += sizes[code]
+        elif not is_missing(form, marks):
+            counts["stamp" if STAMP.fullmatch(form) else "clock" if CLOCK.fullmatch(form) else "text"] += (
+                sizes[code]
+            )
     # Titles and footers are text too, so in a short file a third of the cells is enough.
     for kind in ("stamp", "clock", "number"):
-        if counts[kind] and 3 * counts[kind] >= len(texts):
+        if counts[kind] and 3 * counts[kind] >= counts.total():
             return kind
-    return "text" if texts else "empty"
-
-
-def _cell_kind(text: str) -> Kind:
-    if is_number(text):
-        return "number"
-    return "stamp" if STAMP.fullmatch(text) else "clock" if CLOCK.fullmatch(text) else "text"
+    return "text" if counts.total() else "empty"
 
 
 def _is_time_header(text: str) -> bool:
-    return bool(TIME_WORDS.intersection(words(text))) or " ".join(words(text)) in YEAR_HEADERS
+    return says(text, "time") or bool(re.fullmatch(YEAR_HEADERS, phrase(text)))
 
 
 def _time_position(grid: Grid, kinds: list[Kind], request: Request) -> int:
@@ -125,46 +150,71 @@ def _time_position(grid: Grid, kinds: list[Kind], request: Request) -> int:
 
     for wanted in ("stamp", "number"):
         for position, column in enumerate(grid.columns):
-            if kinds[position] == wanted and any(map(is_wanted_header, column.texts[:_TITLE_ROWS_SEARCHED])):
+            if kinds[position] == wanted and any(map(is_wanted_header, column.cells[:TITLE_ROWS_SEARCHED])):
                 return position
         if "stamp" in kinds:
             return kinds.index("stamp")
-    if not any(any(column.texts) for column in grid.columns):
+    if not grid.is_filled.any():
         raise NoTimeSeriesError(f"{grid.source}: the file is empty. Export it again.")
     raise NoTimeSeriesError(
         f"{grid.source}: found no column of times with rows of data under it. Separate columns by commas, "
-        "semicolons or tabs, write times as 2015-01-31 13:30, or name them with "
-        f"{request.flag('time-column')}."
+        f"semicolons or tabs, write times as 2015-01-31 13:30, or name them with {request.cure('time_column')}."
     )
 
 
-def _headers(grid: Grid, above: list[int], anchor: int, numeric: list[int]) -> tuple[int, list[str], int]:
-    """The header's row, its names with any row of units joined on, and the last row of the two."""
-    above = [row for row in above if any(grid.columns[i].cell(row) for i in numeric)]
-    if not above:
+def _headers(grid: Grid, above: list[int], anchor: int, numeric: list[int]) -> tuple[list[int], list[str]]:
+    """The rows of the header, and each column's name from all of them."""
+    named = [row for row in above if any(grid.columns[i].cells[row] for i in numeric)]
+    if not named:
         raise InputError(f"{grid.source}: there is no header row. Add one that names each column.")
-    row = above[-1]
-    cells = [tidy(cell) for cell in grid.row(row)]
+    rows = [named.pop()]
+    headers = [tidy(cell) for cell in grid.row(rows[0])]
     # Regions may be headed 1, 2, 3, but numbers below another full row are data with a bad time.
-    is_numbers = all(is_number(cells[i]) or is_missing(cells[i]) for i in numeric) and any(
-        is_number(cells[i]) for i in numeric
+    is_numbers = all(is_number(headers[i]) or is_missing(headers[i]) for i in numeric)
+    is_data = (
+        is_numbers and any(is_number(headers[i]) for i in numeric) and not _is_time_header(headers[anchor])
     )
-    is_below_header = len(above) > 1 and all(grid.columns[i].cell(above[-2]) for i in numeric)
-    if re.match(r"\d", cells[anchor]) or (
-        is_numbers and is_below_header and not _is_time_header(cells[anchor])
+    if re.match(r"\d", headers[anchor]) or (
+        is_data and named and all(grid.row(named[-1])[i] for i in numeric)
     ):
-        raise InputError(f"{grid.source}, row {row + 1}: {quoted(cells[anchor])} is not a time. Correct it.")
-    is_unit_row = all(unit_named(cells[i]) or is_missing(cells[i].strip("[]()")) for i in numeric)
-    if not (is_unit_row and is_below_header):
-        return row, cells, row
-    names = map(tidy, grid.row(above[-2]))
-    units = map(unit_named, cells)
-    return above[-2], [f"{n} [{unit}]" if unit else n for n, unit in zip(names, units, strict=True)], row
+        raise InputError(
+            f"{grid.source}, row {rows[0] + 1}: {quoted(headers[anchor])} is not a time. Correct it."
+        )
+    while named and (
+        joined := _under([tidy(cell) for cell in grid.row(named[-1])], headers, anchor, numeric)
+    ):
+        rows, headers = [named.pop(), *rows], joined
+    # pandas puts the name of the times in a row of its own.
+    if not headers[anchor] and above[-1] > rows[-1] and _is_time_header(name := grid.row(above[-1])[anchor]):
+        rows, headers[anchor] = [*rows, above[-1]], name
+    return rows, headers
+
+
+def _under(upper: list[str], lower: list[str], anchor: int, numeric: list[int]) -> list[str] | None:
+    """The two rows as one header, if the lower cannot stand alone and the upper is no title."""
+    are_units = all(unit_named(lower[i]) or is_missing(lower[i].strip("[]()")) for i in numeric)
+    has_twins = len({lower[i] for i in numeric}) < len(numeric)
+    if has_twins and not are_units and upper[numeric[0]]:  # A merged cell has its text in its first column.
+        for left, i in pairwise(numeric):
+            upper[i] = upper[i] or upper[left]
+    shares_times = not upper[anchor] or _is_time_header(upper[anchor]) or says(upper[anchor], "start")
+    lacks_times = not _is_time_header(lower[anchor]) or upper[anchor] in ("", lower[anchor])
+    if not (all(upper[i] for i in numeric) and (are_units or has_twins or (shares_times and lacks_times))):
+        return None
+    return [_joined(top, bottom) for top, bottom in zip(upper, lower, strict=True)]
+
+
+def _joined(top: str, bottom: str) -> str:
+    if unit := unit_named(bottom):
+        return f"{top} [{unit}]"
+    return " - ".join(dict.fromkeys(part for part in (top, bottom) if part.strip("[]()-")))
 
 
 def _check_holds_no_data(grid: Grid, row: Row, anchor: int, numeric: list[int], is_inside: bool) -> None:
     """A row with no time may be dropped only if that can neither lose nor mislabel values."""
     cells, place = grid.row(row), f"{grid.source}, row {row + 1}"
+    if cells[0].startswith("# "):
+        return
     if any(is_number(cells[i]) for i in numeric):
         if is_inside or re.match(r"\d", cells[anchor]):
             raise InputError(
@@ -173,27 +223,6 @@ def _check_holds_no_data(grid: Grid, row: Row, anchor: int, numeric: list[int], 
             )
     elif is_inside and not any(is_missing(cells[i]) for i in numeric):
         raise InputError(
-            f"{place}: {quoted(_row_text(grid, row))} looks like the header of another table. "
+            f"{place}: {quoted(grid.row_text(row))} looks like the header of another table. "
             "Put each table in a file of its own."
         )
-
-
-def _check_widths(grid: Grid, columns: list[Column], rows: NDArray[np.intp], log: Log) -> None:
-    width = max(position for position, column in enumerate(columns) if column.header) + 1
-    for column in columns[width:]:
-        if any(column.texts):
-            row = rows[column.where(bool).argmax()]
-            raise InputError(
-                f"{grid.source}, row {row + 1}: more values than headers. If its numbers have commas in "
-                "them, quote them or separate the columns by semicolons; otherwise name the last column."
-            )
-    if len(short := rows[grid.widths[rows] < width]):
-        log.warn(
-            "short_rows",
-            f"{grid.source}: {len(short):,} rows, from row {short[0] + 1}, have fewer cells than the header. "
-            "Their last columns are read as gaps.",
-        )
-
-
-def _row_text(grid: Grid, row: Row) -> str:
-    return " ".join(filter(None, grid.row(row)))

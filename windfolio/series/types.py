@@ -9,19 +9,44 @@ from typing import Literal
 import pandas as pd
 
 from windfolio.errors import InputError
+from windfolio.series.cures import option
+from windfolio.series.zones import checked_zone
 
+# Columns of wind and demand can be found by their headers. Those of the other roles are asked for by name.
 Role = Literal["wind", "demand", "power", "price", "number"]
+_CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "time_marks": ("start", "end")}
 
 
 class NoTimeSeriesError(InputError):
     """The file holds no time series at all. In a zip or a workbook, such a part is skipped."""
 
 
+class UndatedError(InputError):
+    """The rows are counted or numbered, but have no dates."""
+
+
 @dataclass(frozen=True)
 class ReadOptions:
-    """Settles what a file leaves open. Each field is the command-line flag of the same name.
+    """Settles what a file leaves open. Each field is also a command-line flag and a key of a scenario.
 
-    `unit` overrules the file. `default_unit`, which has no flag of its own, holds only where it names none.
+    Args:
+        column: The headers of the columns of values.
+        name_column: In a long table, the column that names the series. Join several with `+`.
+        time_column: The column of times, where there are several.
+        part: The sheet, or the files of a zip, to read. `*` matches anything.
+        unit: The values' unit, such as `GW`, `MWh` or `factor`. It overrules the file.
+        decimal: The decimal mark, `.` or `,`.
+        date_order: `dmy`, `mdy` or `ymd`.
+        timezone: The zone of times that name none, such as `Europe/Paris`, `UTC` or `UTC+1`.
+        missing: Further marks of a gap.
+        time_marks: `start` or `end`: which end of its step a time marks.
+        default_unit: The unit where the file names none. It has no flag or key of its own.
+        where: Keeps the rows that meet conditions such as `Area=FR`. Those on one column are alternatives.
+
+    Example:
+        >>> from windfolio.calibration import ReadOptions
+        >>> ReadOptions(column=["Wind Onshore"], timezone="UTC+1").timezone
+        'UTC+01:00'
     """
 
     column: Sequence[str] = ()
@@ -37,22 +62,34 @@ class ReadOptions:
     default_unit: str | None = None
     where: Sequence[str] = ()
 
+    def __post_init__(self) -> None:
+        for name in ("column", "missing", "where"):
+            given = getattr(self, name) or ()
+            object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(map(str, given)))
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) not in (None, *choices):
+                raise InputError(f"{option(name)} is {given!r}. Give {' or '.join(map(repr, choices))}.")
+        object.__setattr__(self, "timezone", checked_zone(self.timezone) if self.timezone else None)
+
 
 @dataclass(frozen=True)
 class Request:
-    """What is wanted from a set of files, and the prefix of the flags that apply to that set."""
+    """What is wanted from a set of files. `files` names the set, as `wind forecast`, if there are several."""
 
     options: ReadOptions
     role: Role = "wind"
-    flag_prefix: str = ""
+    files: str = ""
+    # The `name_key`s of series that the caller will leave out, and that therefore raise no doubt.
+    excluded: frozenset[str] = frozenset()
 
-    def flag(self, name: str) -> str:
-        return f"--{self.flag_prefix}{name}"
+    def cure(self, name: str, value: str | list[str] | None = None) -> str:
+        return option(name, value, self.files)
 
-    def flags(self, name: str, value: str) -> str:
-        """Advice for a setting that is usually the same in all files."""
-        narrow = f" ({self.flag(name)} for these files only)" if self.flag_prefix else ""
-        return f"--{name} {value}{narrow}"
+    def shared_cure(self, name: str, *values: str) -> str:
+        """The choices for a setting that is usually the same in all files."""
+        if not option(name).startswith("-") or not self.files:
+            return " or ".join(self.cure(name, value) for value in values)
+        return " or ".join(option(name, v) for v in values) + f" ({self.cure(name)} for these files only)"
 
 
 @dataclass(frozen=True)
@@ -66,6 +103,11 @@ class Series:
     zone: str | None = None
     # Clock changes that a series of unknown zone shows: it is in some local time.
     repeated_hours: tuple[pd.Timestamp, ...] = ()
+    files: str = ""
+    # The name of its file, if it is the only series there and no column of names calls it otherwise.
+    stem: str | None = None
+    # The place of which it is one part, as onshore wind is.
+    place: str | None = None
 
     @property
     def times(self) -> pd.DatetimeIndex:

@@ -42,12 +42,14 @@ _SPELLINGS = {name.casefold(): name for name in UNITS} | {
     **dict.fromkeys(("kmh", "kph"), "km/h"),
     **dict.fromkeys(("kn", "kt", "kts"), "knots"),
     "%": "percent",
-    "mwh/h": "MW",
+    **dict.fromkeys(("mwh/h", "maw", "megawatts"), "MW"),
+    "megawatthours": "MWh",
+    "m/sec": "m/s",
     "mwh/day": "MWh/d",
     "gwh/day": "GWh/d",
 }
 # Without brackets these are as likely a name or its end: Zone W, KN for Saint Kitts.
-_ONLY_IN_BRACKETS = {"w", "wh", "kn", "kt", "pu"}
+_ONLY_IN_BRACKETS = {"w", "wh", "kn", "kt", "pu", "maw"}
 _BARE = "|".join(map(re.escape, sorted(set(_SPELLINGS) - _ONLY_IN_BRACKETS, key=len, reverse=True)))
 _BRACKETED = re.compile(r"[\[(]\s*(?:in |en )?([^\[\]()]*?)\s*[\])]", re.IGNORECASE)
 _INSIDE = re.compile(rf"(?:^|(?:[\s_,/-]+(?:in|en))?[\s_,/-]+)({_BARE})(?=$|[\s_])", re.IGNORECASE)
@@ -55,6 +57,17 @@ _MENTIONED = re.compile(
     r"(?<![^\W_])(?:[kMGT]Wh?(?:/[a-z]+)?|(?:kilo|giga)watts?|m/s|km/h|knots|mph|per ?cent)(?![^\W_])"
     r"|\bin %|% of\b|[\[(]%[\])]",
     re.IGNORECASE,
+)
+_CURRENCIES = "GBP|USD|DKK|SEK|NOK|CHF|PLN|CZK|HUF|RON|BGN|HRK|RSD|UAH|AUD|NZD|CAD|JPY|CNY|INR|BRL|MXN|ZAR"
+CURRENCY = re.compile(
+    rf"(?<![^\W_])(?:{_CURRENCIES}|TRY|kr|zł|dollars?|pounds?)(?![^\W_])|[$£¥]", re.IGNORECASE
+)
+_OTHER_PRICE_UNIT = re.compile(
+    r"(?i:[\w€$£]{0,8}(?: ?/ ?| per )[kG]Wh|(?:k€|kEUR|ct|cents?|[øö]re|kr|zł) ?/ ?MWh)"
+    rf"|(?<![^\W_])(?:{_CURRENCIES}|TRY)(?![^\W_])|[$£¥]"
+)
+_BARE_OTHER_UNIT = re.compile(
+    rf"(?<![^\W_])(?:[kG]Wh|k€|kEUR|ct|cents?|[øö]re|pence)(?![^\W_])|{CURRENCY.pattern}", re.IGNORECASE
 )
 
 
@@ -75,7 +88,15 @@ def split_header(header: str) -> tuple[str, str | None]:
     for match in (*_BRACKETED.finditer(header), *_INSIDE.finditer(header)):
         if unit := _SPELLINGS.get(match[1].casefold()):
             return " ".join(f"{header[: match.start()]}{header[match.end() :]}".split()).strip("_"), unit
-    return header, None
+    joined_on = re.search(r"(?<=[a-z])(kWh?|[MG]Wh?)$", header)  # As in ConsumptionkWh.
+    return header, joined_on[1] if joined_on else None
+
+
+def other_money_mentioned(text: str, is_header: bool) -> str | None:
+    """A unit of price other than €/MWh. In a price's own header, a bare `kWh` or `dkk` is one too."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]{3}|kWh)", " ", text)
+    found = _OTHER_PRICE_UNIT.search(text) or (_BARE_OTHER_UNIT.search(text) if is_header else None)
+    return found[0] if found else None
 
 
 def other_units_mentioned(text: str) -> list[str]:

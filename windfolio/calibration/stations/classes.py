@@ -18,8 +18,10 @@ from windfolio.calibration.stations import partition
 from windfolio.calibration.stations.coordinates import read_coordinates
 from windfolio.errors import InputError
 from windfolio.series.clocks import on_one_clock
+from windfolio.series.cures import setting
+from windfolio.series.joining import joined
 from windfolio.series.log import Dropped, Log, Note, listed, quoted
-from windfolio.series.read import Files, joined, read_files
+from windfolio.series.read import Files, read_files
 from windfolio.series.resolution import averaged, common_step_s, steps_s
 from windfolio.series.sources import FilePath
 from windfolio.series.types import Request, Series, name_key
@@ -57,7 +59,7 @@ class StationClasses:
         return self.stations.copy()
 
     def to_dict(self) -> dict[str, Any]:
-        """The document that `cluster --json` prints."""
+        """The JSON document of the `cluster` command."""
         stations = self.stations.astype(object).where(self.stations.notna(), None)
         return {
             "format": 1,
@@ -97,7 +99,7 @@ def cluster_stations(
         raise InputError(f"Found {distinct} different stations. Give from 2 to {MAX_STATIONS:,}.")
     if count is not None and not 1 <= count <= distinct:
         raise InputError(
-            f"--classes is {count}. Give from 1 to {distinct}, the number of different stations."
+            f"{setting('count', flag='--classes')} is {count}. Give from 1 to {distinct}, the number of different stations."
         )
     points = StandardScaler().fit_transform(points) if standardise else points
     wanted = count or min(partition.class_count(points, seed), distinct)
@@ -123,10 +125,13 @@ def cluster_stations(
 
 
 def _read_speeds(source: Source, exclude: Collection[str], log: Log) -> list[Series]:
-    request, naming = Request(source.options), Naming({}, {}, exclude)
+    request, naming = (
+        Request(source.options, excluded=frozenset(map(name_key, exclude))),
+        Naming({}, {}, exclude),
+    )
     pieces, _ = on_one_clock(read_files([(source.files, request)], log)[0], log, source.options.timezone)
     kept = grouped("wind", joined(pieces, request, log), naming, log)
-    naming.check_all_used()
+    naming.check_all_used(log)
     speeds = []
     for name, (series,) in kept.items():
         speeds.append(in_base_unit(series, request, log, default_unit="m/s"))
@@ -134,10 +139,10 @@ def _read_speeds(source: Source, exclude: Collection[str], log: Log) -> list[Ser
             raise InputError(f"{series.source}: {quoted(name)} is in {series.unit}. Give wind speeds.")
         if series.values.nunique() == 1:
             raise InputError(
-                f"{series.source}: {quoted(name)} is constant. Check it, or add --exclude {quoted(name)}."
+                f"{series.source}: {quoted(name)} is constant. Check it, or add {setting('exclude', [name])}."
             )
     if not speeds:
-        raise InputError("--exclude leaves no station. Exclude fewer.")
+        raise InputError(f"{setting('exclude')} leaves no station. Exclude fewer.")
     return speeds
 
 
@@ -152,7 +157,7 @@ def _moments(speeds: list[Series], log: Log) -> pd.DataFrame:
         values = averaged(series.values, own, step_s, series.name, log)
         if len(values) < 2:
             raise InputError(
-                f"{quoted(series.name)} has too few values. Add --exclude {quoted(series.name)}."
+                f"{quoted(series.name)} has too few values. Add {setting('exclude', [series.name])}."
             )
         rows[series.name] = {"values": len(values), "mean_ms": values.mean(), "variance_m2s2": values.var()}
     # In one order, however the files were listed, the same seed gives the same classes.
@@ -165,7 +170,7 @@ def _located(stations: pd.DataFrame, coordinates: pd.DataFrame, log: Log) -> pd.
     lost = list(places.index[places["latitude"].isna()])
     if len(lost) == len(stations):
         raise InputError(
-            f"--coordinates lists {listed(coordinates.index)}, but the stations are {listed(lost)}."
+            f"{setting('coordinates')} lists {listed(coordinates.index)}, but the stations are {listed(lost)}."
         )
     if lost:
         log.warn(

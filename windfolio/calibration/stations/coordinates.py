@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from windfolio.calibration.lookup import NAME_WORDS, find_lookup, read_grid
+from windfolio.calibration.lookup import NAME_WORDS, find_lookup
 from windfolio.errors import InputError
 from windfolio.series.grid import Grid, grid_of_rows
 from windfolio.series.log import Log
-from windfolio.series.sources import FilePath
+from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions, name_key
 
 _COLUMNS = {
@@ -36,6 +36,6 @@ def _with_dwd_fields_split(grid: Grid) -> Grid:
     """DWD's list is aligned by spaces. Only the name and the state, which come last, have spaces in them."""
     if not (grid.columns and any(map(_DWD_HEADER.match, grid.columns[0].texts))):
         return grid
-    lines = (grid.columns[0].cell(row) for row in range(len(grid.widths)))
+    lines = grid.columns[0].cells
     rows = [[] if line.startswith("--") else line.split()[:_DWD_FIELDS_BEFORE_NAME] for line in lines]
     return grid_of_rows(grid.source, rows, point_is_decimal=True)

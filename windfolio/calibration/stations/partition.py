@@ -14,6 +14,7 @@ from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
 from sklearn.svm import OneClassSVM
 
 from windfolio.errors import InputError
+from windfolio.series.cures import setting
 
 Points = NDArray[np.float64]
 Labels = NDArray[np.intp]
@@ -34,7 +35,8 @@ def class_count(points: Points, seed: int) -> int:
             model = AffinityPropagation(damping=damping, max_iter=1000, random_state=seed).fit(points)
         if not any(issubclass(warning.category, ConvergenceWarning) for warning in raised):
             return len(model.cluster_centers_indices_)
-    raise InputError("Affinity propagation did not settle on a number of classes. Give one with --classes.")
+    cure = setting("count", flag="--classes")
+    raise InputError(f"Affinity propagation did not settle on a number of classes. Give one with {cure}.")
 
 
 def kmeans_labels(points: Points, count: int, seed: int) -> Labels:

@@ -1,0 +1,215 @@
+"""Series of given prices, with one value for each period, and their pairing by time or by position."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from windfolio.errors import InputError
+from windfolio.series import clocks
+from windfolio.series.cures import option
+from windfolio.series.dates import AmbiguousDatesError
+from windfolio.series.grid import Column
+from windfolio.series.joining import without_repeats
+from windfolio.series.layout import counts_rows
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.numbers import decimal_mark, parse_numbers
+from windfolio.series.read import Written, read_part, repeats_advice
+from windfolio.series.resolution import HOUR_S
+from windfolio.series.rows import wanted_rows
+from windfolio.series.sources import Part
+from windfolio.series.table import COLUMNS_LISTED, Table
+from windfolio.series.types import NoTimeSeriesError, Request, UndatedError
+from windfolio.series.undated import find_undated_table
+from windfolio.series.unit_evidence import check_price_unit
+
+Key = tuple[str, ...]
+
+BY_POSITION = "none"  # As a `time_column`.
+_SUB_HOURLY_ROWS_A_DAY = (48, 96, 144, 288)
+# With no zone to place it by, the second pass of a repeated hour is told from the first by this.
+_SECOND_PASS = np.timedelta64(1, "s")
+
+
+@dataclass(frozen=True)
+class Prices:
+    """In €/MWh, by the start of each period or, with no dates, by position. Gaps are NaN."""
+
+    source: str
+    values: pd.Series
+    zone: str | None = None
+
+    @property
+    def is_dated(self) -> bool:
+        return isinstance(self.values.index, pd.DatetimeIndex)
+
+
+class UnpairedError(InputError):
+    """`key` says which of the series the cure is for."""
+
+    def __init__(self, message: str, key: Key) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def read_prices(parts: Sequence[Part], request: Request) -> Prices:
+    """One series from a file's tables. If they are several, they must be dated pieces of it."""
+    log = Log()
+    pieces = [] if request.options.time_column == BY_POSITION else [_dated(p, request, log) for p in parts]
+    if dated := [_by_period(written, log) for written in pieces if written]:
+        prices = (
+            replace(dated[0], values=pd.concat([piece.values for piece in dated]).sort_index())
+            if len({p.zone for p in dated}) == 1
+            else None
+        )
+    else:
+        prices = (
+            _by_position(find_undated_table(parts[0].grid, request, log), request)
+            if len(parts) == 1
+            else None
+        )
+    if prices is None or prices.values.index.has_duplicates:
+        stems, cure = [part.stem for part in parts], request.cure("part", parts[0].stem)
+        raise InputError(f"{listed(stems)} are not pieces of one series of prices. Choose one, as in {cure}.")
+    if short := next((note.message for note in log.warnings if note.code == "short_rows"), None):
+        raise InputError(f"{short.rsplit('. ', 1)[0]}. Fill in the missing ones, or delete the rows.")
+    return prices
+
+
+def _dated(part: Part, request: Request, log: Log) -> Written | None:
+    """None if the rows have no dates, or share them."""
+    try:
+        written, *others = read_part(part, request, log, {})
+    except (NoTimeSeriesError, UndatedError):
+        return None
+    except AmbiguousDatesError as error:
+        # A few days of prices can fit two orders. They follow each other in only one.
+        readings = (replace(request, options=replace(request.options, date_order=o)) for o in error.orders)
+        dated = filter(None, (_dated(part, reading, log) for reading in readings))
+        return min(dated, key=lambda written: np.ptp(written.series.times), default=None)
+    if others:
+        names = listed(other.series.name for other in (written, *others))
+        raise InputError(
+            f"{part.grid.source}: holds the prices of {names}. Keep one with {request.cure('where')}."
+        )
+    times = written.series.times
+    return None if (times == times.normalize()).all() and times.has_duplicates else written
+
+
+def _by_period(written: Written, log: Log) -> Prices:
+    series, zone = written.series, written.zone or written.request.options.timezone
+    if zone:
+        series = clocks.placed(series, zone, written.mark_ends, log)
+        if lost := next((entry for entry in log.dropped if entry.what in clocks.UNPLACED), None):
+            raise InputError(
+                f"{series.source}: read as {zone}, it has {lost.what} ({lost.example}). Correct the rows or the "
+                f"zone, or pair the prices by position with {written.request.cure('time_column', BY_POSITION)}."
+            )
+    else:
+        # The hour that the clocks skip may have an empty row, and the one that they repeat counts twice.
+        values = series.values.iloc[::-1] if series.times[0] > series.times[-1] else series.values
+        times = pd.DatetimeIndex(values.index)
+        if written.mark_ends:
+            times = clocks.at_starts(replace(series, values=values)).times
+        may_change = clocks.could_be_clock_change(times.floor("h"))
+        is_skipped = may_change & values.isna().to_numpy() & (times.month == 3) & (times.hour > 0)
+        values = values.set_axis(times + _SECOND_PASS * (may_change & times.duplicated()))[~is_skipped]
+        series = replace(series, values=values)
+    gaps = series.times[series.values.isna()]
+    series = without_repeats(
+        replace(series, values=series.values.dropna()), repeats_advice(written.request), log
+    )
+    means = _hourly_means(series.values)
+    if len(gaps := gaps.floor("h").unique()):
+        means = means.drop(gaps, errors="ignore").reindex(means.index.union(gaps))
+    return Prices(series.source, means, zone)
+
+
+def _hourly_means(values: pd.Series) -> pd.Series:
+    """Each price holds until the next, or to the end of its hour. Longer periods stay as they are."""
+    times = pd.DatetimeIndex(values.index)
+    is_second_pass = clocks.could_be_clock_change(times.floor("h")) & (times.second == 1)
+    hours = times.floor("h") + _SECOND_PASS * is_second_pass
+    if not hours.has_duplicates:
+        return values
+    by_hour = pd.Series((times - hours).total_seconds(), hours)
+    weights = by_hour.groupby(level=0).shift(-1).fillna(HOUR_S).to_numpy() - by_hour
+    return (weights * values.to_numpy()).groupby(level=0).sum() / weights.groupby(level=0).sum()
+
+
+def _by_position(table: Table, request: Request) -> Prices:
+    if request.options.where:
+        table = wanted_rows(table, request, Log())
+    numeric = [column for column in table.of_kind("number") if column.header]
+    if request.options.column:
+        column = table.named(request.options.column[0], "column", request)
+    # Beside an empty or unreadable column of prices, the hour would be the only numeric one.
+    elif len(numeric) == 1 and not (
+        sum(bool(c.header) for c in table.columns) > 1 and counts_rows(numeric[0])
+    ):
+        column = numeric[0]
+    else:
+        headers = [column.header for column in table.columns if column.header]
+        raise InputError(
+            f"{table.source}: which column holds the price? They are {listed(headers, COLUMNS_LISTED)}. Choose, as "
+            f"in {request.cure('column', headers[-1] if len(numeric) < 2 else numeric[-1].header)}."
+        )
+    check_price_unit(table, column, request)
+    for labels in table.of_kind("stamp", "clock"):
+        _check_whole_hours(table, labels)
+    decimal = decimal_mark(table.source, [column, *numeric], table.point_is_decimal, request)
+    values = parse_numbers(table.source, column, table.row_numbers, decimal, request)
+    if np.isnan(values).any():
+        place = f"{table.source}, row {table.row_numbers[np.isnan(values).argmax()]}, column {quoted(column.header)}"
+        raise InputError(f"{place}: the price is missing. Fill it in, or delete the row if it is no period.")
+    return Prices(table.source, pd.Series(values))
+
+
+def _check_whole_hours(table: Table, labels: Column) -> None:
+    """A period is an hour, so four rows an hour would count each hour's cost four times."""
+    minutes = {match[1] for text in labels.texts if (match := re.search(r"(?<![\d:+])\d\d?:(\d\d)", text))}
+    is_days = len(labels.texts) > 1 and not minutes
+    if len(minutes) > 1 or (is_days and np.median(np.bincount(labels.codes)) in _SUB_HOURLY_ROWS_A_DAY):
+        raise InputError(
+            f"{table.source}: the rows under {quoted(labels.header)} are not whole hours apart. A period is one "
+            "hour, so give each row its date and time, or average the prices to hours."
+        )
+
+
+def paired(series: Mapping[Key, Prices], drop_gaps: bool) -> dict[Key, list[float]]:
+    """Each series' values: the dated ones for the same periods, in order of time, and the others as they are."""
+    dated = {key: prices for key, prices in series.items() if prices.is_dated}
+    frame = pd.concat(_on_one_clock(dated), axis=1, sort=True, ignore_index=True) if dated else pd.DataFrame()
+    if frame.isna().any(axis=None) and (not drop_gaps or frame.dropna().empty or len(dated) < len(series)):
+        worst = int(frame.isna().sum().argmax())
+        key, gaps = list(dated)[worst], pd.DatetimeIndex(frame.index[frame[worst].isna()]).floor("min")
+        cure = f"Fill them in, or pair the series by position with {option('time_column', BY_POSITION)}"
+        if not frame.dropna().empty and len(dated) == len(series):
+            cure = (
+                f"Fill them in, or add {option('gaps', 'drop')} to use only the periods that all series have"
+            )
+        lacks = f"has no price for {len(gaps):,} of the {len(frame):,} periods, from {gaps[0]}"
+        raise UnpairedError(f"{dated[key].source} {lacks}. {cure}.", key)
+    shared = dict(zip(dated, frame.dropna().to_numpy().T, strict=True))
+    return {key: shared.get(key, prices.values).tolist() for key, prices in series.items()}
+
+
+def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
+    """A series with no zone takes another's, if its times are exactly those that the other's clock shows."""
+    zoned = [prices for prices in dated.values() if prices.zone]
+    aligned = {key: prices.values for key, prices in dated.items()}
+    for key, prices in dated.items() if zoned else ():
+        if not prices.zone:
+            times, zone = zoned[0].values.index, str(zoned[0].zone)
+            shown = pd.DatetimeIndex(times).tz_convert(zone).tz_localize(None)
+            shown += _SECOND_PASS * shown.duplicated()
+            if not shown.sort_values().equals(prices.values.index):
+                raise UnpairedError(
+                    f"{zoned[0].source} is in a known time zone, but {prices.source} names none, and its times are "
+                    f"others. Name its zone, as in {option('timezone', zone)}.",
+                    key,
+                )
+            aligned[key] = prices.values.reindex(shown).set_axis(times)
+    return list(aligned.values())

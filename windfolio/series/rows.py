@@ -1,0 +1,124 @@
+"""In a long table, choose the rows to read and find the columns that name their series."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from windfolio.errors import InputError
+from windfolio.series.grid import Column
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.publishers import Publisher, is_headed
+from windfolio.series.stamps import Stamps
+from windfolio.series.table import COLUMNS_LISTED, Table
+from windfolio.series.types import Request, name_key
+from windfolio.series.vocabulary import KINDS, odd_one, says
+
+_PLACES = "name|region|zone|area|cluster|stations?|site|country|plant|price ?area|bidding zone"
+_NAME_HEADERS = f"({_PLACES})( id| name| code)?|numer sta|num poste"
+# A table is long if more than this share of its rows repeat a time.
+_MOST_REPEATS = 0.25
+
+
+def _conditions(table: Table, request: Request) -> dict[Column, list[str]]:
+    conditions = defaultdict(list)
+    for condition in request.options.where:
+        header, sign, value = condition.partition("=")
+        if not sign:
+            raise InputError(f"{request.cure('where', [condition])} names no column. Write it as Area=FR.")
+        conditions[table.named(header, "where", request)].append(value)
+    return conditions
+
+
+def wanted_rows(table: Table, request: Request, log: Log) -> Table:
+    """The rows that `where` asks for. Failing that, those of wind among other kinds, or those of demand."""
+    wanted = np.ones(len(table.row_numbers), bool)
+    for column, values in (conditions := _conditions(table, request)).items():
+        for value in values:
+            if not _matches(column, [value])[wanted].any():
+                raise InputError(
+                    f"{table.source}: no row meets {request.cure('where', [f'{column.header}={value}'])}. That "
+                    f"column holds {listed(dict.fromkeys(column.cells[wanted]), COLUMNS_LISTED)}."
+                )
+        wanted &= _matches(column, values)
+    log.drop(table.source, "rows that were not asked for", np.count_nonzero(~wanted))
+    for column in table.of_kind("text") if request.role in ("wind", "demand") else ():
+        others = [text for text in column.texts if not says(text, request.role)]
+        are_kinds = (
+            2 * sum(says(text, "wind", "demand", "other quantity") for text in others) >= len(others) > 0
+        )
+        is_own = column.where(lambda text: says(text, request.role))
+        if are_kinds and column not in conditions and is_own[wanted].any():
+            log.drop(table.source, f"rows that are not {request.role}", np.count_nonzero(wanted & ~is_own))
+            wanted &= is_own
+    return table if wanted.all() else table.keep(wanted)
+
+
+def _matches(column: Column, values: list[str]) -> np.ndarray:
+    pattern = re.compile("|".join(re.escape(name_key(value)).replace(r"\*", ".*") for value in values))
+    return column.where(lambda text: pattern.fullmatch(name_key(text)))
+
+
+def name_columns(table: Table, stamps: Stamps, publisher: Publisher | None, request: Request) -> list[Column]:
+    """The columns that tell a long table's series apart. A wide table has none."""
+    if given := request.options.name_column:
+        is_one = name_key(given) in (name_key(column.header) for column in table.columns)
+        return [
+            table.named(header, "name_column", request)
+            for header in ([given] if is_one else given.split("+"))
+        ]
+    if publisher:
+        return [column for column in table.columns if is_headed(column.header, publisher.name_column)][:1]
+
+    def repeats(*columns: Column) -> float:
+        return float(
+            pd.MultiIndex.from_arrays([stamps.times, *(c.codes for c in columns)]).duplicated().mean()
+        )
+
+    texts = [column for column in table.of_kind("text") if column not in stamps.columns]
+    labelled = [c for c in table.columns if is_headed(c.header, _NAME_HEADERS) and c not in stamps.columns]
+    if stamps.times.duplicated().mean() <= _MOST_REPEATS:
+        # Times do not repeat, so a column called "Region" holds names only if it is not a series itself.
+        return [column for column in labelled if column in texts or len(column.texts) == 1][:1]
+    varying = [column for column in dict.fromkeys(labelled + texts) if len(column.texts) > 1]
+    if alone := [column for column in varying if repeats(column) < _MOST_REPEATS]:
+        return [min(alone, key=lambda column: (column not in labelled, len(column.texts)))]
+    together: list[Column] = []
+    for column in varying:
+        together += [column] if repeats(*together, column) < repeats(*together) - 0.01 else []
+    return together
+
+
+def check_names(table: Table, columns: list[Column], request: Request) -> None:
+    """Unless the caller chose them, the series of a long table must be one quantity in several places."""
+    chosen = _conditions(table, request)
+    unchosen = [column for column in columns if column not in chosen and len(column.texts) > 1]
+    for column in unchosen:
+        names = [name for name in column.texts if name_key(name) not in request.excluded]
+        has_places = is_headed(column.header, _NAME_HEADERS)
+        odd = odd_one(names, ("forecast", "capacity", "total") if has_places else KINDS)
+        if request.role not in ("wind", "demand"):
+            first = [f"{column.header}={column.cells[0]}" for column in unchosen]
+            every = request.cure("where", [*request.options.where, *(f"{c.header}=*" for c in unchosen)])
+            problem, cure = "", f"Choose, as in {request.cure('where', [*request.options.where, *first])}"
+            cure += f", or add all up with {every}" if request.role == "power" and not odd else ""
+        elif odd and not request.options.name_column:
+            wants_forecast = "forecast" in request.files
+            likely = [
+                n for n in names if says(n, "forecast") == wants_forecast and not says(n, "capacity", "total")
+            ]
+            likely = likely if likely and not odd_one(likely) else (likely or names)[:1]
+            problem = f", and {quoted(odd)} may be no series like the others"
+            cure = f"Choose, as in {request.cure('where', [f'{column.header}={name}' for name in likely])}"
+        else:
+            continue
+        held = listed(column.texts, COLUMNS_LISTED)
+        raise InputError(f"{table.source}: the column {quoted(column.header)} holds {held}{problem}. {cure}.")
+    if len(unchosen) > 1 and not request.options.name_column:
+        headers = [column.header for column in columns]
+        raise InputError(
+            f"{table.source}: only {listed(headers)} together tell the rows apart. If each combination is a series "
+            f"of its own, add {request.cure('name_column', '+'.join(headers))}; otherwise keep some rows with "
+            f"{request.cure('where')}."
+        )

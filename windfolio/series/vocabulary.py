@@ -1,0 +1,61 @@
+"""What headers say that their columns hold, in the languages of the usual publishers."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from windfolio.series.types import words
+
+# Each pattern matches whole words, in lower case and without accents.
+PATTERNS = {
+    "wind": r"wind(?:power|speed|energie|kraft)?|speed|eolien(?:ne)?|eolic[ao]|vind(?:kraft)?|tuulivoima\w*",
+    "demand": r"(?:total)?demand[ae]?|load|consumption|consommation|consumo|\w*verbrauch|(?:netz)?last",
+    "actual": r"actuals?|measured|metered|observed|real|realised|realized|realisiert\w*|outturn|ist",
+    "forecast": r"forecast\w*|fcst|fc|da$|\w*prognos\w*|prevision\w*|prevu\w*|previst[ao]|predict\w*|\w*ahead"
+    r"|intraday|programad[ao]|schedul\w*|planned|expected|\w*ennuste|vorhersage|p90|soll",
+    "capacity": r"capacit(?!y factor)\w*|cap|installe\w*|installiert\w*|kapazitat|availab\w*|nameplate|hsl",
+    "total": r"totale?s?|sum|all|gesamt|summe|somme|ensemble|national|system(?:wide)?|overall",
+    "other quantity": r"solar\w*|solaire|pv|photovolta\w*|\w*hydro|hydraulique|wasserkraft|nucle\w*|kernenergie"
+    r"|biomass\w*|(?:erd)?gas|gaz|coal|\w+kohle|lignite|oil|thermal|thermique|fossil|waste|storage|pump\w*"
+    r"|batter\w*|sonstige|prices?|preis|prix|precio|rrp|lmp|eur|exchanges?|interchange|imports?|exports?|flows?"
+    r"|net|gross|residual\w*|loss(?:es)?|curtail\w*|errors?|temp|temperatur\w*|pressure|humidity|direction|dir|dd"
+    r"|gusts?|\d+m|lat|lon|latitude|longitude|co2|min|max|mean|average|std|lower bound|upper bound|quality|flag"
+    r"|status|load factor|offset|version|index|week|weekday",
+    "time": r"dates?|datum|datetime|time|timestamp|zeit|zeitstempel|horodate|fecha|(?:aaaa|yyyy|jjjj)mm\w+",
+    "end": r"end|ending|ended|\w*end(?:time|date)|ende|until|bis|fin|to$|to (?:utc|gmt|cet)",
+    "start": r"start|starting|begin|beginning|from|von|anfang|beginn|debut",
+    "issue time": r"publi\w+|updat\w+|creat\w+|issued?|run|modified",
+    "plain": r"value|power|output|generation|production|actual|forecast|mw|gw",
+}
+_COMPILED = {meaning: re.compile(rf"\b(?:{pattern})\b") for meaning, pattern in PATTERNS.items()}
+# Columns that differ in one of these are not one quantity in several places.
+KINDS = ("forecast", "capacity", "total", "other quantity", "wind", "demand", "actual")
+
+
+@lru_cache(maxsize=4096)
+def phrase(header: str) -> str:
+    """A header's words, with those of `TotalLoad` set apart too."""
+    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+
+
+def says(header: str, *meanings: str) -> bool:
+    return any(_COMPILED[meaning].search(phrase(header)) for meaning in meanings if meaning in _COMPILED)
+
+
+def is_nameless(header: str, role: str) -> bool:
+    """True for `value` or `wind power`, which name no place."""
+    return all(says(word, "plain", role) for word in words(header))
+
+
+def distinctions(names: Sequence[str]) -> list[str]:
+    """Each name without the words that all of them have."""
+    split = [phrase(name).split() for name in names]
+    common = set.intersection(*map(set, split))
+    return [" ".join(word for word in own if word not in common) for own in split]
+
+
+def odd_one(names: Sequence[str], kinds: Sequence[str] = KINDS) -> str | None:
+    """A name that keeps these from being plain siblings: it says one of `kinds`, or all others extend it."""
+    pairs = list(zip(names, distinctions(names), strict=True)) if len(names) > 1 else []
+    odd = [name for kind in kinds for name, own in pairs if says(own, kind)]
+    return next(iter(odd + [name for name, own in pairs if not own and phrase(name)]), None)
