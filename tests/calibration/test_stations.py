@@ -72,7 +72,7 @@ def test_two_stations(speeds, save, count):
         (lambda s: s, {"count": 0}, "from 1 to 18"),
         (lambda s: s, {"seed": -1}, "seed"),
         (lambda s: s[["1"]], {}, "1 different stations"),
-        (lambda s: s.assign(stuck=4.0), {}, "--exclude 'stuck'"),
+        (lambda s: s.assign(stuck=4.0), {}, "exclude=\\['stuck'\\]"),
         (lambda s: s.add_suffix(" [MW]"), {}, "Give wind speeds"),
     ],
 )

@@ -21,7 +21,8 @@ DWD = (
     "STATIONS_ID;MESS_DATUM;QN_3;   F;   D;eor\r\n"
     "         42;2018011200;   10;   1.5;  60;eor\r\n"
     "         42;2018011201;   10;-999;-999;eor\r\n"
-    "         42;2018011203;   10;  12.5;  80;eor\r\n"
+    "         42;2018011202;   10;  12.5;  80;eor\r\n"
+    "         42;2018011203;   10;   2.5;  80;eor\r\n"
 )
 SMARD = (
     "\ufeffDatum von;Datum bis;Gesamt [MWh] Originalauflösungen;Wind Onshore [MWh] Berechnete Auflösungen\r\n"
@@ -46,8 +47,9 @@ def test_dwd_in_its_zip_with_station_histories(tmp_path):
     (series,) = read_series(tmp_path / "station.zip").series
     assert (series.name, series.unit) == ("42", "m/s")
     assert series.values.to_dict() == {
-        pd.Timestamp("2018-01-12T00Z"): 1.5,
-        pd.Timestamp("2018-01-12T03Z"): 12.5,
+        pd.Timestamp("2018-01-11T23Z"): 1.5,
+        pd.Timestamp("2018-01-12T01Z"): 12.5,
+        pd.Timestamp("2018-01-12T02Z"): 2.5,
     }
 
 

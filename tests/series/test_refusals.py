@@ -8,9 +8,9 @@ import pytest
 
 from windfolio.calibration import ReadOptions, read_series
 from windfolio.errors import InputError
+from windfolio.series import grid, sources
 
 pytestmark = pytest.mark.usefixtures("as_flags")
-from windfolio.series import grid, sources
 
 ROWS = "time,A\n2021-01-01 00:00,1\n2021-01-01 01:00,2\n"
 LAST = "2021-01-01 03:00,4\n"
@@ -60,7 +60,7 @@ LAST = "2021-01-01 03:00,4\n"
         ("time,A\n2021-01-01,5%\n2021-01-02,0.5\n", "row 3.*'0.5' has no % sign"),
         ("time,A [MW]\n2021-01-01,5%\n", "said to be in MW, but its cells are percentages"),
         ("End date,A\n2021-01-01,1\n2021-01-02,1\n", "--time-marks start"),
-        ("Date,Hour,A\n2021-10-31,1,1\n2021-10-31,25,2\n", "past the 24 of a day"),
+        ("Date,Hour,A\n2021-10-20,1,1\n2021-10-20,25,2\n", "past the 24 of a day"),
         ("time,A\n", "no column of times"),
         ("", "empty"),
         (b"\xd0\xcf\x11\xe0 old workbook", "Save it as .xlsx"),

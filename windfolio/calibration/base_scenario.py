@@ -50,6 +50,7 @@ def build_scenario(
     kept = {key: value for key, value in data["markets"][market].items() if key not in _REPLACED_KEYS}
     clusters = {
         cluster: {key: _eight_digits(value) for key, value in calibrated.scenario_keys().items()}
+        | {"turbine_mw": calibration.method.turbine_mw}
         for cluster, calibrated in calibration.clusters.items()
     }
     correlation = rounded(calibration.error_correlation.to_numpy()).tolist()
@@ -154,7 +155,8 @@ def _for_clusters(given: Any, names: list[str], what: str, argument: str) -> Any
     if any(other != first for other in others):
         raise InputError(
             f"The base gives {what} for its own clusters ({listed(given)}), and none for "
-            f"{listed(name for name in names if name not in given)}. Give {setting(argument)} for all clusters."
+            f"{listed(name for name in names if name not in given)}. Give {setting(argument)} for all "
+            "clusters."
         )
     return first
 

@@ -91,7 +91,8 @@ def _say_what_was_assumed(found: dict[str, Capacity], log: Log) -> None:
         log.warn(
             "looks_like_factors",
             f"The wind of {listed(tiny)} is read as MW but stays within 0 to 1. If these are capacity "
-            f"factors, add {option('unit', 'factor', 'wind')}; if they are GW, {option('unit', 'GW', 'wind')}.",
+            f"factors, add {option('unit', 'factor', 'wind')}; if they are GW, "
+            f"{option('unit', 'GW', 'wind')}.",
         )
     if unknown := [name for name, capacity in found.items() if capacity.source == "unknown"]:
         log.warn(

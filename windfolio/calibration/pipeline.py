@@ -127,6 +127,7 @@ def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbin
         if value <= 0:
             raise InputError(
                 f"The {panel.label} of {quoted(name)} is in MW, but its capacity is unknown. Give it with "
-                f"{setting('capacity_mw', flag='--capacity')}, or name the unit with {option('unit', files=panel.label)}."
+                f"{setting('capacity_mw', flag='--capacity')}, or name the unit with "
+                f"{option('unit', files=panel.label)}."
             )
     return replace(panel, frame=panel.frame / pd.Series(full_output) * turbine.rating_mw)

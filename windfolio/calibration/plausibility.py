@@ -17,13 +17,14 @@ def check_values(wind: Panel, demand: Panel, log: Log) -> None:
             if (values := panel.frame[name].dropna()).nunique() == 1:
                 raise InputError(
                     f"The {panel.label} of {quoted(name)} is constant at {values.iloc[0]:g}, so it has no "
-                    f"error to measure. Check the column, merge it into another with {setting('rename')}, or add "
-                    f"{setting('exclude', [name])}."
+                    f"error to measure. Check the column, merge it into another with {setting('rename')}, or "
+                    f"add {setting('exclude', [name])}."
                 )
         if wind.frame[name].count() and wind.frame[name].equals(demand.frame[name]):
             raise InputError(
                 f"The wind and the demand of {quoted(name)} are the same series. Give different files, or "
-                f"choose their columns with {option('column', files='wind')} and {option('column', files='demand')}."
+                f"choose their columns with {option('column', files='wind')} and "
+                f"{option('column', files='demand')}."
             )
 
 
@@ -33,8 +34,8 @@ def check_errors(errors: Errors, actual: Panel) -> None:
         if column.count() < 2:
             raise InputError(
                 f"Too little overlap: gaps leave the {actual.label} of {quoted(str(name))} no errors "
-                f"against the `{errors.forecast}` forecast. Give fuller data, try another {setting('forecast')}, "
-                f"{cure}."
+                f"against the `{errors.forecast}` forecast. Give fuller data, try another "
+                f"{setting('forecast')}, {cure}."
             )
         if column.std() <= ROUNDOFF * actual.frame[name].abs().max():
             raise InputError(
@@ -48,8 +49,8 @@ def check_for_a_total(label: str, everything: list[Series], log: Log) -> None:
     """A total beside its parts would double the market."""
     if total := find_total([series for series in everything if series.unit == "MW"]):
         message = (
-            f"The {label} of {quoted(total.name)} is the sum of {listed(total.parts)}, so they would be counted "
-            f"twice. If it is their total, add {setting('exclude', [total.name])}."
+            f"The {label} of {quoted(total.name)} is the sum of {listed(total.parts)}, so they would be "
+            f"counted twice. If it is their total, add {setting('exclude', [total.name])}."
         )
         if total.is_certain:
             raise InputError(message)

@@ -64,7 +64,10 @@ class Naming:
     def check_all_used(self, log: Log) -> None:
         for name, argument in self._settings.items():
             if name_key(name) not in self._seen:
-                message = f"{setting(argument)} names {quoted(name)}, but the series are {listed(self._seen.values())}."
+                message = (
+                    f"{setting(argument)} names {quoted(name)}, but the series are "
+                    f"{listed(self._seen.values())}."
+                )
                 if name_key(name) not in map(name_key, log.column_names):
                     raise InputError(message)
                 log.warn("column_not_read", f"{message} That column is not read.")
@@ -137,5 +140,6 @@ def matched(
     if not (lacking and extra):
         cures.append(f"merge some with {setting('rename')}")
     raise InputError(
-        f"The names differ between {reference} and {label}: {'; '.join(sides)}. You can {', or '.join(cures)}."
+        f"The names differ between {reference} and {label}: {'; '.join(sides)}. You can "
+        f"{', or '.join(cures)}."
     )

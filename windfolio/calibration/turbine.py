@@ -97,7 +97,8 @@ class PowerCurve:
         )
         curve = generic if self.table is None else "the given curve, off above its last speed"
         return (
-            f"Speeds are taken as measured at {turbine.measured_height_m:g} m ({_named('measured_height_m')}), raised "
-            f"to {turbine.hub_height_m:g} m ({_named('hub_height_m')}) with the exponent {turbine.shear:.3g} ({_named('shear')}), "
-            f"and put through {curve} ({_named('power_curve')}). Wakes and outages are not counted."
+            f"Speeds are taken as measured at {turbine.measured_height_m:g} m "
+            f"({_named('measured_height_m')}), raised to {turbine.hub_height_m:g} m "
+            f"({_named('hub_height_m')}) with the exponent {turbine.shear:.3g} ({_named('shear')}), and put "
+            f"through {curve} ({_named('power_curve')}). Wakes and outages are not counted."
         )

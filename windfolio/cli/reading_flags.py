@@ -10,7 +10,10 @@ if TYPE_CHECKING:
 _MANY: dict[str, Any] = {"nargs": "+", "action": "extend"}
 READ_FLAGS: dict[str, dict[str, Any]] = {
     "column": {**_MANY, "metavar": "HEADER", "help": "the columns of values to read"},
-    "name-column": {"metavar": "HEADER", "help": "in a long table, the column that names the series (or A+B)"},
+    "name-column": {
+        "metavar": "HEADER",
+        "help": "in a long table, the column that names the series (or A+B)",
+    },
     "time-column": {"metavar": "HEADER", "help": "the column of times, where there are several"},
     "where": {**_MANY, "metavar": "HEADER=VALUE", "help": "in a long table, the rows to read"},
     "part": {"metavar": "PATTERN", "help": "the sheet or the files of a zip to read; * matches anything"},

@@ -111,8 +111,9 @@ def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None
             clock = "a known time zone" if known.zone == "UTC" else f"{known.zone} time"
             raise InputError(
                 f"{known.source} is in {clock}, but {series.source} does not say which time zone it is in, "
-                f"so they cannot be aligned. Name its zone, as in {option('timezone', known.zone, series.files)}. "
-                "Others are written like Europe/Paris or UTC+1."
+                "so they cannot be aligned. Name its zone, as in "
+                f"{option('timezone', known.zone, series.files)}. Others are written like Europe/Paris or "
+                "UTC+1."
             )
     zone = zone or next((s.zone for s in reversed(everything) if s.zone != "UTC"), None) or "UTC"
     zoned = [s if s.times.tz else _in_utc(s, str(s.zone), log) for s in everything]
@@ -141,8 +142,9 @@ def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:
                 log.warn(
                     "doubtful_zone",
                     f"{source} skips the hour from {hour}, as local time does, but {series.source} does not. "
-                    f"They are read as one clock. If they are not, name each with {option('timezone', None, series.files)} "
-                    f"and {option('timezone', None, first_of[source].files)}.",
+                    "They are read as one clock. If they are not, name each with "
+                    f"{option('timezone', None, series.files)} and "
+                    f"{option('timezone', None, first_of[source].files)}.",
                 )
 
 

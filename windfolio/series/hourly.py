@@ -88,13 +88,13 @@ def read_hourly(
 def _taken_as_utc(series: Series, request: Request, log: Log) -> Series:
     if series.repeated_hours:
         raise InputError(
-            f"{series.source}: repeats the hour from {series.repeated_hours[0]}, as local time does, but names no "
-            f"time zone. Name it, as in {request.cure('timezone', 'Europe/Paris')}."
+            f"{series.source}: repeats the hour from {series.repeated_hours[0]}, as local time does, but "
+            f"names no time zone. Name it, as in {request.cure('timezone', 'Europe/Paris')}."
         )
     log.warn(
         "zone_assumed",
-        f"{PurePath(series.source).name} names no time zone, so it is read as UTC. If it is in local time, name "
-        f"the zone, as in {request.cure('timezone', 'Europe/Paris')}.",
+        f"{PurePath(series.source).name} names no time zone, so it is read as UTC. If it is in local time, "
+        f"name the zone, as in {request.cure('timezone', 'Europe/Paris')}.",
     )
     return clocks.placed(series, "UTC", False, log)
 
@@ -136,7 +136,7 @@ def _check_may_be_added(file: FilePath, members: list[Series], request: Request,
         )
     if total := find_total(members):
         raise InputError(
-            f"{file}: the {quoted(header)} of {quoted(total.name)} is the sum of {listed(total.parts)}, so adding all "
-            f"would count it twice. {cure}."
+            f"{file}: the {quoted(header)} of {quoted(total.name)} is the sum of {listed(total.parts)}, so "
+            f"adding all would count it twice. {cure}."
         )
     log.warn("series_added", f"{quoted(header)} is the sum of {len(names)} series: {listed(names)}.")

@@ -37,7 +37,7 @@ def _by_name(pieces: Sequence[Series]) -> list[list[Series]]:
 
 
 def _are_of_different_places(pieces: Sequence[Series]) -> bool:
-    """True if they share many times and disagree at most of them, which two downloads of one series do not."""
+    """True if they disagree at most of many shared times, as two downloads of one series do not."""
     spread = pd.concat([piece.values for piece in pieces]).groupby(level=0).agg(["min", "max", "count"])
     shared = spread[spread["count"] > 1]
     differs = shared["max"] - shared["min"] > 0.05 * shared["max"].abs()
@@ -79,7 +79,8 @@ def joined(pieces: Sequence[Series], request: Request, log: Log) -> list[Series]
         if other := next((p for p in rest if (p.unit or "MW") != (first.unit or "MW")), None):
             raise InputError(
                 f"{quoted(first.name)} is in {first.unit or 'MW'} in {first.source}, but in "
-                f"{other.unit or 'MW'} in {other.source}. Use one unit, or name it with {request.cure('unit')}."
+                f"{other.unit or 'MW'} in {other.source}. Use one unit, or name it with "
+                f"{request.cure('unit')}."
             )
         if rest:
             values = pd.concat([piece.values for piece in (first, *rest)])

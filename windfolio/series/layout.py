@@ -135,7 +135,7 @@ class Layout:
         return chosen
 
     def _plain_siblings(self) -> list[Column]:
-        """The columns that are plainly the wanted quantity in different places. Any doubt is put to the user."""
+        """The columns that are plainly the wanted quantity in different places. In doubt, this asks."""
         role, columns = self.request.role, self._numeric
         own = [column for column in columns if says(column.header, role)]
         if own and len(own) < len(columns):
@@ -166,8 +166,9 @@ class Layout:
             times = self.stamps.times
             if (times == times.normalize()).all():
                 raise InputError(
-                    f"{self.table.source}: has a row for each day and a column for each time of day. Give a row for "
-                    f"each time, or if the columns are places, list them with {self.request.cure('column')}."
+                    f"{self.table.source}: has a row for each day and a column for each time of day. Give a "
+                    "row for each time, or if the columns are places, list them with "
+                    f"{self.request.cure('column')}."
                 )
         return kept if kept and self._names else columns
 
@@ -198,9 +199,9 @@ class Layout:
             name if name and spelled[name] == 1 else c.header for name, c in zip(names, best, strict=True)
         ]
         raise InputError(
-            f"{self.table.source}: which columns hold the {self.request.files or self.request.role}?{reason} They are "
-            f"{listed((self._name_of(c) or c.header for c in self._numeric), COLUMNS_LISTED)}. Choose, as in "
-            f"{self.request.cure('column', example[:1] if is_one else example)}."
+            f"{self.table.source}: which columns hold the {self.request.files or self.request.role}?{reason} "
+            f"They are {listed((self._name_of(c) or c.header for c in self._numeric), COLUMNS_LISTED)}. "
+            f"Choose, as in {self.request.cure('column', example[:1] if is_one else example)}."
         )
 
     def _check_none_is_a_capacity(self, numbers: dict[Column, np.ndarray]) -> None:

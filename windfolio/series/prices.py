@@ -104,8 +104,9 @@ def _by_period(written: Written, log: Log) -> Prices:
         series = clocks.placed(series, zone, written.mark_ends, log)
         if lost := next((entry for entry in log.dropped if entry.what in clocks.UNPLACED), None):
             raise InputError(
-                f"{series.source}: read as {zone}, it has {lost.what} ({lost.example}). Correct the rows or the "
-                f"zone, or pair the prices by position with {written.request.cure('time_column', BY_POSITION)}."
+                f"{series.source}: read as {zone}, it has {lost.what} ({lost.example}). Correct the rows or "
+                "the zone, or pair the prices by position with "
+                f"{written.request.cure('time_column', BY_POSITION)}."
             )
     else:
         # The hour that the clocks skip may have an empty row, and the one that they repeat counts twice.
@@ -153,8 +154,9 @@ def _by_position(table: Table, request: Request) -> Prices:
     else:
         headers = [column.header for column in table.columns if column.header]
         raise InputError(
-            f"{table.source}: which column holds the price? They are {listed(headers, COLUMNS_LISTED)}. Choose, as "
-            f"in {request.cure('column', headers[-1] if len(numeric) < 2 else numeric[-1].header)}."
+            f"{table.source}: which column holds the price? They are {listed(headers, COLUMNS_LISTED)}. "
+            "Choose, as in "
+            f"{request.cure('column', headers[-1] if len(numeric) < 2 else numeric[-1].header)}."
         )
     check_price_unit(table, column, request)
     for labels in table.of_kind("stamp", "clock"):
@@ -162,7 +164,10 @@ def _by_position(table: Table, request: Request) -> Prices:
     decimal = decimal_mark(table.source, [column, *numeric], table.point_is_decimal, request)
     values = parse_numbers(table.source, column, table.row_numbers, decimal, request)
     if np.isnan(values).any():
-        place = f"{table.source}, row {table.row_numbers[np.isnan(values).argmax()]}, column {quoted(column.header)}"
+        place = (
+            f"{table.source}, row {table.row_numbers[np.isnan(values).argmax()]}, column "
+            f"{quoted(column.header)}"
+        )
         raise InputError(f"{place}: the price is missing. Fill it in, or delete the row if it is no period.")
     return Prices(table.source, pd.Series(values))
 
@@ -173,13 +178,13 @@ def _check_whole_hours(table: Table, labels: Column) -> None:
     is_days = len(labels.texts) > 1 and not minutes
     if len(minutes) > 1 or (is_days and np.median(np.bincount(labels.codes)) in _SUB_HOURLY_ROWS_A_DAY):
         raise InputError(
-            f"{table.source}: the rows under {quoted(labels.header)} are not whole hours apart. A period is one "
-            "hour, so give each row its date and time, or average the prices to hours."
+            f"{table.source}: the rows under {quoted(labels.header)} are not whole hours apart. A period is "
+            "one hour, so give each row its date and time, or average the prices to hours."
         )
 
 
 def paired(series: Mapping[Key, Prices], drop_gaps: bool) -> dict[Key, list[float]]:
-    """Each series' values: the dated ones for the same periods, in order of time, and the others as they are."""
+    """The values of dated series for the same periods, in order of time, and the others' as they are."""
     dated = {key: prices for key, prices in series.items() if prices.is_dated}
     frame = pd.concat(_on_one_clock(dated), axis=1, sort=True, ignore_index=True) if dated else pd.DataFrame()
     if frame.isna().any(axis=None) and (not drop_gaps or frame.dropna().empty or len(dated) < len(series)):
@@ -207,8 +212,8 @@ def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
             shown += _SECOND_PASS * shown.duplicated()
             if not shown.sort_values().equals(prices.values.index):
                 raise UnpairedError(
-                    f"{zoned[0].source} is in a known time zone, but {prices.source} names none, and its times are "
-                    f"others. Name its zone, as in {option('timezone', zone)}.",
+                    f"{zoned[0].source} is in a known time zone, but {prices.source} names none, and its "
+                    f"times are others. Name its zone, as in {option('timezone', zone)}.",
                     key,
                 )
             aligned[key] = prices.values.reindex(shown).set_axis(times)

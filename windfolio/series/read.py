@@ -133,7 +133,7 @@ def _with_values(pieces: Iterator[Written], log: Log) -> list[Written]:
 def _placed(
     written: Written, stated: set[tuple[str | None, Publisher | None]], needed: set[str | None], log: Log
 ) -> Series:
-    """`stated` holds the zones that any of the files give, and `needed` the settings of those that give none."""
+    """`stated` holds the zones that files give, and `needed` the settings of the files that give none."""
     series, request, publisher = written.series, written.request, written.publisher
     given, name = request.options.timezone, PurePath(series.source).name
     zone = written.zone or given
@@ -167,7 +167,7 @@ def _placed(
 
 def repeats_advice(request: Request) -> str:
     return (
-        f"If rows are of different places, name their column with {request.cure('name_column')} or keep some with "
-        f"{request.cure('where')}; if the clocks change, name their zone with {request.cure('timezone')}; "
-        "otherwise delete the wrong row."
+        f"If rows are of different places, name their column with {request.cure('name_column')} or keep some "
+        f"with {request.cure('where')}; if the clocks change, name their zone with "
+        f"{request.cure('timezone')}; otherwise delete the wrong row."
     )

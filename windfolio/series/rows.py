@@ -38,8 +38,8 @@ def wanted_rows(table: Table, request: Request, log: Log) -> Table:
         for value in values:
             if not _matches(column, [value])[wanted].any():
                 raise InputError(
-                    f"{table.source}: no row meets {request.cure('where', [f'{column.header}={value}'])}. That "
-                    f"column holds {listed(dict.fromkeys(column.cells[wanted]), COLUMNS_LISTED)}."
+                    f"{table.source}: no row meets {request.cure('where', [f'{column.header}={value}'])}. "
+                    f"That column holds {listed(dict.fromkeys(column.cells[wanted]), COLUMNS_LISTED)}."
                 )
         wanted &= _matches(column, values)
     log.drop(table.source, "rows that were not asked for", np.count_nonzero(~wanted))
@@ -118,7 +118,7 @@ def check_names(table: Table, columns: list[Column], request: Request) -> None:
     if len(unchosen) > 1 and not request.options.name_column:
         headers = [column.header for column in columns]
         raise InputError(
-            f"{table.source}: only {listed(headers)} together tell the rows apart. If each combination is a series "
-            f"of its own, add {request.cure('name_column', '+'.join(headers))}; otherwise keep some rows with "
-            f"{request.cure('where')}."
+            f"{table.source}: only {listed(headers)} together tell the rows apart. If each combination is a "
+            f"series of its own, add {request.cure('name_column', '+'.join(headers))}; otherwise keep some "
+            f"rows with {request.cure('where')}."
         )

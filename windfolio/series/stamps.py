@@ -140,8 +140,8 @@ def _marks_ends(
     if _are_days(times):
         if _says_end(clock.header):
             raise InputError(
-                f"{table.source}: a date under {quoted(clock.header)} could be its value's day, or the midnight "
-                f"after it. Add {request.cure('time_marks', 'start')} for the first, or "
+                f"{table.source}: a date under {quoted(clock.header)} could be its value's day, or the "
+                f"midnight after it. Add {request.cure('time_marks', 'start')} for the first, or "
                 f"{request.cure('time_marks', 'end')} for the second."
             )
         return False

@@ -66,7 +66,7 @@ def settled_zone(stated: str, times: pd.DatetimeIndex, table: Table, request: Re
     if (readings[local] != readings[fixed]).any():
         log.warn(
             "doubtful_zone",
-            f"{PurePath(table.source).name} says {stated}, which is read as {likely}. If it means {other}, add "
-            f"{request.cure('timezone', other)}.",
+            f"{PurePath(table.source).name} says {stated}, which is read as {likely}. If it means {other}, "
+            f"add {request.cure('timezone', other)}.",
         )
     return likely

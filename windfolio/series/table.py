@@ -105,9 +105,9 @@ def table_of(
     for column in columns[width:]:
         if any(column.forms):
             raise InputError(
-                f"{grid.source}, row {rows[column.where_form(bool).argmax()] + 1}: more values than headers. If "
-                "its numbers have commas in them, quote them or separate the columns by semicolons; otherwise "
-                "name the last column."
+                f"{grid.source}, row {rows[column.where_form(bool).argmax()] + 1}: more values than headers. "
+                "If its numbers have commas in them, quote them or separate the columns by semicolons; "
+                "otherwise name the last column."
             )
     # A header may name columns that no row fills. A row that stops short of its neighbours has lost a cell.
     used = max((position + 1 for position, kind in enumerate(kinds) if kind == "number"), default=0)
@@ -158,7 +158,8 @@ def _time_position(grid: Grid, kinds: list[Kind], request: Request) -> int:
         raise NoTimeSeriesError(f"{grid.source}: the file is empty. Export it again.")
     raise NoTimeSeriesError(
         f"{grid.source}: found no column of times with rows of data under it. Separate columns by commas, "
-        f"semicolons or tabs, write times as 2015-01-31 13:30, or name them with {request.cure('time_column')}."
+        "semicolons or tabs, write times as 2015-01-31 13:30, or name them with "
+        f"{request.cure('time_column')}."
     )
 
 

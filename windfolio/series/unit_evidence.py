@@ -104,6 +104,6 @@ def check_price_unit(table: Table, column: Column, request: Request, published: 
         elif CURRENCY.fullmatch(other):
             cure = f"Convert them, or add {request.cure('unit', 'EUR/MWh')} to read them as euros"
         raise InputError(
-            f"{table.source}, column {quoted(column.header)}: the file speaks of {quoted(other)}, but prices must "
-            f"be in €/MWh. {cure}."
+            f"{table.source}, column {quoted(column.header)}: the file speaks of {quoted(other)}, but prices "
+            f"must be in €/MWh. {cure}."
         )

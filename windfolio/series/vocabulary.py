@@ -15,14 +15,14 @@ PATTERNS = {
     r"|intraday|programad[ao]|schedul\w*|planned|expected|\w*ennuste|vorhersage|p90|soll",
     "capacity": r"capacit(?!y factor)\w*|cap|installe\w*|installiert\w*|kapazitat|availab\w*|nameplate|hsl",
     "total": r"totale?s?|sum|all|gesamt|summe|somme|ensemble|national|system(?:wide)?|overall",
-    "other quantity": r"solar\w*|solaire|pv|photovolta\w*|\w*hydro|hydraulique|wasserkraft|nucle\w*|kernenergie"
-    r"|biomass\w*|(?:erd)?gas|gaz|coal|\w+kohle|lignite|oil|thermal|thermique|fossil|waste|storage|pump\w*"
-    r"|batter\w*|sonstige|prices?|preis|prix|precio|rrp|lmp|eur|exchanges?|interchange|imports?|exports?|flows?"
-    r"|net|gross|residual\w*|loss(?:es)?|curtail\w*|errors?|temp|temperatur\w*|pressure|humidity|direction|dir|dd"
-    r"|gusts?|\d+m|lat|lon|latitude|longitude|co2|min|max|mean|average|std|lower bound|upper bound|quality|flag"
-    r"|status|load factor|offset|version|index|week|weekday",
+    "other quantity": r"solar\w*|solaire|pv|photovolta\w*|\w*hydro|hydraulique|wasserkraft|nucle\w*"
+    r"|kernenergie|biomass\w*|(?:erd)?gas|gaz|coal|\w+kohle|lignite|oil|thermal|thermique|fossil|waste"
+    r"|storage|pump\w*|batter\w*|sonstige|prices?|preis|prix|precio|rrp|lmp|eur|exchanges?|interchange"
+    r"|imports?|exports?|flows?|net|gross|residual\w*|loss(?:es)?|curtail\w*|errors?|temp|temperatur\w*"
+    r"|pressure|humidity|direction|dir|dd|gusts?|\d+m|lat|lon|latitude|longitude|co2|min|max|mean|average"
+    r"|std|quality|flag|status|load factor|offset|version|index|week|weekday",
     "time": r"dates?|datum|datetime|time|timestamp|zeit|zeitstempel|horodate|fecha|(?:aaaa|yyyy|jjjj)mm\w+",
-    "end": r"end|ending|ended|\w*end(?:time|date)|ende|until|bis|fin|to$|to (?:utc|gmt|cet)",
+    "end": r"end|ending|ended|\w*end(?:time|date)|ende|until|bis|fin|to$|(?:^|valid |time |date )to \w+$",
     "start": r"start|starting|begin|beginning|from|von|anfang|beginn|debut",
     "issue time": r"publi\w+|updat\w+|creat\w+|issued?|run|modified",
     "plain": r"value|power|output|generation|production|actual|forecast|mw|gw",

@@ -99,7 +99,8 @@ def cluster_stations(
         raise InputError(f"Found {distinct} different stations. Give from 2 to {MAX_STATIONS:,}.")
     if count is not None and not 1 <= count <= distinct:
         raise InputError(
-            f"{setting('count', flag='--classes')} is {count}. Give from 1 to {distinct}, the number of different stations."
+            f"{setting('count', flag='--classes')} is {count}. Give from 1 to {distinct}, the number of "
+            "different stations."
         )
     points = StandardScaler().fit_transform(points) if standardise else points
     wanted = count or min(partition.class_count(points, seed), distinct)
@@ -170,7 +171,8 @@ def _located(stations: pd.DataFrame, coordinates: pd.DataFrame, log: Log) -> pd.
     lost = list(places.index[places["latitude"].isna()])
     if len(lost) == len(stations):
         raise InputError(
-            f"{setting('coordinates')} lists {listed(coordinates.index)}, but the stations are {listed(lost)}."
+            f"{setting('coordinates')} lists {listed(coordinates.index)}, but the stations are "
+            f"{listed(lost)}."
         )
     if lost:
         log.warn(

@@ -18,7 +18,9 @@ _FILE_FLAGS = ("wind", "demand", "wind-forecast", "demand-forecast")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     many: dict[str, Any] = {"nargs": "+", "action": "extend"}
     files: dict[str, Any] = {**many, "type": Path, "metavar": "FILE"}
-    data = parser.add_argument_group("data", "Files are CSV, xlsx, parquet, éCO2mix or DWD files, or zips or gzips.")
+    data = parser.add_argument_group(
+        "data", "Files are CSV, xlsx, parquet, éCO2mix or DWD files, or zips or gzips."
+    )
     data.add_argument("--wind", required=True, help="output in MW, capacity factors or speeds", **files)
     data.add_argument("--demand", required=True, help="demand in MW", **files)
     data.add_argument(
