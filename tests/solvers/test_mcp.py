@@ -32,6 +32,7 @@ def values(m):
         (lambda x, y: [(x >= 0, x + y >= 3), (y - 1 >= 0, y >= 0)], [2, 1]),
         (lambda x, y: [(x <= 1, x - 3 <= 0), (pyo.inequality(-1, y, 2), y + 4 * x)], [1, -1]),
         (lambda x, y: [(x >= 0, y >= 0), (x == y - 2, x)], [0, 2]),
+        (lambda x, y: [(pyo.log(x) == 1, x), (y**3 == 8, y)], [math.e, 2]),
         (lambda x, y: [(x + y >= 4, 2 * x - y >= 0), (x - y == 1, x)], [2.5, 1.5]),
         (lambda x, y: [(pyo.inequality(1, x + y, 2), x - 5), (y == x / 3, 2 * y)], [1.5, 0.5]),
         (lambda x, y: [(pyo.asin(x / 2) == 0.3, x), (pyo.sinh(y) == x, y)],

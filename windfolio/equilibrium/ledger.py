@@ -14,7 +14,6 @@ from windfolio.risk.measures import Exposure
 
 Figures = dict[str, Array]
 """By name, each an array (markets or pairs, rows)."""
-Table = Figures
 
 
 class Ledger:

@@ -9,8 +9,8 @@ from windfolio.expressions.derivative import Gradient
 from windfolio.modeling.declarations import Player
 
 _MOST_STEPS = 40
-_MET = 1e-11
-"""A constraint counts as met within this distance, as a share of the point's size."""
+_SOUGHT, _ACCEPTED = 1e-11, 1e-8
+"""Distances from a constraint, as shares of the point's size. A solution itself is only this near."""
 _LARGEST_EXCUSED_SLACK = 1e-7
 
 
@@ -38,9 +38,9 @@ class Limits:
         return slack, multiplier, bounds, slopes.reshape(count, len(x), -1)
 
     def _excess(self, x: Array, slack: Array, slopes: Array) -> tuple[Array, Array]:
-        """By how much each constraint is broken, and how much of that is rounding."""
+        """By how much each constraint is broken, and the size of its terms."""
         size = np.nan_to_num(np.abs(slopes), posinf=0.0) * (1 + np.abs(x))
-        return np.where(self._is_equation, np.abs(slack), np.maximum(-slack, 0)), _MET * size.sum(axis=1)
+        return np.where(self._is_equation, np.abs(slack), np.maximum(-slack, 0)), size.sum(axis=1)
 
     def nearby(self, values: Values, points: Array) -> Array:
         """Newton steps of least length onto the broken constraints. A point that meets them all stays."""
@@ -48,7 +48,8 @@ class Limits:
         for _ in range(_MOST_STEPS):
             x = points[:, trials]
             slack, _, bounds, slopes = self._at(values, x, trials)
-            excess, rounding = self._excess(x, slack, slopes)
+            excess, size = self._excess(x, slack, slopes)
+            rounding = _SOUGHT * size
             broken = (excess > rounding).any(axis=0) & np.isfinite(
                 slopes.sum(axis=(0, 1)) + slack.sum(axis=0)
             )
@@ -71,8 +72,8 @@ class Limits:
     def charge(self, values: Values, points: Array) -> Array:
         """Infinite outside the constraints. Within rounding of them, what that rounding could be worth."""
         slack, multiplier, _, slopes = self._at(values, points, np.arange(points.shape[1]))
-        excess, rounding = self._excess(points, slack, slopes)
-        return np.where(excess <= rounding, np.abs(multiplier) * excess, np.inf).sum(axis=0)
+        excess, size = self._excess(points, slack, slopes)
+        return np.where(excess <= _ACCEPTED * size, np.abs(multiplier) * excess, np.inf).sum(axis=0)
 
     def worth_of_slack(self, values: Values, points: Array) -> Array:
         """What a solver's small residual leaves to be gained, at a constraint that binds."""

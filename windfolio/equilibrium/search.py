@@ -12,7 +12,7 @@ from windfolio.equilibrium.deviation import QUICK, THOROUGH, Deviations
 from windfolio.errors import SolveError, argument
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.solvers.driver import solve_stages
-from windfolio.solvers.registry import Solver
+from windfolio.solvers.registry import NewtonSolver, Solver
 
 MOST_RESTARTS = 6
 _MOST_RESTARTS_UNSOLVED = 2
@@ -40,6 +40,11 @@ class Found:
     restarts: Array
     searched: bool = False
     """Whether a search, not a proof of convexity, stands behind some player's best response."""
+
+    @classmethod
+    def unjudged(cls, values: Values, solved: Array) -> "Found":
+        count = len(solved)
+        return cls(values, solved, np.zeros(count), np.full(count, -1), np.zeros(count, dtype=int))
 
     @property
     def rejected(self) -> Array:
@@ -86,20 +91,25 @@ class EquilibriumSearch:
         return float(residuals.max())
 
     def _attempt(self, values: Values, stay_near: bool) -> Found:
-        found, kinks = self._solve_and_judge(values, stay_near), self.compiled.kinks
-        if kinks is not None and len(rows := np.flatnonzero(~found.solved)):
-            start = kinks.switched_on(self.compiled.problem, take_rows(found.values, rows))
-            again = self._solve_and_judge(start, stay_near=True)
-            accepted = np.flatnonzero(again.solved & (again.deviator < 0))
-            if len(accepted):
+        kinks = self.compiled.kinks
+        if kinks is None:
+            return self._solve_and_judge(values, stay_near)
+        # Any other solver would take far longer to fail on a kink.
+        _, is_off_kinks = solve_stages(self.stages, values, NewtonSolver(with_fallback=False))
+        found = Found.unjudged(list(values), np.zeros_like(is_off_kinks))
+        if len(rows := np.flatnonzero(~is_off_kinks)):
+            start = kinks.switched_on(self.compiled.problem, take_rows(values, rows))
+            again = self._solve_and_judge(start, stay_near)
+            if len(accepted := np.flatnonzero(again.solved & (again.deviator < 0))):
                 self._merge(found, rows[accepted], again.take(accepted))
+        if len(rows := np.flatnonzero(~found.solved)):
+            self._merge(found, rows, self._solve_and_judge(take_rows(values, rows), stay_near))
         return found
 
     def _solve_and_judge(self, values: Values, stay_near: bool) -> Found:
         near = self.kept_near if stay_near else frozenset()
         values, solved = solve_stages(self.stages, values, self.solver, near)
-        count = len(solved)
-        found = Found(values, solved, np.zeros(count), np.full(count, -1), np.zeros(count, dtype=int))
+        found = Found.unjudged(values, solved)
         box = Box(self.compiled, values)
         for number, player in enumerate(self.players):
             if self._thorough or not player.is_convex(values, box):

@@ -143,6 +143,24 @@ class Prover:
                 )
         return Proofs(convexity, *findings, self._reported - unique)
 
+    def worth_solving_again(self, values: Values) -> list[int]:
+        """The variables in which a second solver could differ so as to move a reported figure.
+
+        Left out are trades that are proved to follow from the others, which are many and slow to solve.
+        """
+        problem, own = self._compiled.problem, set(self._compiled.own_variables.values())
+        wanted = set(self._reported)
+        for stage in reversed(problem.stages):
+            mine = wanted.intersection(stage.own)
+            if (
+                mine
+                and mine.isdisjoint(own)
+                and self._rules(stage.own)
+                and mine <= self._if_linear(stage, values)
+            ):
+                wanted = wanted.difference(mine).union(stage.context)
+        return sorted(position for position in wanted if position < len(self._compiled.declared.conditions))
+
     def _rules(self, positions: list[int]) -> bool:
         """Whether every equilibrium meets these conditions, and their derivatives tell how they move."""
         conditions = self._compiled.problem.conditions

@@ -12,6 +12,7 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
 from windfolio.equilibrium.reuse import MOST_REBUILDS, refuse_frozen_prices, refuse_if_rebuilt_differs, spread
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
+from windfolio.equilibrium.uniqueness import Prover
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.frontier.checks import MOST_CHECKED_PORTFOLIOS, compared, failed, other_solver
 from windfolio.frontier.evaluator import Block, Confirmation, Evaluator
@@ -153,17 +154,37 @@ class GaussianEvaluator(Evaluator):
     def _further_ledger(self) -> Ledger:
         return Ledger(self.compiled, ("shortfall_probability", "expected_cost"))
 
+    @cached_property
+    def _reported(self) -> list[int]:
+        inputs = [*self.exposure.inputs, *self._ledger.inputs, *self._further_ledger.inputs]
+        return self.compiled.reported_variables(inputs)
+
+    @cached_property
+    def _full_search(self) -> EquilibriumSearch:
+        """It also solves for what only the reported portfolios show."""
+        if self.compiled.problem.stages_for(self._reported) == self._search.stages:
+            return self._search
+        return EquilibriumSearch(self.compiled, self.solver, thorough=False, needed=self._reported)
+
     def describe(self, portfolios: Portfolios) -> list[FrontierPoint]:
         points: list[FrontierPoint] = []
         for block in self.blocks(portfolios):
-            solved = self.cost_and_risk(block)
+            solved = self.cost_and_risk(block, self._full_search)
             figures = self._ledger(solved.found.values) | self._further_ledger(solved.found.values)
             means = {name: self._mean_over_periods(rows) + 0.0 for name, rows in figures.items()}
             results = {
                 name: getattr(solved, name) for name in ("expected_cost", "risk", "risk_standard_error")
             }
             places = (self.compiled.markets, self._ledger.pairs)
-            points += points_of(self.space, block, results, means, *places, self._breached(figures))
+            variables = {
+                name: self._mean_over_periods(
+                    np.broadcast_to(solved.found.values[p], len(solved.found.solved))
+                )
+                for name, p in self.compiled.own_variables.items()
+            }
+            points += points_of(
+                self.space, block, results, means, *places, self._breached(figures), variables
+            )
         return points
 
     @cached_property
@@ -203,20 +224,23 @@ class GaussianEvaluator(Evaluator):
         sample = efficient.take(spread(len(efficient), MOST_CHECKED_PORTFOLIOS))
         periods = spread(self._periods, _MOST_CHECKED_PERIODS)
         rows = (np.arange(len(sample))[:, None] * self._periods + periods).ravel()
-        solved = take_rows(self.cost_and_risk(sample).found.values, rows)
+        solved = take_rows(self.cost_and_risk(sample, self._full_search).found.values, rows)
         try:
-            residual = self._search.confirmed_residual(solved)
+            residual = self._full_search.confirmed_residual(solved)
         except UnsolvedRowError as error:
             raise error.about(self.space.name(sample, error.row // len(periods))) from None
         if not cross_check:
             return Confirmation(residual, None, [])
         solver = make_solver(other_solver(self.solver.name))
-        search = EquilibriumSearch(self.compiled, solver, thorough=False, needed=self.exposure.inputs)
+        checked = Prover(self._full_search, self._reported).worth_solving_again(solved)
+        search = EquilibriumSearch(self.compiled, solver, False, [*self.exposure.inputs, *checked])
         try:
             again = search.find(take_rows(self.values_of(sample, self.compiled.initial_values()), rows))
         except UnsolvedRowError as error:
             return failed(residual, solver.name, self.space.name(sample, error.row // len(periods)))
-        return compared(residual, solver, len(sample), self._compared(solved), self._compared(again.values))
+        variables = {self.compiled.problem.symbols[p].name: (solved[p], again.values[p]) for p in checked}
+        answers = self._compared(solved), self._compared(again.values)
+        return compared(residual, solver, len(sample), *answers, variables)
 
     def _compared(self, values: Values) -> tuple[Array, Array, Array]:
         compiled, settings = self.compiled, self.space.settings

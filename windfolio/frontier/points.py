@@ -21,6 +21,7 @@ def points_of(
     markets: Sequence[str],
     pairs: Sequence[Route],
     breached: Mapping[str, Array],
+    variables: Mapping[str, Array] | None = None,
 ) -> Iterator[FrontierPoint]:
     """`results` are a point's own keys. `means` are a mean period's, as (markets or pairs, portfolios)."""
     by_market = {name: means[name] for name in PointMarket.model_fields if name in means}
@@ -44,6 +45,7 @@ def points_of(
                 for place, market in enumerate(markets)
             },
             trades=_trades(pairs, means["real_time_gw"][:, row]) if "real_time_gw" in means else [],
+            variables={name: column[row] for name, column in (variables or {}).items()},
             warnings=[code for code, rows in breached.items() if rows[row]],
         )
 

@@ -51,6 +51,8 @@ class FrontierPoint(Record):
     markets: dict[str, PointMarket]
     trades: list[PointTrade]
     warnings: list[str]
+    variables: dict[str, float] = Field(default_factory=dict)
+    """Those that the model file adds."""
     one_more_turbine: dict[str, TurbineEffect] | None = None
     """By cluster. Only the picks have it."""
 
@@ -94,6 +96,8 @@ class CrossCheck(Record):
     largest_reserve_difference_gw: float
     largest_relative_cost_difference: float
     largest_relative_risk_difference: float
+    largest_relative_variable_difference: float | None = None
+    """In any variable that moves a reported figure, as a share of its size, or of 1 if that is less."""
 
 
 class Optimisation(Record):

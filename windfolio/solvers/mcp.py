@@ -1,6 +1,7 @@
 """Solve a plain `pyomo.mpec` model, which has nothing to do with wind or games."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pyomo.core as pyo
@@ -17,6 +18,8 @@ from windfolio.solvers.registry import make_solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, natural_residual
 
 _LARGEST_RESIDUAL = ACCEPTED_ERROR * STEEPEST_ACCEPTED_SLOPE
+# The default start, zero, is often where a function is undefined or has no slope.
+_START_SHIFTS = (0.0, 1.0)
 
 
 def solve_mcp(model: pyo.Block, solver: str = "newton") -> float:
@@ -48,16 +51,16 @@ def solve_mcp(model: pyo.Block, solver: str = "newton") -> float:
     square, chosen = _SquareSystem(model), make_solver(solver)
     least = np.inf
     # Bounds that only the variables state guide the solver, but must not hold up the solution.
-    for conditions in square.variants():
+    for conditions, shift in product(square.variants(), _START_SHIFTS):
         problem = Problem(conditions, square.parameters)
-        start = square.start(problem)
+        start = square.start(problem, shift)
         # Stage by stage is faster, but an early stage may settle on a point that leaves a later one none.
         whole = [[problem.stage_of(list(range(len(conditions))))]] if len(problem.stages) > 1 else []
         for stages in (problem.stages, *whole):
             values, solved = solve_stages(stages, start, chosen)
             residual = square.residual(problem, values)
             least = min(least, residual)
-            if solved.all() and residual <= _LARGEST_RESIDUAL:
+            if residual == 0 or (solved.all() and residual <= _LARGEST_RESIDUAL):
                 for variable in square.variables:
                     variable.set_value(float(values[problem.position(variable)][0]), skip_validation=True)
                 return residual
@@ -131,7 +134,9 @@ class _SquareSystem:
                 f"the model has {len(self.variables)} variables that are not fixed, and {len(self._stated)} "
                 "conditions and equations. A complementarity problem needs as many of each."
             )
-        held = [[key for key in self._held_by(equation) if key in left] for equation in equations]
+        # In the model's order, as a set of ids has another order in each run.
+        order = {key: place for place, key in enumerate(left)}
+        held = [sorted(self._uses(equation) & left.keys(), key=order.__getitem__) for equation in equations]
         picks = matched(held)
         owners = [None if pick is None else left.pop(held[row][pick]) for row, pick in enumerate(picks)]
         for equation, owner in zip(equations, owners, strict=True):
@@ -139,21 +144,15 @@ class _SquareSystem:
                 Condition(left.popitem()[1] if owner is None else owner, equation, None, None)
             )
 
-    def _held_by(self, expression: Expr) -> list[int]:
-        """In the order of first use, as a set's order would change from run to run."""
-        order: dict[int, None] = {}
-        Uses(lambda symbol: order.setdefault(id(symbol)) or 0)(expression)
-        return list(order)
-
     def variants(self) -> list[list[Condition]]:
         bounded = list(map(_within_own_bounds, self._conditions))
         return [bounded] if bounded == self._conditions else [bounded, self._conditions]
 
-    def start(self, problem: Problem) -> Values:
+    def start(self, problem: Problem, shift: float) -> Values:
         values = problem.initial_values()
         for x in self.variables:
             values[problem.position(x)] = np.clip(
-                values[problem.position(x)], *Condition(x, 0.0, *x.bounds).bounds()
+                values[problem.position(x)] + shift, *Condition(x, 0.0, *x.bounds).bounds()
             )
         for side, body in self._sides:
             values[problem.position(side)] = np.nan_to_num(

@@ -4,6 +4,8 @@ The plain method works on the natural residual and backtracks on its norm. Rows 
 again on a smoothed residual (Chen, Harker, Kanzow and Smale), whose smoothing shrinks as they converge.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from windfolio.arrays import Array
@@ -46,75 +48,122 @@ def _squared_norm(residual: Array) -> Array:
     return np.einsum("ij,ij->j", residual, residual)
 
 
-def _iterate(whole: System, start: Array, smooth: bool) -> tuple[Array, Array]:
-    """Each pass evaluates every open row once: at its new full step, or at half its refused one."""
-    pattern, count = whole.stage.pattern, max(whole.rows, start.shape[1])
-    shortest_step = _SMOOTH_SHORTEST_STEP if smooth else _PLAIN_SHORTEST_STEP
-    result, solved = np.empty((len(start), count)), np.zeros(count, dtype=bool)
-    system, open_rows, x = whole, np.arange(count), start
-    base, step, length, base_merit = start, np.zeros_like(start), np.ones(count), np.full(count, np.inf)
-    scale = smoothing = np.ones(1)
-    for evaluation in range(_SMOOTH_EVALUATIONS if smooth else _PLAIN_EVALUATIONS):
-        # F may be undefined outside the bounds, so there it continues along its tangent.
-        inside = system.clip(x)
+@dataclass
+class _Trial:
+    """The point that each open row has just tried."""
+
+    x: Array
+    inside: Array
+    """x, clipped to its bounds."""
+    function: Array
+    jacobian: Array
+    scale: Array
+    """What F is divided by: its slopes at the start."""
+    scaled: Array
+    residual: Array
+    merit: Array
+    """The squared norm of the residual, which the line search brings down."""
+
+    @classmethod
+    def at(cls, system: System, x: Array, scale: Array | None) -> "_Trial":
+        pattern, inside = system.stage.pattern, system.clip(x)
         function, jacobian = system.evaluate(inside)
-        left_the_box = (inside != x).any()
-        extended = function + pattern.times(jacobian, x - inside) if left_the_box else function
-        if evaluation == 0:
+        if scale is None:
             scale = pattern.slopes(jacobian)
             scale[scale == 0] = 1.0
+        # F may be undefined outside the bounds, so there it continues along its tangent.
+        extended = function + pattern.times(jacobian, x - inside) if (inside != x).any() else function
         scaled = extended / scale
         residual = signed_residual(x, scaled, system.lower, system.upper)
-        merit = _squared_norm(residual)
+        return cls(x, inside, function, jacobian, scale, scaled, residual, _squared_norm(residual))
 
-        converged = near = merit <= _NEAR_SQUARED
-        if near.any():
-            error = scaled_error(inside, function, pattern.slopes(jacobian), system.lower, system.upper)
-            converged = error <= TARGET_ERROR
+    def has_converged(self, system: System) -> Array:
+        slopes = system.stage.pattern.slopes(self.jacobian)
+        return scaled_error(self.inside, self.function, slopes, system.lower, system.upper) <= TARGET_ERROR
+
+    def keep(self, rows: Array) -> None:
+        """Narrow down what the next step is computed from."""
+        for name in ("x", "jacobian", "scale", "scaled", "residual", "merit"):
+            setattr(self, name, take_columns(getattr(self, name), rows))
+
+
+@dataclass
+class _LineSearch:
+    """Each open row's last accepted point, its merit, and the share of the step from there that is tried."""
+
+    base: Array
+    merit: Array
+    step: Array
+    length: Array
+
+    def accepts(self, merit: Array) -> Array:
+        return merit <= (1 - _SUFFICIENT_DECREASE * self.length) * self.merit
+
+    def is_exhausted(self, shortest_step: float) -> Array:
+        """There is no shorter step to try, or the start itself was no number."""
+        return (self.length <= shortest_step) | np.isinf(self.merit)
+
+    def advance(self, accepted: Array, x: Array, merit: Array, step: Array) -> Array:
+        """The next point: a full step from an accepted one, or else half the refused step."""
+        if accepted.all():
+            self.base, self.merit, self.step, self.length = x, merit, step, np.ones(len(accepted))
+            return x + step
+        self.base, self.step = np.where(accepted, x, self.base), np.where(accepted, step, self.step)
+        self.merit, self.length = (
+            np.where(accepted, merit, self.merit),
+            np.where(accepted, 1.0, self.length / 2),
+        )
+        return self.base + self.length * self.step
+
+    def keep(self, rows: Array) -> None:
+        for name, table in vars(self).items():
+            setattr(self, name, take_columns(table, rows))
+
+
+def _iterate(whole: System, start: Array, smooth: bool) -> tuple[Array, Array]:
+    """Each pass tries one point in every open row, closes the rows that are finished, and picks the next."""
+    count = max(whole.rows, start.shape[1])
+    shortest_step = _SMOOTH_SHORTEST_STEP if smooth else _PLAIN_SHORTEST_STEP
+    result, solved = np.empty((len(start), count)), np.zeros(count, dtype=bool)
+    system, open_rows = whole, np.arange(count)
+    search = _LineSearch(start, np.full(count, np.inf), np.zeros_like(start), np.ones(count))
+    x, scale, smoothing = start, None, np.ones(1)
+    for evaluation in range(_SMOOTH_EVALUATIONS if smooth else _PLAIN_EVALUATIONS):
+        trial = _Trial.at(system, x, scale)
+        near = trial.merit <= _NEAR_SQUARED
+        converged = trial.has_converged(system) if near.any() else near
         if smooth:
             if evaluation == 0:
-                smoothing = np.maximum(np.abs(residual).max(axis=0), 1e-3)
-            merit = _squared_norm(_smoothed(system, x, scaled, smoothing)[0])
-        accepted = merit <= (1 - _SUFFICIENT_DECREASE * length) * base_merit
+                smoothing = np.maximum(np.abs(trial.residual).max(axis=0), 1e-3)
+            trial.merit = _squared_norm(_smoothed(system, x, trial.scaled, smoothing)[0])
+        accepted = search.accepts(trial.merit)
         # A refusal this near a solution means that rounding has taken over.
-        stalled = ~accepted & ((length <= shortest_step) | near | np.isinf(base_merit))
+        stalled = ~accepted & (search.is_exhausted(shortest_step) | near)
 
-        finished = converged | stalled
-        if finished.any():
+        if (finished := converged | stalled).any():
             leaving, staying = np.flatnonzero(finished), np.flatnonzero(~finished)
-            last = np.where(converged, inside, system.clip(base)) if stalled.any() else inside
-            if len(leaving) == count == last.shape[1]:
+            last = (
+                np.where(converged, trial.inside, system.clip(search.base)) if stalled.any() else trial.inside
+            )
+            if len(leaving) == count == last.shape[1]:  # The usual end, which needs no copying.
                 result, solved = last, converged
                 break
             result[:, open_rows[leaving]] = take_columns(last, leaving)
             solved[open_rows[leaving]] = converged[leaving]
-            system, open_rows = system.take(staying), open_rows[staying]
             if not len(staying):
                 break
-            x, base, step, scaled, residual, jacobian, scale = (
-                take_columns(table, staying) for table in (x, base, step, scaled, residual, jacobian, scale)
-            )
-            length, merit, base_merit, accepted, smoothing = (
-                take_columns(line, staying) for line in (length, merit, base_merit, accepted, smoothing)
-            )
+            system, open_rows = system.take(staying), open_rows[staying]
+            accepted, smoothing = take_columns(accepted, staying), take_columns(smoothing, staying)
+            trial.keep(staying)
+            search.keep(staying)
 
         if smooth:
-            on_path = accepted & (merit <= len(x) * smoothing**2)
-            smoothing = np.where(on_path, _SMOOTHING_CUT * smoothing, smoothing)
-            residual, weight = _smoothed(system, x, scaled, smoothing)
-            merit = _squared_norm(residual)
-            new_step = pattern.solve(jacobian, scale, weight, -residual)
+            step, merit, smoothing = _smoothed_step(system, trial, accepted, smoothing)
         else:
-            new_step = _plain_step(system, x, scaled, residual, jacobian, scale)
-        if accepted.all():
-            base, step, length, base_merit = x, new_step, np.ones(len(open_rows)), merit
-            x = base + step
-        else:
-            base, step = np.where(accepted, x, base), np.where(accepted, new_step, step)
-            length, base_merit = np.where(accepted, 1.0, length / 2), np.where(accepted, merit, base_merit)
-            x = base + length * step
+            step, merit = _plain_step(system, trial), trial.merit
+        x, scale = search.advance(accepted, trial.x, merit, step), trial.scale
     else:
-        result[:, open_rows] = system.clip(base)
+        result[:, open_rows] = system.clip(search.base)
 
     doubtful = np.flatnonzero(~solved)
     if len(doubtful):
@@ -122,14 +171,30 @@ def _iterate(whole: System, start: Array, smooth: bool) -> tuple[Array, Array]:
     return result, solved
 
 
-def _plain_step(
-    system: System, x: Array, scaled: Array, residual: Array, jacobian: Array, scale: Array
-) -> Array:
-    pattern = system.stage.pattern
+def _smoothed_step(
+    system: System, trial: _Trial, accepted: Array, smoothing: Array
+) -> tuple[Array, Array, Array]:
+    """The step, merit and smoothing. Rows that have all but solved their smoothed problem get less of it."""
+    on_path = accepted & (trial.merit <= len(trial.x) * smoothing**2)
+    smoothing = np.where(on_path, _SMOOTHING_CUT * smoothing, smoothing)
+    residual, weight = _smoothed(system, trial.x, trial.scaled, smoothing)
+    step = system.stage.pattern.solve(trial.jacobian, trial.scale, weight, -residual)
+    return step, _squared_norm(residual), smoothing
+
+
+def _plain_step(system: System, trial: _Trial) -> Array:
+    """Variables that F presses against a bound go there, and the free ones solve their linearised F = 0."""
+    pattern, x, scaled, jacobian, scale = (
+        system.stage.pattern,
+        trial.x,
+        trial.scaled,
+        trial.jacobian,
+        trial.scale,
+    )
     free = scaled < x - system.lower
     if system.has_upper:
         free &= scaled > x - system.upper
-    rhs = -residual
+    rhs = -trial.residual
     if system.stage.constant_jacobian is None:
         step = pattern.solve(jacobian, scale, free.astype(float), rhs)
     else:

@@ -41,6 +41,10 @@ class NlpSolver:
 
     def _solve_row(self, system: System, start: Array, local: bool) -> Array:
         best = start = system.clip(start)
+        # Where F is zero whatever its variable does, no solver has a reason to move it.
+        rested = system.flat_ones_at_bounds(start)
+        if (rested != start).any() and system.is_solved(rested)[0]:
+            return rested
         if local:
             # An interior-point method forgets its start, and would go back to the point being escaped.
             best = self._polish(system, start)

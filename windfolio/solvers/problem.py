@@ -24,7 +24,7 @@ from scipy.sparse.csgraph import connected_components
 from windfolio.arrays import Array
 from windfolio.expressions.compiled import Graph, Kernel, Values, row_count
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
-from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Fold, Uses
+from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Fold, Uses, is_variable
 from windfolio.solvers.components import ComponentError
 from windfolio.solvers.conditions import Condition, read_conditions
 from windfolio.solvers.residual import natural_residual
@@ -72,6 +72,8 @@ class Problem:
 
     def position(self, symbol: Expr) -> int:
         if id(symbol) not in self._positions:
+            if not is_variable(symbol):
+                raise ComponentError(symbol, f"{symbol.name} has no value in this model. Give it one.")
             raise ComponentError(
                 symbol,
                 f"the variable {symbol.name} is left unpaired. "

@@ -117,6 +117,14 @@ class System:
     def is_solved(self, x: Array, function: Array | None = None) -> Array:
         return self.error(x, STEEPEST_ACCEPTED_SLOPE, function) <= ACCEPTED_ERROR
 
+    def flat_ones_at_bounds(self, x: Array) -> Array:
+        """Each variable whose F is zero and has no slope goes to its nearer bound, where it is solved."""
+        function, jacobian = self.evaluate(x)
+        nearer = np.where(x - self.lower <= self.upper - x, self.lower, self.upper)
+        return np.where(
+            (function == 0) & (self.stage.pattern.slopes(jacobian) == 0) & np.isfinite(nearer), nearer, x
+        )
+
     def moved_inside(self, x: Array) -> Array:
         """A start clear of the bounds, where a function may be singular."""
         margin = np.minimum(1.0, (self.upper - self.lower) / 2)

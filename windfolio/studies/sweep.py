@@ -66,7 +66,7 @@ def sweep(
         keys=list(vary),
         points=points,
         warnings=[*_idle_keys(points, list(vary), frontier), *_counted_warnings(points)],
-    ).with_inputs(Inputs(scenario, model_file.text))
+    ).with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
 
 
 @contextmanager
