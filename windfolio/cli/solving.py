@@ -67,12 +67,13 @@ def _frontier(
 ) -> Frontier:
     checkpoint = args.checkpoint or (folder and folder / CHECKPOINT_FILE)
     first_call = True
-    with progress_bar("Portfolios") as draw:
+    steps = "portfolios" if scenario.portfolio and scenario.portfolio.levels else "searches"
+    with progress_bar(steps.capitalize()) as draw:
 
         def progress(done: int, total: int) -> None:
             nonlocal first_call
             if first_call and done:
-                print_note(f"Resuming from {checkpoint}, after {done:,} of {total:,} portfolios.")
+                print_note(f"Resuming from {checkpoint}, after {done:,} of {total:,} {steps}.")
             first_call = False
             draw(done, total)
 

@@ -23,5 +23,8 @@ def print_summary(summary: Summary) -> None:
 
 
 def _wrapped(text: str) -> str:
-    lines = text.split("\n")
-    return "\n".join(textwrap.fill(x, _WIDTH, break_long_words=False, break_on_hyphens=False) for x in lines)
+    wrapper, lines = textwrap.TextWrapper(_WIDTH, break_long_words=False, break_on_hyphens=False), []
+    for line in text.split("\n"):
+        wrapper.subsequent_indent = "    " * line.startswith(" ")
+        lines.append(wrapper.fill(line))
+    return "\n".join(lines)

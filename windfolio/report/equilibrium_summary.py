@@ -4,7 +4,7 @@ import numpy as np
 
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium, WindValue
-from windfolio.report.money import span
+from windfolio.report.money import money, span
 from windfolio.report.text_table import (
     Column,
     Summary,
@@ -33,7 +33,7 @@ MAIN_MARKET_FIGURES = (
     "expected_cost",
 )
 _MOST_MARKET_COLUMNS = 6
-_MOST_NAMES = 6
+_MOST_NAMES = 3
 _SIDE_BY_SIDE = ("reserve_gw", "real_time_net_export_gw", "real_time_price", "expected_cost")
 _FINDINGS = {"local": "at this point only"}
 
@@ -54,7 +54,7 @@ def equilibrium_summary(result: Equilibrium) -> Summary:
     ]
     summary += [table.cut() for table in tables if table]
     certificate = findings_text("Certificate", equilibrium_certificate(result))
-    summary.append("\n  ".join([certificate, *result.certificate.not_proved]))
+    summary.append("\n  ".join([certificate, *(f"Not proved: {claim}" for claim in result.certificate.not_proved)]))
     return summary + ([starts] if (starts := starts_table(result)) else [])
 
 
@@ -142,9 +142,10 @@ def equilibrium_certificate(result: Equilibrium) -> dict[str, str]:
         "Largest gain by deviating alone": f"{certificate.largest_deviation_gain:.1e} k€{restarts}",
         "Convex costs (Prop. 4)": certificate.convexity,
         "Uniqueness": certificate.uniqueness,
-        "By diagonal dominance (Prop. 5 and 8)": certificate.diagonal_dominance,
-        "By the P-matrix form": certificate.p_matrix,
     }
+    if not result.hours:
+        findings["By diagonal dominance (Prop. 5 and 8)"] = certificate.diagonal_dominance
+        findings["By the P-matrix form"] = certificate.p_matrix
     for label, names in (
         ("Proved unique", certificate.unique_variables if certificate.unproved_variables else None),
         ("Not proved unique", certificate.unproved_variables),
@@ -155,7 +156,7 @@ def equilibrium_certificate(result: Equilibrium) -> dict[str, str]:
             findings[label] = ", ".join(names[:_MOST_NAMES]) + more
     if (gain := certificate.largest_gain_with_reaction) is not None:
         player = certificate.player_gaining_with_reaction
-        findings["Largest gain once those react"] = f"{gain:.3g} k€" + (f", for {player}" if player else "")
+        findings["Largest gain once those react"] = f"{money(gain)} an hour" + (f", for {player}" if player else "")
     if result.regime_probability is not None:
         findings["Probability of the anticipated trade regime"] = f"{result.regime_probability:.2f}"
     return {label: _FINDINGS.get(text, text) for label, text in findings.items()}

@@ -49,6 +49,7 @@ class _Weeks:
         weeks, self._hour = np.divmod((times.astype("datetime64[h]") - _A_MONDAY).astype(int), _WEEK_HOURS)
         numbers, self._week = np.unique(weeks, return_inverse=True)
         self.mondays = np.datetime_as_string(_A_MONDAY + _WEEK_HOURS * numbers, "D").tolist()
+        self.hour_counts = np.bincount(self._week)
         self.shown = spread(len(numbers), max(2, MOST_VALUES // (_WEEK_HOURS * series_count)))
 
     def laid_out(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -58,7 +59,7 @@ class _Weeks:
         return grid[self.shown].ravel()
 
     def percents(self, holds: NDArray[Any]) -> list[int]:
-        shares = np.bincount(self._week, holds) / np.bincount(self._week)
+        shares = np.bincount(self._week, holds) / self.hour_counts
         return list(map(round, (100 * shares).tolist()))
 
 
@@ -75,6 +76,7 @@ def hours_data(result: Equilibrium) -> dict[str, Any]:
     if "time" in result.by_hour:
         weeks = _Weeks(np.asarray(result.by_hour["time"]), len(STAGES) * (len(markets) + len(links)))
         data |= {"mondays": weeks.mondays, "shown_weeks": weeks.shown.tolist()}
+        data["first_full_week"] = int(weeks.hour_counts[weeks.shown].argmax())
     else:
         # Drawn hours have no order of their own, so they are lined up by what sets them apart.
         error_gw = np.sum([result.by_hour[f"error_gw[{market}]"] for market in markets], axis=0)

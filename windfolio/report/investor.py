@@ -103,7 +103,7 @@ class InvestorTerms:
             for kind in ("cost", "risk")
         }
         columns = [
-            money_column(f"{label}: {kind}", sums, scales[kind], signed=True)
+            money_column(f"{label}:\n{kind}", sums, scales[kind], signed=True)
             for (label, kind), sums in changes.items()
         ]
         note = "Each change counts the turbine's own cost and the markets' reaction, and ignores the limits."
@@ -136,7 +136,7 @@ class InvestorTerms:
             return f"{first} It is also the safest, so there is no trade-off to make."
         dearer, safer = safest.expected_cost - cheapest.expected_cost, self.risk(cheapest) - self.risk(safest)
         name = "safest" if any(safest.turbines.values()) else "safest, which builds nothing,"
-        return f"{first} The {name} costs {money(dearer)} more, and has {money(safer)} less risk."
+        return f"{first} The {name} costs {money(dearer)} more than the cheapest, and has {money(safer)} less risk."
 
     def method(self) -> str:
         """How the efficient portfolios were found, and so how far they can be trusted to be the best."""

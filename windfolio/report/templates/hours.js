@@ -17,8 +17,10 @@ function unpacked(series, first = 0, count = Infinity) {
 }
 
 const lineColour = (place) => LINE_COLOURS[place % LINE_COLOURS.length];
+// Coupled markets often share a price, so each line is thinner than the one that it may cover.
+const lineWidth = (order, count) => 1.3 + Math.min(1.1, 3 / count) * (count - 1 - order);
 const marketName = (market, most = 18) => plotText(shortened(DATA.markets[market], most));
-const linkName = ({ ends }, most, arrow = "→") => ends.map((market) => marketName(market, most)).join(` ${arrow} `);
+const linkName = ({ ends }, most) => ends.map((market) => marketName(market, most)).join(" → ");
 const chosenStage = () => HOURS.stages[byId("hours-stage").selectedIndex];
 
 // The places of the markets and links to draw.
@@ -31,9 +33,9 @@ function chosenPart() {
 
 function drawDurationCurves() {
   const stage = chosenStage();
-  const traces = chosenPart().markets.map((market) => {
+  const traces = chosenPart().markets.map((market, order, { length }) => {
     const y = unpacked(stage.curves[market]);
-    return { name: marketName(market), y, x0: 0, dx: 100 / (y.length - 1), mode: "lines", line: { color: lineColour(market), width: 1.8 } };
+    return { name: marketName(market), y, x0: 0, dx: 100 / (y.length - 1), mode: "lines", line: { color: lineColour(market), width: lineWidth(order, length) } };
   });
   return plot(byId("duration-chart"), traces, {
     height: 340,
@@ -56,14 +58,16 @@ function drawWeek() {
     byId("earlier").setAttribute("aria-disabled", week === 0);
     byId("later").setAttribute("aria-disabled", week === HOURS.shown_weeks.length - 1);
   }
-  const style = (color) => ({ x, mode: HOURS.mondays ? "lines" : "markers", line: { color, width: 1.6 }, marker: { color, size: 4 } });
-  const prices = markets.map((market) => ({
-    ...style(lineColour(market)), name: marketName(market), y: part(stage.prices[market]), hovertemplate: "%{y:,.4~r} €/MWh",
+  const mode = HOURS.mondays ? "lines" : "markers";
+  const style = (color, width) => ({ x, mode, line: { color, width }, marker: { color, size: 2 + 1.5 * width } });
+  const prices = markets.map((market, order) => ({
+    ...style(lineColour(market), lineWidth(order, markets.length)),
+    name: marketName(market), y: part(stage.prices[market]), hovertemplate: "%{y:,.4~r} €/MWh",
   }));
-  const flows = links.map((link, order) => {
+  const flows = links.map((link) => {
     const flowGw = part(stage.flows[link]);
     return {
-      ...style(lineColour(LINE_COLOURS.length - 1 - (order % LINE_COLOURS.length))), name: linkName(HOURS.links[link], 10), yaxis: "y2",
+      ...style(lineColour(DATA.markets.length + link), 1.6), name: linkName(HOURS.links[link], 10), yaxis: "y2",
       y: flowGw.map((gw) => (gw === null ? null : (100 * gw) / HOURS.links[link].capacity)),
       customdata: flowGw, hovertemplate: "%{customdata:.2f} GW",
     };
@@ -77,7 +81,7 @@ function drawWeek() {
     hoversubplots: "axis",
     xaxis: { ...along, anchor: links.length ? "y2" : "y" },
     yaxis: axis(`${stage.name} (€/MWh)`, { domain: [links.length ? 0.46 : 0, 1] }),
-    yaxis2: axis("Flow over capacity", { domain: [0, 0.4], range: [-108, 108], tickvals: [-100, 0, 100], ticksuffix: "%" }),
+    yaxis2: axis("Flow (% of capacity)", { domain: [0, 0.4], range: [-108, 108], tickvals: [-100, 0, 100] }),
   }, true);
 }
 
@@ -107,7 +111,7 @@ function drawBinding() {
     zmin: 0, zmax: 100, colorscale: [[0, "#f5f7fa"], [1, COLOURS.ink]], showscale: false, ygap: 3,
     hovertemplate: "Week from %{x}: full in %{z}% of hours<extra></extra>",
   };
-  const xaxis = axis("Week", { type: "category", nticks: 5, tickangle: 0, showgrid: false, fixedrange: true });
+  const xaxis = axis("Week", { type: "category", nticks: isNarrow(byId("binding-weeks")) ? 3 : 5, tickangle: 0, showgrid: false, fixedrange: true });
   return plot(byId("binding-weeks"), [weeks], { ...layout(byId("binding-weeks")), xaxis });
 }
 
