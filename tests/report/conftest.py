@@ -96,6 +96,9 @@ SCENARIOS = {
     "cross_entropy": lambda: illustrative(
         {"portfolio.estimator": "cross_entropy", "portfolio.samples": 1000, "portfolio.levels": [0, 1000]}
     ),
+    "optimised": lambda: illustrative(
+        {"portfolio.levels": None, "portfolio.max_turbines": 3000, "portfolio.points": 5}
+    ),
     "sampled": lambda: illustrative({"portfolio.levels": list(range(0, 3000, 250))}),
 }
 

@@ -147,6 +147,7 @@ def test_names_stay_text_in_the_page_and_its_charts(run, open_report, hostile_na
         ("coupled", "no bilateral trades"),
         ("series", "means over 4 periods"),
         ("cross_entropy", "± 1 standard error"),
+        ("optimised", "a better portfolio may exist"),
         ("sampled", "Sample of 20,000 of 20,736 portfolios"),
     ],
 )

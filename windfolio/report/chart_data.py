@@ -35,12 +35,18 @@ def _rounded(values: Iterable[Any], decimals: int | None = None) -> list[float]:
 
 def _network(markets: Sequence[str], outcome: Equilibrium | FrontierPoint) -> dict[str, Any]:
     """Prices by market, and each trade as (seller, buyer, GW) in the direction that it flows."""
+    # Over a history, real-time trades nearly cancel out, and the day-ahead market is the one to see.
+    stage = "day_ahead" if isinstance(outcome, Equilibrium) and "time" in outcome.by_hour else "real_time"
     trades = []
     for trade in outcome.trades:
-        ends = [markets.index(trade.from_market), markets.index(trade.to_market)]
-        if abs(trade.real_time_gw) > _LEAST_DRAWN_GW:
-            trades.append([*(ends if trade.real_time_gw > 0 else ends[::-1]), abs(trade.real_time_gw)])
-    return {"prices": [outcome.markets[name].real_time_price for name in markets], "trades": trades}
+        ends, flow_gw = (
+            [markets.index(trade.from_market), markets.index(trade.to_market)],
+            getattr(trade, f"{stage}_gw"),
+        )
+        if abs(flow_gw) > _LEAST_DRAWN_GW:
+            trades.append([*(ends if flow_gw > 0 else ends[::-1]), abs(flow_gw)])
+    prices = [getattr(outcome.markets[name], f"{stage}_price") for name in markets]
+    return {"stage": stage.replace("_", "-"), "prices": prices, "trades": trades}
 
 
 def _series(series: PeriodSeries) -> dict[str, Any]:

@@ -65,17 +65,17 @@ def _write_hours(path: Path, by_hour: dict[str, Any]) -> None:
 
 
 def read_hours(path: Path, equilibrium: Equilibrium) -> dict[str, Any]:
-    import pandas as pd
-
     try:
-        frame = pd.read_csv(path, float_precision="round_trip")
-        if "time" in frame:
-            frame["time"] = pd.to_datetime(frame["time"], format="ISO8601").dt.tz_localize(None)
-    except ValueError:
+        with path.open(encoding="utf-8", newline="") as stream:
+            first, *names = next(csv.reader(stream), [])
+            row_type = [("label", "U19"), ("figures", float, (len(names),))]  # 19 leaves off a time's Z
+            rows = np.loadtxt(stream, row_type, delimiter=",", ndmin=1)
+        labels = rows["label"].astype("datetime64[s]" if first == "time" else int)
+    except (ValueError, csv.Error):
         raise damaged(path) from None
-    if len(frame) != equilibrium.hours:
+    if len(rows) != equilibrium.hours:
         raise damaged(path)
-    return {str(name): column.to_numpy() for name, column in frame.items()}
+    return {first: labels, **dict(zip(names, rows["figures"].T, strict=True))}
 
 
 def _periods_frame(series: PeriodSeries) -> "pd.DataFrame":

@@ -142,6 +142,20 @@ def _equilibrium_figures(result: Equilibrium) -> _Figures:
     }
 
 
+def _farthest_hours(first: Equilibrium, second: Equilibrium) -> tuple[_Figures, _Figures]:
+    """Each hourly figure in the shared hour where it differs most. Means alone could hide a change."""
+    one: _Figures = {}
+    other: _Figures = {}
+    if first.by_hour and second.by_hour and ("time" in first.by_hour) == ("time" in second.by_hour):
+        left, right = first.hours_frame().align(second.hours_frame(), join="inner")
+        for name, hour in (left - right).abs().idxmax().items() if len(left) else ():
+            label = (
+                f"{name} at {hour:%Y-%m-%d %H:%M}" if "time" in first.by_hour else f"{name} in hour {hour}"
+            )
+            one[label], other[label] = float(left[name][hour]), float(right[name][hour])
+    return one, other
+
+
 def _comparison_figures(saved: SavedResults) -> _Figures:
     return {
         attempt.name: _equilibrium_figures(attempt.equilibrium) if attempt.equilibrium else attempt.status
@@ -201,7 +215,10 @@ def differences(first: SavedResults, second: SavedResults) -> Differences:
     equilibrium = frontier = comparison = None
     differ = []
     if first.equilibrium and second.equilibrium:
-        equilibrium = _figure_changes(*map(_equilibrium_figures, (first.equilibrium, second.equilibrium)))
+        one, other = _farthest_hours(first.equilibrium, second.equilibrium)
+        equilibrium = _figure_changes(
+            _equilibrium_figures(first.equilibrium) | one, _equilibrium_figures(second.equilibrium) | other
+        )
         differ.append(bool(equilibrium))
     if first.frontier and second.frontier:
         frontier = _frontier_changes(first.frontier, second.frontier)

@@ -1,5 +1,7 @@
 """An equilibrium, or several side by side, in a page of text."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from windfolio.equilibrium.compare import Comparison
@@ -54,7 +56,9 @@ def equilibrium_summary(result: Equilibrium) -> Summary:
     ]
     summary += [table.cut() for table in tables if table]
     certificate = findings_text("Certificate", equilibrium_certificate(result))
-    summary.append("\n  ".join([certificate, *(f"Not proved: {claim}" for claim in result.certificate.not_proved)]))
+    summary.append(
+        "\n  ".join([certificate, *(f"Not proved: {claim}" for claim in result.certificate.not_proved)])
+    )
     return summary + ([starts] if (starts := starts_table(result)) else [])
 
 
@@ -156,7 +160,9 @@ def equilibrium_certificate(result: Equilibrium) -> dict[str, str]:
             findings[label] = ", ".join(names[:_MOST_NAMES]) + more
     if (gain := certificate.largest_gain_with_reaction) is not None:
         player = certificate.player_gaining_with_reaction
-        findings["Largest gain once those react"] = f"{money(gain)} an hour" + (f", for {player}" if player else "")
+        findings["Largest gain once those react"] = f"{money(gain)} an hour" + (
+            f", for {player}" if player else ""
+        )
     if result.regime_probability is not None:
         findings["Probability of the anticipated trade regime"] = f"{result.regime_probability:.2f}"
     return {label: _FINDINGS.get(text, text) for label, text in findings.items()}
@@ -187,14 +193,18 @@ def comparison_summary(comparison: Comparison) -> Summary:
         [
             one.name,
             one.status,
-            one.equilibrium.engine if one.equilibrium else "–",
+            one.equilibrium.engine if one.equilibrium else "-",
             _short(one.residual, ".1e"),
             _short(one.seconds, ".2f"),
             *[_short(one.largest_difference_gw, ".1e")] * of_solvers,
         ]
         for one in comparison.attempts
     ]
-    failures = [f"{one.name}: {one.status}: {one.message}" for one in comparison.attempts if one.message]
+    names_by_failure = defaultdict(list)
+    for one in comparison.attempts:
+        if one.message:
+            names_by_failure[f"{one.status}: {one.message}"].append(one.name)
+    failures = [f"{', '.join(names)}: {failure}" for failure, names in names_by_failure.items()]
     if of_solvers:
         verdict = "They disagree." if comparison.warnings else "They agree." if len(solved) > 1 else ""
         note = f"Differences are from {next(iter(solved))}. {verdict}"

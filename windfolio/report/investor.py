@@ -136,7 +136,8 @@ class InvestorTerms:
             return f"{first} It is also the safest, so there is no trade-off to make."
         dearer, safer = safest.expected_cost - cheapest.expected_cost, self.risk(cheapest) - self.risk(safest)
         name = "safest" if any(safest.turbines.values()) else "safest, which builds nothing,"
-        return f"{first} The {name} costs {money(dearer)} more than the cheapest, and has {money(safer)} less risk."
+        trade = f"costs {money(dearer)} more than the cheapest, and has {money(safer)} less risk"
+        return f"{first} The {name} {trade}."
 
     def method(self) -> str:
         """How the efficient portfolios were found, and so how far they can be trusted to be the best."""

@@ -15,6 +15,7 @@ from windfolio.report.csv_files import is_sampled
 from windfolio.report.investor import InvestorTerms
 from windfolio.report.provenance import Provenance, portable_scenario_text
 from windfolio.report.scenario_summary import input_tables
+from windfolio.scenario.hours import hours_of
 
 
 def _plotly_script() -> str:
@@ -74,6 +75,7 @@ def write_report(
         scenario=provenance.scenario,
         scenario_text=portable_scenario_text(provenance),
         model_text=provenance.model_text,
+        credits=hours_of(provenance.scenario).credits if provenance.scenario.history else (),
         versions=provenance.versions,
         equilibrium=equilibrium,
         frontier=frontier,

@@ -1,4 +1,4 @@
-// The markets on a ring, with their real-time prices and trades.
+// The markets on a ring, with their prices and trades.
 "use strict";
 
 const MOST_LARGE_NODES = 6;
@@ -78,11 +78,11 @@ function arrow([seller, buyer, gw], largest, layout) {
 function networkCaption(network, large) {
   const count = network.trades.length;
   const [least, most] = [Math.min(...network.prices), Math.max(...network.prices)].map((price) => number(price, 2));
-  const prices = large ? "Mean real-time prices in €/MWh." : `Mean real-time prices, from ${least} (pale) to ${most} €/MWh (dark).`;
-  if (DATA.markets.length === 1) return "The mean real-time price in €/MWh.";
+  const prices = large ? `Mean ${network.stage} prices in €/MWh.` : `Mean ${network.stage} prices, from ${least} (pale) to ${most} €/MWh (dark).`;
+  if (DATA.markets.length === 1) return `The mean ${network.stage} price in €/MWh.`;
   if (!count) return `${prices} This result has no bilateral trades.`;
   const cut = count > MOST_ARROWS ? `the ${MOST_ARROWS} largest of ${number(count)} ` : "";
-  return `${prices} Arrows are ${cut}mean real-time trades.`;
+  return `${prices} Arrows are ${cut}mean ${network.stage} trades.`;
 }
 
 function drawNetwork(figure, network) {
