@@ -12,7 +12,8 @@ from windfolio.frontier.checkpoint import RunState
 from windfolio.frontier.efficient import efficient
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.optimiser.landscape import Goal
-from windfolio.frontier.optimiser.search import Candidate, Search, allowed
+from windfolio.frontier.optimiser.rounding import allowed
+from windfolio.frontier.optimiser.search import Candidate, Search
 from windfolio.frontier.portfolios import PortfolioSpace
 from windfolio.frontier.result import Optimisation
 from windfolio.frontier.workers import Task, Workers

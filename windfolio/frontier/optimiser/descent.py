@@ -1,48 +1,16 @@
 """A local optimum in real numbers of turbines, by SciPy's SLSQP."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from windfolio.arrays import Array
 from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes
-from windfolio.frontier.portfolios import PortfolioSpace
+from windfolio.frontier.optimiser.region import Region
 
 _TOLERANCE, _LIMIT_SLACK = 1e-9, 1e-7
 _WORTH_ANOTHER_RUN = 1e-7
 _MOST_RUNS, _MOST_ITERATIONS = 8, 60
 _SINGLE_BLOCKS = 5
-
-
-@dataclass(frozen=True)
-class Region:
-    """The real-valued portfolios within the budget, the wind target and these bounds."""
-
-    space: PortfolioSpace
-    lower: Array
-    upper: Array
-    totals: tuple[float, float] | None
-    """The least and the most new turbines in all."""
-
-    def margins(self, turbines: Array) -> Array:
-        """A row for each limit: its margin, which must not be negative, then the margin's gradient.
-
-        Both are in turbines of the cluster that counts most.
-        """
-        space, settings, rows = self.space, self.space.settings, []
-        if settings.budget is not None:
-            margin = np.append(
-                settings.budget - space.investment(turbines), -space.investment_gradient(turbines)
-            )
-            rows.append(margin / (space.investment_gradient(space.most).max() or 1))
-        if settings.min_wind_gw is not None:
-            margin = np.append(space.wind_gw(turbines) - settings.min_wind_gw, space.turbine_wind_gw)
-            rows.append(margin / (np.abs(space.turbine_wind_gw).max() or 1))
-        if self.totals is not None:
-            for sign, total in zip((1, -1), self.totals, strict=True):
-                rows.append(sign * np.append(turbines.sum() - total, np.ones(len(turbines))))
-        return np.reshape(rows, (-1, 1 + len(turbines)))
 
 
 def descend(landscape: Landscape, goal: Goal, region: Region, start: Array) -> Array:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.frontier.optimiser.descent import Region, descend
+from windfolio.frontier.optimiser.descent import descend
 from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes, tail_weights
+from windfolio.frontier.optimiser.region import Region
 from windfolio.frontier.portfolios import PortfolioSpace
 
 _LEAST_GAIN = 1e-5

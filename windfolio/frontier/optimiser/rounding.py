@@ -3,16 +3,25 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from windfolio.arrays import Array
 from windfolio.errors import SolveError
+from windfolio.frontier.optimiser.region import Region
 from windfolio.frontier.portfolios import LIMITS, PortfolioSpace
 
 _MOST_ROUNDS, _MOST_NODES = 200, 20_000
 _INFEASIBLE = 2
-# HiGHS lets a row be missed by 1e-6. With rows scaled to this, that is within the limits' own slack.
-_ROW_SIZE = 1e7
+_ROW_SIZE = 1000.0
+"""Of a row's largest entry. HiGHS lets a row be missed by 1e-6, which is then a billionth of a turbine."""
+
+
+def allowed(space: PortfolioSpace, turbines: Array) -> Array:
+    """The nearest whole portfolio within the limits, or the error that names those which exclude all."""
+    whole = nearest_allowed(space, turbines)
+    if whole is None:
+        raise space.nothing_left(lambda limits: nearest_allowed(space, turbines, limits=limits) is None)
+    return whole
 
 
 def nearest_allowed(
@@ -20,58 +29,63 @@ def nearest_allowed(
 ) -> Array | None:
     """Whole turbines within the named limits, with the given total if any. None if there are none."""
     bits = sum(1 << LIMITS.index(limit) for limit in limits)
-
-    def is_allowed(whole: Array) -> bool:
-        return not space.broken_limits(space.of(whole[:, None]))[0] & bits and total in (None, whole.sum())
-
-    whole = np.clip(np.rint(turbines), 0, space.most).astype(np.int64)
-    tried: list[Array] = []
-    while not is_allowed(whole):
-        tried.append(whole)
-        result = _closest(space, turbines, total, limits, tried)
-        if result.status == _INFEASIBLE:
+    if limits == LIMITS:
+        totals = space.settings.total_turbines if total is None else total
+        turbines = Region.whole_range(space, totals).nearest(turbines)
+    tried = [np.clip(np.rint(turbines), 0, space.most).astype(np.int64)]
+    while space.broken_limits(space.of(tried[-1][:, None]))[0] & bits or total not in (None, tried[-1].sum()):
+        whole = _closest(space, turbines, total, limits, tried)
+        if whole is None:
             return None
-        if result.x is None or len(tried) > _MOST_ROUNDS:
-            raise SolveError(
-                f"{space.origin}: portfolio: the limits are so tight that no whole turbines were found "
-                "within them, though there may be some. Relax one of them a little."
-            )
-        whole = np.rint(result.x[: len(whole)]).astype(np.int64)
-    return whole
+        tried.append(whole)
+    return tried[-1]
 
 
 def _closest(
     space: PortfolioSpace, turbines: Array, total: int | None, limits: Sequence[str], tried: list[Array]
-) -> OptimizeResult:
-    """An integer programme in each cluster's count, distance and investment, and a flag for each total."""
-    settings, count = space.settings, len(turbines)
-    totals = [total] if total is not None else settings.total_turbines if "total_turbines" in limits else None
-    choices = np.atleast_1d(totals) if totals is not None else np.empty(0)
-    counts, distances, investments, flags = np.split(
-        np.eye(3 * count + len(choices)), [count, 2 * count, 3 * count]
-    )
-    rows = [LinearConstraint(distances + side * counts, side * turbines) for side in (-1, 1)]
+) -> Array | None:
+    """An integer programme in the turbines added to `tried[0]`, those taken away, and a flag for each total.
+
+    A quadratic budget also needs each cluster's squared change. That is bounded from below by its chords,
+    which touch it at a ladder of changes and at the portfolios tried.
+    """
+    settings, first, count = space.settings, tried[0], len(turbines)
+    totals = settings.total_turbines if total is None and "total_turbines" in limits else total
+    choices = np.atleast_1d([] if totals is None else totals)
+    added, removed, squared, flags = np.split(np.eye(3 * count + len(choices)), np.arange(1, 4) * count)
+    change, rows = added - removed, []
+
+    def at_most(row: Array, room: float) -> None:
+        size = _ROW_SIZE / (np.abs(row).max() or 1)
+        rows.append(LinearConstraint(size * row, ub=size * room))
+
     if len(choices):
-        rows += [
-            LinearConstraint(counts.sum(0) - choices @ flags, 0, 0),
-            LinearConstraint(flags.sum(0), 1, 1),
-        ]
+        rows.append(LinearConstraint(change.sum(0) - (choices - first.sum()) @ flags, 0, 0))
+        rows.append(LinearConstraint(flags.sum(0), 1, 1))
     if "min_wind_gw" in limits and settings.min_wind_gw:
-        size = _ROW_SIZE / settings.min_wind_gw
-        missing_gw = settings.min_wind_gw - space.installed_wind_gw
-        rows.append(LinearConstraint(size * space.turbine_wind_gw @ counts, size * missing_gw))
+        at_most(-space.turbine_wind_gw @ change, space.wind_gw(first) - settings.min_wind_gw)
     if "budget" in limits and settings.budget is not None:
-        cost, power = space.turbine_cost * _ROW_SIZE / (settings.budget or 1), space.cost_power
-        rows.append(LinearConstraint(investments.sum(0), ub=_ROW_SIZE if settings.budget else 0))
-        # Each investment is convex, so its chords between neighbouring counts bound it, and touch it there.
-        for n in (np.maximum(whole - below, 0).astype(float) for whole in tried for below in range(power)):
-            slope = cost * ((n + 1) ** power - n**power)
-            rows.append(LinearConstraint(investments - slope[:, None] * counts, cost * n**power - slope * n))
-    upper = np.concatenate([space.most, np.full(2 * count, np.inf), np.ones(len(choices))])
-    return milp(
-        distances.sum(0),
+        spent = space.investment_gradient(first) @ change
+        if space.cost_power == 2:
+            spent = spent + space.turbine_cost @ squared
+            ladder = [np.full(count, 4.0**k - 1) for k in range(int(space.most.max()).bit_length() // 2 + 1)]
+            for size in ladder + [np.abs(whole - first).astype(float) for whole in tried[1:]]:
+                chord = (2 * size + 1)[:, None] * (added + removed)
+                rows.append(LinearConstraint(chord - squared, ub=size * (size + 1)))
+        at_most(spent, settings.budget - space.investment(first))
+    fraction = turbines - first
+    result = milp(
+        (1 - fraction) @ added + (1 + fraction) @ removed,
         constraints=rows,
-        integrality=counts.sum(0) + flags.sum(0),
-        bounds=Bounds(0, upper),
+        integrality=1 - squared.sum(0),
+        bounds=Bounds(0, np.concatenate([space.most - first, first, space.most**2.0, np.ones(len(choices))])),
         options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.1},
     )
+    if result.status == _INFEASIBLE:
+        return None
+    if result.x is None or len(tried) > _MOST_ROUNDS:
+        raise SolveError(
+            f"{space.origin}: portfolio: the limits are so tight that no whole turbines were found "
+            "within them, though there may be some. Relax one of them a little."
+        )
+    return first + np.rint(change @ result.x).astype(np.int64)

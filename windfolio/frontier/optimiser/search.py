@@ -6,11 +6,11 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.frontier.efficient import efficient
-from windfolio.frontier.optimiser.descent import Region, descend
+from windfolio.frontier.optimiser.descent import descend
 from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes
 from windfolio.frontier.optimiser.local_model import LocalModel, descend_on_models
-from windfolio.frontier.optimiser.rounding import nearest_allowed
-from windfolio.frontier.portfolios import PortfolioSpace
+from windfolio.frontier.optimiser.region import Region
+from windfolio.frontier.optimiser.rounding import allowed, nearest_allowed
 
 WORTHWHILE = 2e-4
 """A gain, as a share of the frontier's range, below which a search for whole turbines ends."""
@@ -90,8 +90,7 @@ class Search:
         return np.maximum(self._goal.excess(before) - self._goal.excess(after), saving)
 
     def _descend(self, start: Array, totals: Array | None) -> Array:
-        span = None if totals is None else (totals.min(), totals.max())
-        region = Region(self._space, self._space.fewest, self._space.most, span)
+        region = Region.whole_range(self._space, totals)
         if self._landscape.batch_size > 1:
             return descend(self._landscape, self._goal, region, start)
         curvature = self._curvature if self._curvature.size else np.zeros((2, len(start), len(start)))
@@ -107,8 +106,7 @@ class Search:
         if totals is not None and round(real.sum()) not in totals:
             above = int(np.searchsorted(totals, real.sum()))
             for total in totals[max(above - 1, 0) : above + 1]:
-                # Scaling spreads the change over the clusters.
-                near = nearest_allowed(space, real * total / max(real.sum(), 1), total)
+                near = nearest_allowed(space, real, total)
                 if near is not None:
                     rounded.append(nearest_allowed(space, self._descend(near, np.array([total])), total))
         return np.column_stack([whole for whole in rounded if whole is not None] or [allowed(space, real)])
@@ -160,11 +158,3 @@ class Search:
             if len(within := np.flatnonzero((distance <= radius) & (gains > WORTHWHILE))):
                 chosen.add(within[best_for(self._goal, there[:, within])])
         return others[:, sorted(chosen)]
-
-
-def allowed(space: PortfolioSpace, turbines: Array) -> Array:
-    """The nearest whole portfolio within the limits, or the error that names those which exclude all."""
-    whole = nearest_allowed(space, turbines)
-    if whole is None:
-        raise space.nothing_left(lambda limits: nearest_allowed(space, turbines, limits=limits) is None)
-    return whole
