@@ -7,6 +7,7 @@ import numpy as np
 from windfolio.arrays import Array
 from windfolio.frontier.evaluator import Confirmation
 from windfolio.frontier.result import CountedNotice, CrossCheck
+from windfolio.solvers.averaged.methods import Method
 from windfolio.solvers.registry import Solver
 
 MOST_CHECKED_PORTFOLIOS = 25
@@ -26,7 +27,7 @@ def failed(residual: float, solver: str, portfolio: str) -> Confirmation:
 
 def compared(
     residual: float,
-    solver: Solver,
+    solver: Solver | Method,
     portfolios: int,
     first: Answer,
     second: Answer,

@@ -1,9 +1,11 @@
 """Which evaluator serves a scenario's model."""
 
 from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.solve import compile_game
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.gaussian import GaussianEvaluator
 from windfolio.frontier.grid import checked_space
+from windfolio.frontier.hours import HoursEvaluator
 from windfolio.frontier.portfolios import portfolio_settings
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
@@ -12,7 +14,10 @@ from windfolio.scenario.hours import hours_of
 
 def evaluator_of(scenario: Scenario, solver: str, model_file: ModelFile | None = None) -> Evaluator:
     portfolio_settings(scenario)
-    return GaussianEvaluator(CompiledGame(scenario, model_file), solver)
+    compiled = compile_game(scenario, model_file)
+    if isinstance(compiled, CompiledGame):
+        return GaussianEvaluator(compiled, solver)
+    return HoursEvaluator(compiled, solver)
 
 
 def refuse_impossible_frontier(scenario: Scenario) -> None:

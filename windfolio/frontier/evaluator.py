@@ -5,8 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from windfolio.arrays import Array
 from windfolio.errors import SolveError
 from windfolio.frontier.optimiser.landscape import Landscape
@@ -14,6 +12,7 @@ from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
 from windfolio.frontier.result import CountedNotice, CrossCheck, FrontierPoint
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
+from windfolio.solvers.averaged.methods import Method
 from windfolio.solvers.registry import Solver
 
 
@@ -35,7 +34,7 @@ class Evaluator(ABC):
     scenario: Scenario
     model_file: ModelFile
     space: PortfolioSpace
-    solver: Solver
+    solver: Solver | Method
     block_size: int
     """How many portfolios `solve` should get at once."""
     chunk_size: int
@@ -78,10 +77,9 @@ class Evaluator(ABC):
         for start in range(0, len(portfolios), self.block_size):
             yield portfolios.take(slice(start, start + self.block_size))
 
-    def refuse_not_finite(self, portfolios: Portfolios, expected_cost: Array, risk: Array) -> None:
-        if not (finite := np.isfinite(expected_cost) & np.isfinite(risk)).all():
-            name = self.space.name(portfolios, int(np.argmin(finite)))
-            raise SolveError(f"The cost or risk of {name} is not a finite number. Check the model's cost.")
+    def not_finite(self, turbines: Array) -> SolveError:
+        name = self.space.name(turbines)
+        return SolveError(f"The cost or risk of {name} is not a finite number. Check the model's cost.")
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,7 @@ class GaussianEvaluator(Evaluator):
         except UnsolvedRowError as error:
             row, period = divmod(error.row, self._periods)
             when = f", period {period + 1}" if self._periods > 1 else ""
-            raise error.about(self.space.name(portfolios, row) + when) from None
+            raise error.about(self.space.name(portfolios.turbines[:, row]) + when) from None
         period_cost, exposure = self.exposure(found.values)
         period_risk = one_period_risk(
             settings.risk, exposure, settings.tail_level, self._sampler or exact_tail
@@ -121,7 +121,8 @@ class GaussianEvaluator(Evaluator):
             risk = risk / self.scenario.period_count
         if self._sampler is not None:
             risk, error_of_risk = estimate_and_error(risk)
-        self.refuse_not_finite(portfolios, expected_cost, risk)
+        if not (finite := np.isfinite(expected_cost) & np.isfinite(risk)).all():
+            raise self.not_finite(portfolios.turbines[:, np.argmin(finite)])
         return _Solved(found, expected_cost, risk, error_of_risk)
 
     def _by_portfolio(self, rows: Array) -> Array:
@@ -228,7 +229,7 @@ class GaussianEvaluator(Evaluator):
         try:
             residual = self._full_search.confirmed_residual(solved)
         except UnsolvedRowError as error:
-            raise error.about(self.space.name(sample, error.row // len(periods))) from None
+            raise error.about(self.space.name(sample.turbines[:, error.row // len(periods)])) from None
         if not cross_check:
             return Confirmation(residual, None, [])
         solver = make_solver(other_solver(self.solver.name))
@@ -237,7 +238,9 @@ class GaussianEvaluator(Evaluator):
         try:
             again = search.find(take_rows(self.values_of(sample, self.compiled.initial_values()), rows))
         except UnsolvedRowError as error:
-            return failed(residual, solver.name, self.space.name(sample, error.row // len(periods)))
+            return failed(
+                residual, solver.name, self.space.name(sample.turbines[:, error.row // len(periods)])
+            )
         variables = {self.compiled.problem.symbols[p].name: (solved[p], again.values[p]) for p in checked}
         answers = self._compared(solved), self._compared(again.values)
         return compared(residual, solver, len(sample), *answers, variables)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from windfolio.arrays import Array
 from windfolio.frontier.concentration import concentration_at
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
@@ -44,15 +42,17 @@ def points_of(
                 market: PointMarket(**{name: figure[place, row] for name, figure in by_market.items()})
                 for place, market in enumerate(markets)
             },
-            trades=_trades(pairs, means["real_time_gw"][:, row]) if "real_time_gw" in means else [],
+            trades=list(_trades(pairs, means, row)),
             variables={name: column[row] for name, column in (variables or {}).items()},
             warnings=[code for code, rows in breached.items() if rows[row]],
         )
 
 
-def _trades(pairs: Sequence[Route], flows_gw: Array) -> list[PointTrade]:
-    trades = []
-    for place in np.flatnonzero(np.abs(flows_gw) > _LEAST_TRADE_GW).tolist():
-        seller, buyer = pairs[place][:: 1 if flows_gw[place] > 0 else -1]
-        trades.append(PointTrade(from_market=seller, to_market=buyer, real_time_gw=abs(flows_gw[place])))
-    return trades
+def _trades(pairs: Sequence[Route], means: Mapping[str, Array], row: int) -> Iterator[PointTrade]:
+    """Each in the direction of its real-time flow. A design with hours lists all its links."""
+    for place, pair in enumerate(pairs):
+        flows = {name: means[name][place, row] for name in ("real_time_gw", "day_ahead_gw") if name in means}
+        if abs(flows["real_time_gw"]) > _LEAST_TRADE_GW or "total_flow_gw" in means:
+            sign = -1 if flows["real_time_gw"] < 0 else 1
+            seller, buyer = pair[::sign]
+            yield PointTrade(from_market=seller, to_market=buyer, **{n: sign * gw for n, gw in flows.items()})

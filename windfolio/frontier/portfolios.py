@@ -94,8 +94,8 @@ class PortfolioSpace:
         """The turbines of up to `count` portfolios, from the least to the largest."""
         return np.unique(np.outer(self.most, np.linspace(0, 1, count)).round().astype(np.int64), axis=1)
 
-    def name(self, portfolios: Portfolios, row: int) -> str:
-        counts = zip(self.clusters, portfolios.take(slice(row, row + 1)).turbines[:, 0], strict=True)
+    def name(self, turbines: Array) -> str:
+        counts = zip(self.clusters, turbines, strict=True)
         return "the portfolio " + ", ".join(f"{cluster}={count:.10g}" for cluster, count in counts)
 
     def wind_gw(self, turbines: Array) -> Array:

@@ -25,6 +25,8 @@ class PointTrade(Record):
     from_market: str
     to_market: str
     real_time_gw: float
+    day_ahead_gw: float | None = None
+    """In the same direction, so it may be negative."""
 
 
 class TurbineEffect(Record):
@@ -107,7 +109,7 @@ class Optimisation(Record):
     optimality: Literal["local"] = "local"
     starts: int
     evaluations: int
-    """Equilibria with gradients that the optimiser asked for."""
+    """Portfolios whose equilibria the search solved."""
 
 
 class CountedNotice(Notice):
