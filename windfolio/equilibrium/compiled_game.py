@@ -6,23 +6,18 @@ from functools import cached_property
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import AbsExpression, Expr_ifExpression
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.kinks import Kinks
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Kernel, Values, take_rows
-from windfolio.expressions.fold import Expr, Holds
+from windfolio.expressions.fold import Expr, Holds, is_kink
 from windfolio.modeling.base import BaseGame
 from windfolio.modeling.declarations import Player, refuse_unknown_options
 from windfolio.modeling.game import Game
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.solvers.problem import Problem, parameters_of
-
-
-def _is_kink(node: Expr) -> bool:
-    return isinstance(node, AbsExpression | Expr_ifExpression) and node.is_potentially_variable()
 
 
 class CompiledGame:
@@ -45,7 +40,7 @@ class CompiledGame:
         if check_options:
             refuse_unknown_options(scenario, self.declared.known_options)
         self.markets: list[str] = list(scenario.markets)
-        self.has_kink = Holds(_is_kink, sealed=self.declared.moments.meaning)
+        self.has_kink = Holds(is_kink, sealed=self.declared.moments.meaning)
         with self.model_file.explaining(self.game):
             conditions, known = self.declared.conditions, self.declared.moments.derivative
             players = [p for p in self.declared.players if p.derived and not self.has_smooth_marginal_cost(p)]

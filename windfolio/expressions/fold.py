@@ -39,6 +39,13 @@ def is_variable(node: Expr) -> bool:
     return not is_number(node) and node.is_variable_type()
 
 
+def is_kink(node: Expr) -> bool:
+    return (
+        isinstance(node, pyomo_expr.AbsExpression | pyomo_expr.Expr_ifExpression)
+        and node.is_potentially_variable()
+    )
+
+
 def is_zero(node: Expr) -> bool:
     return is_number(node) and node == 0
 

@@ -28,6 +28,8 @@ from windfolio.solvers.components import ComponentError, fault_in
 _MODULE_NAME = "windfolio_model_file"
 _HINTS = {
     "Implicit conversion of Pyomo": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
+    "Param value is currently set to an invalid": "a parameter has no single value here: it was given none, "
+    "or it differs by hour. Keep it inside an expression.",
     "to bool": "`if`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
 }
 

@@ -9,7 +9,7 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.evaluation import Evaluate
 from windfolio.expressions.compiled import Values
-from windfolio.expressions.fold import Expr, Fold
+from windfolio.expressions.fold import Expr, Fold, Holds, is_kink
 from windfolio.modeling.declarations import Player
 
 GAIN_TOLERANCE = 1e-9
@@ -67,6 +67,12 @@ class Deviations:
         parts = (player.objective, *(limit.slack for limit in player.limits))
         self.is_linear = player.derived and max(map(degree, parts)) < _CURVED
         """If so, its conditions prove a best response."""
+
+    def has_kink(self) -> bool:
+        declared = self._compiled.declared
+        holds = Holds(is_kink, sealed=declared.is_given)
+        parts = (self.player.objective, *(limit.slack for limit in self.player.limits))
+        return any(holds(declared.means.opened(part)) for part in parts)
 
     def width(self, values: Values, position: int) -> float:
         """The distance over which the objective is expected to change shape."""

@@ -81,18 +81,23 @@ class HourlySearch:
         except UnsolvedError as error:
             names = [self.compiled.variable_names()[position] for position in error.positions]
             which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
-            if error.row is None:
-                reason = (
-                    f"{self.solver.name} could not meet the conditions of {which} on the means of the hours. "
-                    "A reserve grows without limit if a surplus earns more than the day-ahead price."
-                )
-            else:
-                reason = (
-                    f"{self.solver.name} could not meet the conditions of {which} at "
-                    f"{self.compiled.hours.label(error.row)}. Check that the model can be met in that hour."
-                )
+            reason = f"{self.solver.name} could not meet the conditions of {which} {self._advice(error.row)}"
             said = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
             raise self._error(case, reason + said) from None
+
+    def _advice(self, hour: int | None) -> str:
+        if hour is not None:
+            return f"at {self.compiled.hours.label(hour)}. Check that the model can be met in that hour."
+        if any(player.has_kink() for player in self.players):
+            return (
+                "on the means of the hours. A cost with a kink in each hour (shortfall, abs, Expr_if) is "
+                "often least on one, where no condition holds. Round it: (x + sqrt(x**2 + h**2))/2 nears "
+                "max(x, 0) as h shrinks."
+            )
+        return (
+            "on the means of the hours. Check that each cost has a minimum. A reserve grows without limit if "
+            "a surplus earns more than the day-ahead price."
+        )
 
     def _error(self, case: str | None, reason: str) -> SolveError:
         return SolveError(f"No equilibrium found for {case or self.compiled.scenario.origin}: {reason}")

@@ -13,11 +13,12 @@ from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.casadi_graph import to_casadi
 from windfolio.solvers.reformulation import Form
 from windfolio.solvers.registry import Solver
-from windfolio.solvers.residual import TARGET_ERROR
+from windfolio.solvers.residual import TARGET_ERROR, natural_residual
 from windfolio.solvers.stage import Stage, System
 
 _VARIABLES_IN_A_BLOCK = {"ipopt": 256, "uno": 32}
-_POLISH_ROUNDS = 3
+_POLISH_ROUNDS = 12
+_ROUNDS_FROM_NEARBY = 4
 _MOST_FAILED_ROWS = 3
 
 
@@ -38,7 +39,7 @@ class BlockNlpSolver:
         polish: list[Form] = ["pinned"] * _POLISH_ROUNDS
         with np.errstate(all="ignore"):
             error = system.error(x)
-            for form in [*polish[: 2 * local], self._form, *polish]:
+            for form in [*polish[: _ROUNDS_FROM_NEARBY * local], self._form, *polish]:
                 open_rows = np.flatnonzero(error > TARGET_ERROR)
                 if len(open_rows):
                     part = system.take(open_rows)
@@ -97,7 +98,13 @@ class BlockNlpSolver:
             with ctrl_c_deferred(), suppress(RuntimeError):
                 answer = nlp(**{name: table[:, block].T.ravel() for name, table in tables.items()}, ubg=0)
                 result[:, block] = answer["x"].full().reshape(count, -1).T[:size]
-        return system.clip(np.where(np.isfinite(result), result, x))
+        result = np.where(np.isfinite(result), result, x)
+        if form != "pinned":
+            return system.clip(result)
+        # Free variables had no bounds. The step ends at the first that it meets, for the next round to pin.
+        beyond = np.abs(result - system.clip(result))
+        share = 1 - np.where(beyond < np.abs(result - x), beyond / np.abs(result - x), 0).max(axis=0)
+        return system.clip(x + np.where(share < 1, share * (1 + 1e-12), 1) * (result - x))
 
 
 def _inputs(system: System, x: Array, form: Form) -> dict[str, Array]:
@@ -106,11 +113,16 @@ def _inputs(system: System, x: Array, form: Form) -> dict[str, Array]:
     function = np.nan_to_num(function, posinf=0.0, neginf=0.0)
     scale = np.maximum(system.stage.pattern.slopes(jacobian), 1e-3 * np.abs(function))
     scale[scale == 0] = 1.0
+    if form != "pinned":
+        # With one scale for all, the products of a rising, linear F add up to a convex function.
+        scale = np.full_like(x, scale.mean())
     lower, upper = (np.broadcast_to(bound, x.shape) for bound in (system.lower, system.upper))
     push, zero, endless = function / scale, np.zeros_like(x), np.full_like(x, np.inf)
     if form == "pinned":
-        at_lower = (push >= x - lower) | (lower == upper)
-        at_upper = (push <= x - upper) & ~at_lower
+        # A variable leaves its bound only once that is among the worst faults of its row.
+        doubt = natural_residual(x, push, lower, upper) / 2
+        at_lower = (push >= np.where(x <= lower, -doubt, x - lower)) | (lower == upper)
+        at_upper = (push <= np.where(x >= upper, doubt, x - upper)) & ~at_lower
         x = np.where(at_lower, lower, np.where(at_upper, upper, x))
         start = [x, push * at_lower, -push * at_upper]
         held = at_lower | at_upper

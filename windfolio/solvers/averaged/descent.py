@@ -42,7 +42,7 @@ class _Search:
     """How far F·step is below zero at `base`."""
     reach: Array
     """The longest step to try next. It shrinks after an overshoot, which makes for a bisection."""
-    was_close: Array
+    times_close: Array
 
     def take(self, rows: Array) -> "_Search":
         return _Search(*(table.take(rows, axis=-1) for table in vars(self).values()))
@@ -53,15 +53,15 @@ def _descend(system: System, start: Array) -> tuple[Array, Array]:
     x = np.broadcast_to(system.clip(start), (size, count))
     result, solved, pattern = x.copy(), np.zeros(count, dtype=bool), system.stage.pattern
     search = _Search(
-        np.arange(count), x, np.zeros_like(x), np.ones(count), np.full(count, np.inf), solved.copy()
+        np.arange(count), x, np.zeros_like(x), np.ones(count), np.full(count, np.inf), np.zeros(count)
     )
     for evaluation in range(_MOST_EVALUATIONS + _MORE_FOR_EACH_VARIABLE * size):
         function, jacobian = system.evaluate(x)
         slopes = pattern.slopes(jacobian)
         error = scaled_error(x, function, slopes, system.lower, system.upper, _STEEPEST_SLOPE)
-        # A row that is close twice running is held up by rounding alone.
-        converged = error <= np.where(search.was_close, ACCEPTED_ERROR, TARGET_ERROR)
-        search.was_close = error <= ACCEPTED_ERROR
+        # A row that is close time after time is held up by rounding alone.
+        converged = error <= np.where(search.times_close >= 3, ACCEPTED_ERROR, TARGET_ERROR)
+        search.times_close += error <= ACCEPTED_ERROR
         if evaluation:
             result[:, search.rows] = x
         solved[search.rows] = converged

@@ -18,12 +18,13 @@ from windfolio.solvers.driver import solve_stages
 from windfolio.solvers.registry import Solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, scaled_error
 
-_MOST_PASSES = 150
+_MOST_PASSES, _MOST_FULL_STEPS = 100, 20
 _MOST_FAILED_PASSES = 4
-_FIRST_RADIUS, _LARGEST_RADIUS = 2.0, 1e7
-_FINAL_STEP = 1e-9
+# These lengths are shares of each variable's size.
+_FIRST_RADIUS, _FINAL_STEP, _SHORTEST_STEP = 2.0, 1e-10, 1e-15
 # After a step this short, the tangent is as good as a new one.
 _SHORT_STEP = 1e-4
+_FARTHEST = 1e15
 
 
 class UnsolvedError(SolveError):
@@ -60,6 +61,10 @@ class SharedPoint:
         lower, upper = (np.where(is_held, x, bound[:, 0]) for bound in problem.bounds(values, problem.shared))
         return cls(values, x, problem.means(values), lower, upper)
 
+    @property
+    def sizes(self) -> Array:
+        return np.maximum(1.0, np.abs(self.x))
+
     def error(self, jacobian: Array) -> float:
         """The residual, judged as that of any other conditions."""
         own = np.abs(np.diag(jacobian))
@@ -71,7 +76,7 @@ class SharedPoint:
 
     def newton_step(self, jacobian: Array, radius: float = np.inf) -> Array:
         """The solution of the linearised conditions. `radius` holds back the variables that have a bound."""
-        reach = np.where(np.isfinite(self.lower) | np.isfinite(self.upper), radius, np.inf)
+        reach = np.where(np.isfinite(self.lower) | np.isfinite(self.upper), radius * self.sizes, np.inf)
         least, most = np.maximum(self.lower - self.x, -reach), np.minimum(self.upper - self.x, reach)
         return _solve_linear(jacobian, self.function, least, np.maximum(least, most))
 
@@ -95,36 +100,50 @@ def solve_averaged(
     for position, lower, upper in zip(problem.shared, *problem.bounds(values, problem.shared), strict=True):
         values[position] = values[position] if position in held else np.clip(values[position], lower, upper)
     point = SharedPoint.at(problem, solve_rows(problem, values, solver, warm), held)
-    tangent, radius, failures = Tangent(problem, point.values), _FIRST_RADIUS, 0
-    last_length = least_error = np.inf
-    for _ in range(_MOST_PASSES):
+    # Multipliers are no slopes of a cost, so the trust region can stall on them. Full steps often do not.
+    for radius, passes in ((_FIRST_RADIUS, _MOST_PASSES), (np.inf, _MOST_FULL_STEPS)):
+        point, solved = _iterate(problem, point, solver, held, radius, passes)
+        if solved:
+            return point.values
+    raise UnsolvedError(problem.shared, None)
+
+
+def _iterate(
+    problem: AveragedProblem,
+    point: SharedPoint,
+    solver: Solver,
+    held: Sequence[int],
+    radius: float,
+    passes: int,
+) -> tuple[SharedPoint, bool]:
+    tangent, failures, last_length, least_error = Tangent(problem, point.values), 0, np.inf, np.inf
+    for _ in range(passes):
         step, error = point.newton_step(tangent.jacobian, radius), point.error(tangent.jacobian)
-        length = float(np.abs(step / np.maximum(1.0, np.abs(point.x))).max())
+        length = float(np.abs(step / point.sizes).max())
         # Steps that no longer shrink are rounding, in a direction in which F is flat.
         if error <= ACCEPTED_ERROR and (length <= _FINAL_STEP or length > last_length / 2):
-            return point.values
-        if not 0 < length < np.inf or radius > _LARGEST_RADIUS:
+            return point, True
+        if not (length > _SHORTEST_STEP and np.abs(point.x + step).max() < _FARTHEST):
             break
         least_error, last_length = min(least_error, error), length if error <= ACCEPTED_ERROR else np.inf
         try:
             moved = solve_rows(problem, _inside(tangent, point, step), solver, warm=True)
         except UnsolvedError:
-            failures += 1
-            if failures == _MOST_FAILED_PASSES:
+            if (failures := failures + 1) == _MOST_FAILED_PASSES:
                 raise
-            radius = np.abs(step).max() / 4
+            radius = min(radius, length) / 4
             continue
         trial = SharedPoint.at(problem, moved, held)
-        if _is_progress(point, trial, step) or trial.error(tangent.jacobian) <= least_error / 2:
-            radius = max(radius, 2 * np.abs(step).max()) if np.abs(step).max() <= radius else radius
-            if length > _SHORT_STEP or trial.error(tangent.jacobian) > max(error / 100, ACCEPTED_ERROR):
+        new_error = trial.error(tangent.jacobian)
+        if radius == np.inf or new_error <= least_error / 2 or _is_progress(point, trial, step):
+            if length > _SHORT_STEP or new_error > max(error / 100, ACCEPTED_ERROR):
                 tangent = Tangent(problem, trial.values)
-            point = trial
+            point, radius = trial, max(radius, min(2 * length, _FIRST_RADIUS))
         else:
-            radius = min(radius, np.abs(step).max()) / 4
+            radius = min(radius, length) / 4
             if tangent.values is not point.values:
                 tangent = Tangent(problem, point.values)
-    raise UnsolvedError(problem.shared, None)
+    return point, False
 
 
 def _inside(tangent: Tangent, point: SharedPoint, step: Array) -> Values:
