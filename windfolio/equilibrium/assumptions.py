@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def risk_notices(exposures: Iterable[SupplierExposure]) -> list[Notice]:
 def price_notices(compiled: CompiledGame, values: Values) -> list[Notice]:
     """If the one day-ahead price is a single market's entry, and other markets' entries differ from it."""
     price = compiled.settlement.day_ahead_price[compiled.markets[0]]
-    prices = getattr(price, "parent_component", lambda: None)()
+    prices: Any = getattr(price, "parent_component", lambda: None)()
     if compiled.settlement.is_zonal or not is_indexed(prices) or set(prices) != set(compiled.markets):
         return []
     gaps = compiled.compile(compiled.game.expect(entry - price) for entry in prices.values())(values)

@@ -38,6 +38,14 @@ class Attempt(Record):
 
 
 class Comparison(Result):
+    """One scenario under several solvers or designs, with an `Attempt` for each.
+
+    Example:
+        >>> comparison = windfolio.compare_models("illustrative", ["price", "coupled"], "newton")
+        >>> [attempt.status for attempt in comparison.attempts]
+        ['solved', 'solved']
+    """
+
     format: Literal[1] = 1
     scenario: str
     compared: Literal["solvers", "models"]

@@ -147,7 +147,7 @@ class Deviations:
                 point[place], cost = self._along(values, point, place, grids[place], effort)
                 best, least = np.where(cost < least, point, best), np.minimum(cost, least)
         # A cost can be near zero by chance, so its size is also read off elsewhere.
-        elsewhere = self._costs(values, [grid[:, [grid.shape[1] // 2]] for grid in grids])[:, 0]
+        elsewhere = self._costs(values, [grid[:, [grid.shape[1] // 2]] for grid in grids], react=False)[:, 0]
         size = np.maximum(np.abs(current_cost), np.nan_to_num(np.abs(elsewhere), posinf=0.0))
         gain = current_cost - least
         if self.limits is not None:

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.hourly import solve as hourly
@@ -39,10 +41,11 @@ def compile_game(
 ) -> CompiledGame | CompiledHours:
     """The scenario's model, of whichever kind its file builds."""
     model_file = model_file or ModelFile.of(scenario)
-    game = model_file.build(scenario)
-    if isinstance(game, HourlyGame):
-        return CompiledHours(scenario, model_file, check_options, game)
-    return CompiledGame(scenario, model_file, check_options, game)
+    with PauseGC():
+        game = model_file.build(scenario)
+        if isinstance(game, HourlyGame):
+            return CompiledHours(scenario, model_file, check_options, game)
+        return CompiledGame(scenario, model_file, check_options, game)
 
 
 def solve_equilibrium(
@@ -80,7 +83,9 @@ def solve_game(
             compiled, solver or "newton", starts, seed, progress
         )
     else:
-        equilibria, unsolved = _distinct_equilibria(compiled, solver, starts, seed, progress)
+        # One solve makes many lasting objects and little garbage. Looking for it took a quarter of the time.
+        with PauseGC() if starts == 1 and not compiled.series else nullcontext():
+            equilibria, unsolved = _distinct_equilibria(compiled, solver, starts, seed, progress)
     first = equilibria[0]
     if starts == 1:
         return first

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.box import Box
 from windfolio.equilibrium.monotone import unique_variables
 from windfolio.equilibrium.result import Finding
@@ -131,12 +132,14 @@ class Prover:
         decisive = [position for stage in stages for position in stage.own]
         findings = self._on_intervals(decisive, values, box, widths)
         unique = self._anticipated | set(decisive if "proved" in findings else ())
-        for stage in problem.stages_for(self._reported):
+        reporting = problem.stages_for(self._reported)
+        needed = self._reported.union(*(stage.context for stage in reporting))
+        for stage in reporting:
             given = [position for position in stage.context if position < len(problem.conditions)]
             if unique.issuperset(stage.own) or not unique.issuperset(given) or not self._rules(stage.own):
                 continue
             unique |= self._if_linear(stage, values)
-            if not unique.issuperset(stage.own) and stage.own != decisive:
+            if not unique.issuperset(needed.intersection(stage.own)) and stage.own != decisive:
                 box = Box(self._compiled, _blurred(values, given))
                 unique.update(
                     stage.own if "proved" in self._on_intervals(stage.own, values, box, widths) else ()
@@ -177,7 +180,7 @@ class Prover:
             entries = problem.compile(expressions)(values)
         if (entries != entries[:, :1]).any():
             return set()
-        is_free = (np.isinf(system.lower) & np.isinf(system.upper)).all(axis=1)
+        is_free: Array = np.asarray((np.isinf(system.lower) & np.isinf(system.upper)).all(axis=1))
         key = stage, entries[:, 0].tobytes() + is_free.tobytes()
         if key not in self._linear_findings:
             pattern = stage.pattern
@@ -203,7 +206,9 @@ class Prover:
                 and at_solution(gradient(c.function).get(place, 0)).range[1] < 0
             ):
                 functions[place] = -c.function
-        jacobian = [[gradient(f).get(column, 0) for column in range(len(positions))] for f in functions]
+        jacobian = [
+            [row.get(column, 0) for column in range(len(positions))] for row in map(gradient, functions)
+        ]
         here, everywhere = _matrix_tests(at_solution, jacobian), (False, False)
         bounds = compiled.compile(bound for condition in conditions for bound in condition.bounds())(values)
         ranges = {

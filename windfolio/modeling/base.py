@@ -71,6 +71,7 @@ class BaseGame(pyo.ConcreteModel):
         )
 
     def add_component(self, name: str, val: Any) -> None:
+        """As in Pyomo: add the component `val` under `name`. The line that does so is noted for messages."""
         super().add_component(name, val)
         self._places[id(val)] = calling_place()
 

@@ -24,12 +24,34 @@ def cost_curves(m: Game, stage: str) -> tuple[ByMarket, ByMarket]:
 
 
 def real_time_curves(m: Game) -> tuple[ByMarket, ByMarket]:
-    """(a0, b0): real-time marginal cost is a0 + b0·output."""
+    """(a0, b0): real-time marginal cost is a0 + b0·output. Each is a dict by market.
+
+    Args:
+        m: The game.
+
+    Example:
+        >>> from windfolio.modeling import Game, real_time_curves
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> a0, b0 = real_time_curves(m)
+        >>> a0["West"], b0["West"]
+        (240.0, 9.0)
+    """
     return cost_curves(m, "real_time")
 
 
 def clear_day_ahead(m: Game) -> tuple[Expr, Expr]:
-    """Lemma 1: the one price at which generation meets all purchases, and each market's generation at it."""
+    """Lemma 1: the one price at which generation meets all purchases, and each market's generation at it.
+
+    Args:
+        m: The game.
+
+    Example:
+        >>> from windfolio.modeling import Game, clear_day_ahead
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> price, generation = clear_day_ahead(m)
+        >>> round(price())  # With no reserves yet.
+        59
+    """
     af, bf = cost_curves(m, "day_ahead")
     offset_gw = sum(af[i] / bf[i] for i in m.markets)
     gw_per_price = sum(1 / bf[i] for i in m.markets)
@@ -41,7 +63,19 @@ def clear_day_ahead(m: Game) -> tuple[Expr, Expr]:
 
 
 def given_prices(m: Game, positive_day_ahead: bool = True) -> tuple[Expr, Expr]:
-    """The scenario's prices as parameters. With a series, the model is solved for each period in turn."""
+    """The scenario's prices as parameters. With a series, the model is solved for each period in turn.
+
+    Args:
+        m: The game.
+        positive_day_ahead: False allows a day-ahead price of 0 or less, which needs capped reserves.
+
+    Example:
+        >>> from windfolio.modeling import Game, given_prices
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> day_ahead, real_time = given_prices(m)
+        >>> day_ahead(), real_time["West"]()
+        (60.0, 220.0)
+    """
     origin, prices = m.scenario.origin, m.scenario.prices
     if prices is None:
         raise ScenarioMismatchError(

@@ -51,6 +51,19 @@ def anticipate(m: Game, trades: Trades, marginal_loss: Mapping[Route, Expr]) -> 
     """Pair each trade with its `marginal_loss` at zero shortfall, and return the trades at any shortfall.
 
     Trades on a bound are taken to stay there, and the others to keep their marginal loss at zero.
+
+    Args:
+        m: The game.
+        trades: The producers' sales.
+        marginal_loss: By route, what one more GW loses the seller. Linear in trades and shortfalls.
+
+    Example:
+        >>> from windfolio.modeling import Game, Trades, anticipate
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> x = Trades(m, "sale", capped=False)
+        >>> loss = {(i, k): 2 * x[i, k] - 1 - m.shortfall[k] for i, k in x.routes}
+        >>> print(anticipate(m, x, loss)["East", "West"])
+        sale[East,West] + 0.5*shortfall[West]
     """
     if m._regime is not None:
         raise InputError("anticipate() is called twice. A model has one anticipated set of trades.")

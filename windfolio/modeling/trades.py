@@ -13,7 +13,20 @@ _MOST_ROUTES_SUMMED_INLINE = 30
 
 
 class Trades:
-    """Adds the variable `name[seller, buyer]` ≥ 0, in GW. `capped` keeps it to the links' capacity."""
+    """Adds the variable `name[seller, buyer]` ≥ 0, in GW.
+
+    Args:
+        m: The game.
+        name: What the variable is called in the game.
+        capped: Whether sales need a link, and keep to its capacity.
+
+    Example:
+        >>> from windfolio.modeling import Game, Trades
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> x = Trades(m, "sale", capped=True)
+        >>> x["East", "West"].bounds
+        (0, 4.0)
+    """
 
     def __init__(self, m: Game, name: str, capped: bool) -> None:
         self._game, self._name = m, name
@@ -36,7 +49,7 @@ class Trades:
         return self._total("exports", market, less_imports=False)
 
     def net_export(self, market: str) -> Expr:
-        """S_i: its sales abroad less its purchases from abroad."""
+        """S_i: the market's sales abroad less its purchases from abroad."""
         return self._total("net_export", market, less_imports=True)
 
     def _total(self, kind: str, market: str, less_imports: bool) -> Expr:
