@@ -41,7 +41,7 @@ def lasting_noise(random: np.random.Generator, hours: float) -> np.ndarray:
 
 def weather_and_load(random: np.random.Generator) -> pd.DataFrame:
     columns = {}
-    hour, is_weekend = TIMES.hour.to_numpy(), TIMES.dayofweek >= 5
+    hour, is_weekend = TIMES.hour.to_numpy(), TIMES.day_of_week >= 5
     working_day = 0.8 * np.cos((hour - 13.5) * np.pi / 12) + 0.35 * np.cos((hour - 9) * np.pi / 6)
     cold, clouds, north_sea, front = (lasting_noise(random, hours) for hours in (120, 30, 40, 6))
     sun = np.maximum(np.cos((hour - 11.5) * np.pi / 12), 0) ** 1.5 * expit(1 - clouds)

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from windfolio.equilibrium.compare import Comparison, compare_models, compare_solvers
     from windfolio.equilibrium.result import Equilibrium
     from windfolio.equilibrium.solve import solve_equilibrium
+    from windfolio.fitting.backtest import backtest
+    from windfolio.fitting.fit import fit
+    from windfolio.fitting.result import Backtest, Fit
     from windfolio.frontier.result import Frontier
     from windfolio.frontier.trace import trace_frontier
     from windfolio.report.saved import SavedResults, load_results, save_results
@@ -23,14 +26,18 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that `--help` does not wait for Pyomo.
 _HOMES = {
+    "Backtest": "fitting.result",
     "Comparison": "equilibrium.compare",
     "Equilibrium": "equilibrium.result",
+    "Fit": "fitting.result",
     "Frontier": "frontier.result",
     "SavedResults": "report.saved",
     "Scenario": "scenario",
     "Sweep": "studies.sweep_result",
+    "backtest": "fitting.backtest",
     "compare_models": "equilibrium.compare",
     "compare_solvers": "equilibrium.compare",
+    "fit": "fitting.fit",
     "load_results": "report.saved",
     "load_scenario": "scenario",
     "save_results": "report.saved",
@@ -40,8 +47,10 @@ _HOMES = {
     "trace_frontier": "frontier.trace",
 }
 __all__ = [
+    "Backtest",
     "Comparison",
     "Equilibrium",
+    "Fit",
     "Frontier",
     "InputError",
     "SavedResults",
@@ -50,8 +59,10 @@ __all__ = [
     "Sweep",
     "WindfolioError",
     "__version__",
+    "backtest",
     "compare_models",
     "compare_solvers",
+    "fit",
     "load_results",
     "load_scenario",
     "save_results",

@@ -19,6 +19,8 @@ COMMANDS = {
     "frontier": "trace the frontier of expected cost against risk",
     "compare": "put solvers, market designs or two saved results side by side",
     "sweep": "vary one or two scenario keys",
+    "fit": "fit the cost curves, and links, to observed prices",
+    "backtest": "test a scenario on other days, against what was observed",
     "figures": "recompute the paper's Fig. 4, 5 and 6",
     "calibrate": "turn wind and demand files into a scenario",
     "cluster": "group weather stations by their wind speeds",

@@ -8,6 +8,8 @@ from pydantic import BaseModel
 
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium
+from windfolio.fitting.result import Backtest, Fit
+from windfolio.fitting.summaries import backtest_summary, fit_summary
 from windfolio.frontier.result import Frontier
 from windfolio.report.equilibrium_summary import comparison_summary, equilibrium_summary
 from windfolio.report.frontier_summary import picks_table
@@ -61,6 +63,8 @@ def _(frontier: Frontier) -> Summary:
 
 _summary.register(Equilibrium, equilibrium_summary)
 _summary.register(Comparison, comparison_summary)
+_summary.register(Fit, fit_summary)
+_summary.register(Backtest, backtest_summary)
 _summary.register(Scenario, scenario_summary)
 
 

@@ -93,12 +93,16 @@ def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
     Args:
         folder: Where to write. Files that Windfolio did not write there are never replaced.
         *results: An Equilibrium, a Frontier or a Comparison, or one of each, all of one scenario.
+            Or one Fit or Backtest, which `load_results` does not read back.
 
     Example:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
     """
+    from windfolio.fitting.saving import WRITERS
+
+    write = WRITERS.get(type(results[0]), write_results) if len(results) == 1 else write_results
     with results_folder(Path(folder)) as staging:
-        write_results(staging, *results)
+        write(staging, *results)
 
 
 def _one(kind: type[R], results: tuple[Result, ...]) -> R | None:

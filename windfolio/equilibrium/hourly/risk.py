@@ -1,6 +1,7 @@
 """The four risk measures over hours. Weather lasts for days, so two of them take blocks of hours."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -30,15 +31,26 @@ def tail_mean(totals: Array, tail_level: float) -> float:
 
 
 def risk_of(
-    solution: Solution, market: str, measure: str, tail_level: float, periods: int = 1, bill: str = "bill"
+    solution: Solution,
+    market: str,
+    measure: str,
+    tail_level: float,
+    periods: int = 1,
+    bill: str = "bill",
+    figures: Mapping[str, Array] | None = None,
 ) -> float:
     """The risk of a `bill` or an `investor_bill` over `periods` hours; `tail_cost` is that of one block.
 
     It is NaN where the hours cannot tell: with fewer than two blocks, or with no shortfall to condition on.
+    `figures` stand in for the solution's own, such as the same trades at other prices.
     """
+
+    def figure(name: str) -> Array:
+        return (figures or solution.figures(name, market=market))[name]
+
     if measure in ("variance", "tail_cost"):
         risk_hours = solution.compiled.scenario.risk_hours
-        totals = block_totals(solution.figures(bill, market=market)[bill], risk_hours)
+        totals = block_totals(figure(bill), risk_hours)
         if len(totals) < LEAST_BLOCKS:
             return math.nan
         return (
@@ -46,7 +58,7 @@ def risk_of(
             if measure == "variance"
             else tail_mean(totals, tail_level)
         )
-    imbalance, price = solution.figures("imbalance_gw", "real_time_price", market=market).values()
+    imbalance, price = figure("imbalance_gw"), figure("real_time_price")
     short = is_short(imbalance)
     if not short.any():
         return math.nan

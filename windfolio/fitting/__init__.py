@@ -1,0 +1,1 @@
+"""Fit a design to observed prices, and test it on other hours."""

@@ -1,0 +1,141 @@
+"""Hold a scenario's reserves, replay other hours, and set the model beside what was observed."""
+
+from collections.abc import Callable, Iterator
+from datetime import date
+
+import numpy as np
+
+from windfolio.arrays import Array
+from windfolio.equilibrium.hourly.assumptions import notices
+from windfolio.equilibrium.hourly.compiled import CompiledHours
+from windfolio.equilibrium.hourly.risk import is_short
+from windfolio.equilibrium.hourly.search import HourlySearch
+from windfolio.equilibrium.hourly.solution import Solution
+from windfolio.equilibrium.result import Inputs, Notice
+from windfolio.equilibrium.solve import ScenarioLike, as_scenario
+from windfolio.fitting import scores
+from windfolio.fitting.fit import require_history
+from windfolio.fitting.other_hours import other_hours
+from windfolio.fitting.portfolios import PortfolioTests, replay_picks
+from windfolio.fitting.result import Backtest, LinkTest, MarketTest
+from windfolio.fitting.verdict import verdict
+from windfolio.scenario.problems import listed
+
+
+def backtest(
+    scenario: ScenarioLike,
+    first_day: str | date,
+    last_day: str | date,
+    *,
+    portfolios: bool = True,
+    solver: str = "newton",
+    progress: Callable[[int, int], None] | None = None,
+) -> Backtest:
+    """Test a scenario on other hours of its history, with the reserves that its own dates gave.
+
+    Args:
+        scenario: A Scenario, or what `load_scenario` takes. Its files must hold the hours to test.
+        first_day: Such as `2020-01-01`, in UTC.
+        last_day: Inclusive.
+        portfolios: If the scenario has a portfolio, trace its frontier and replay the picks too.
+        solver: For each equilibrium.
+        progress: Called with the frontier's portfolios done, and their total.
+
+    Example:
+        >>> test = windfolio.backtest("cwe", "2030-04-15", "2030-05-05", portfolios=False)
+        >>> test.markets["DE"].mae < test.markets["DE"].baseline_mae
+        True
+    """
+    scenario = as_scenario(scenario)
+    require_history(scenario, "A backtest")
+    own = HourlySearch(CompiledHours(scenario), solver)
+    model_file, other = own.compiled.model_file, other_hours(own.compiled, first_day, last_day)
+    decided = own.solve()
+    replayed = HourlySearch(CompiledHours(other.for_markets, model_file), solver).replay(decided)
+    hours, own_hours = replayed.compiled.hours, own.compiled.hours
+    assert hours.times is not None and own_hours.times is not None
+
+    columns: dict[str, Array] = {"time": hours.times}
+    markets = {name: _market(name, decided, replayed, columns) for name in scenario.markets}
+    links = [_link(*link, columns) for link in own.compiled.links]
+    picks = PortfolioTests()
+    if portfolios and scenario.portfolio:
+        picks = replay_picks(own, decided, other, solver, progress)
+    period, overlap = scores.period_of(hours), int(np.isin(hours.times, own_hours.times).sum())
+    tested = notices(replayed)
+    warnings = [*_cautions(markets, overlap, len(hours)), *other.warnings, *tested, *picks.warnings]
+    return Backtest(
+        scenario=scenario.name,
+        model=model_file.name,
+        hours=len(hours),
+        period=period,
+        own_period=scores.period_of(own_hours),
+        overlapping_hours=overlap,
+        verdict=verdict(period, overlap, markets, links, picks.tests, picks.order_kept, picks.risk_unit),
+        markets=markets,
+        links=links,
+        portfolios=picks.tests,
+        order_kept=picks.order_kept,
+        periods=scenario.period_count if picks.tests else None,
+        risk_measure=picks.risk_measure,
+        risk_unit=picks.risk_unit,
+        warnings=list({(notice.code, notice.message): notice for notice in warnings}.values()),
+        by_hour=columns,
+    ).with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
+
+
+def _market(name: str, decided: Solution, replayed: Solution, columns: dict[str, Array]) -> MarketTest:
+    """It adds the market's prices to `columns`."""
+    hours, own_hours = replayed.compiled.hours, decided.compiled.hours
+    assert hours.times is not None and own_hours.times is not None
+    price, imbalance = replayed.figures("day_ahead_price", "imbalance_gw", market=name).values()
+    own_error, own_imbalance = decided.figures("error_gw", "imbalance_gw", market=name).values()
+    observed, own_observed = (
+        scores.observed_or_gaps(h.markets[name].day_ahead_price, h) for h in (hours, own_hours)
+    )
+    baseline = scores.hour_of_week_baseline(own_hours.times, own_observed, hours.times)
+    for figure, values in (("", price), ("observed_", observed), ("baseline_", baseline)):
+        columns[f"{figure}day_ahead_price[{name}]"] = np.array(values)
+    wind_gw = hours.markets[name].wind_gw
+    return MarketTest.model_validate(
+        {
+            "reserve_gw": np.mean(own_error - own_imbalance),
+            "day_ahead_price": price.mean(),
+            "wind_value_factor": scores.value_factor(price, wind_gw),
+            "predicted_shortfall_probability": is_short(own_imbalance).mean(),
+            "shortfall_probability": is_short(imbalance).mean(),
+            **scores.against_observed(price, observed, baseline, wind_gw),
+        }
+    )
+
+
+def _link(start: str, end: str, columns: dict[str, Array]) -> LinkTest:
+    model, observed = (
+        scores.same_price_share(columns[f"{figure}[{start}]"], columns[f"{figure}[{end}]"])
+        for figure in ("day_ahead_price", "observed_day_ahead_price")
+    )
+    return LinkTest(
+        from_market=start, to_market=end, same_price_share=model or 0.0, observed_same_price_share=observed
+    )
+
+
+def _cautions(markets: dict[str, MarketTest], overlap: int, hours: int) -> Iterator[Notice]:
+    if overlap:
+        yield Notice(
+            code="overlapping_dates",
+            message=f"{overlap:,} of the {hours:,} hours overlap the scenario's own dates, which gave the "
+            "reserves, the baseline and any fitted numbers. That flatters the model. Set history.from and "
+            "history.to to other days than the test's.",
+        )
+    if unobserved := [name for name, market in markets.items() if not market.observed_hours]:
+        message = f"No day-ahead price was observed in these hours, so none is tested: {listed(unobserved)}."
+        yield Notice(code="no_observed_prices", message=message)
+    sparse = [
+        f"{name} ({m.observed_hours:,})" for name, m in markets.items() if 0 < m.observed_hours < 0.9 * hours
+    ]
+    if sparse:
+        yield Notice(
+            code="few_observed_prices",
+            message=f"Prices were observed in only some of the {hours:,} hours: {listed(sparse)}. Errors are "
+            "taken over those, but the model's mean price and value factor over all.",
+        )

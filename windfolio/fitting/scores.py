@@ -1,0 +1,80 @@
+"""How a model's prices compare with observed ones, which hold NaN in their gaps."""
+
+import numpy as np
+
+from windfolio.arrays import Array
+from windfolio.fitting.result import Period, PriceFit
+from windfolio.scenario.hours import Hours
+
+_WEEK = 168
+# In €/MWh. Exchanges round to a cent, and the flow cost leaves a gap of less than that.
+_SAME_PRICE = 0.05
+
+
+def period_of(hours: Hours) -> Period:
+    assert hours.times is not None
+    first, last = np.datetime_as_string(hours.times[[0, -1]], "D").tolist()
+    return Period(first_day=first, last_day=last, hours=len(hours))
+
+
+def observed_or_gaps(prices: Array | None, hours: Hours) -> Array:
+    return np.full(len(hours), np.nan) if prices is None else prices
+
+
+def price_fit(model: Array, observed: Array) -> PriceFit:
+    known = ~np.isnan(observed)
+    model, observed = model[known], observed[known]
+    both_vary = np.ptp(model) > 1e-9 * np.abs(model).max() and np.ptp(observed) > 0
+    return PriceFit(
+        hours=len(observed),
+        mae=np.abs(model - observed).mean(),
+        correlation=np.corrcoef(model, observed)[0, 1] if both_vary else None,
+    )
+
+
+def value_factor(prices: Array, wind_gw: Array) -> float | None:
+    known = ~np.isnan(prices)
+    prices, wind_gw = prices[known], wind_gw[known]
+    if wind_gw.sum() <= 0 or prices.mean() <= 0:
+        return None
+    return float(np.average(prices, weights=wind_gw) / prices.mean())
+
+
+def hour_of_week_baseline(own_times: Array, own_prices: Array, times: Array) -> Array:
+    """The mean of `own_prices` at each time's hour of the week, or over all hours where that has none."""
+    known = ~np.isnan(own_prices)
+    if not known.any():
+        return np.full(len(times), np.nan)
+    own_slots, slots = (t.astype("datetime64[h]").astype(int) % _WEEK for t in (own_times[known], times))
+    sums, counts = (np.bincount(own_slots, weights, _WEEK) for weights in (own_prices[known], None))
+    return np.where(counts > 0, sums / np.maximum(counts, 1), own_prices[known].mean())[slots]
+
+
+def same_price_share(one: Array, other: Array) -> float | None:
+    gaps = np.abs(one - other)
+    gaps = gaps[~np.isnan(gaps)]
+    return float(np.mean(gaps <= _SAME_PRICE)) if len(gaps) else None
+
+
+def against_observed(
+    model: Array, observed: Array, baseline: Array, wind_gw: Array
+) -> dict[str, float | None]:
+    """The figures of a `MarketTest` that use the observed prices, all over the hours that have one."""
+    known = ~np.isnan(observed)
+    if not known.any():
+        return {"observed_hours": 0}
+    model, observed, baseline, wind_gw = model[known], observed[known], baseline[known], wind_gw[known]
+    fit = price_fit(model, observed)
+    can_scale = model.mean() * observed.mean() > 0
+    return {
+        "observed_hours": fit.hours,
+        "observed_day_ahead_price": observed.mean(),
+        "observed_wind_value_factor": value_factor(observed, wind_gw),
+        "bias": (model - observed).mean(),
+        "mae": fit.mae,
+        "mae_at_observed_level": (
+            price_fit(model * observed.mean() / model.mean(), observed).mae if can_scale else None
+        ),
+        "baseline_mae": None if np.isnan(baseline).any() else price_fit(baseline, observed).mae,
+        "correlation": fit.correlation,
+    }
