@@ -12,6 +12,7 @@ from windfolio.errors import InputError
 from windfolio.scenario import Scenario, load_scenario
 from windfolio.series.cures import setting
 from windfolio.series.log import Log, Note, listed, quoted
+from windfolio.shown import Shown
 
 DEFAULT_BASE = "france_2015"
 DEFAULT_NAME = "calibrated"
@@ -20,13 +21,23 @@ MAX_INHERITED_PORTFOLIOS = 1_000_000
 _REPLACED_KEYS = ("demand_gw", "wind_gw", "sigma_gw", "clusters", "error_correlation")
 _CAVEATS = {
     "capacity_from_peak": "Capacity is taken as peak output, which overstates a turbine's figures.",
+    "persistent_errors": "Errors persist, while the model takes periods as independent, which understates "
+    "risk.",
     "not_gaussian": "Some errors are skewed or heavy-tailed, while the model takes them as Gaussian.",
 }
 
 
-@dataclass(frozen=True)
-class CalibratedScenario:
-    """A complete scenario, which refers to no base and no data file."""
+@dataclass(frozen=True, repr=False)
+class CalibratedScenario(Shown):
+    """A complete `scenario`, which needs no base or data file, with the `calibration` of its `market`.
+
+    Example:
+        >>> from windfolio.calibration import build_scenario, calibrate
+        >>> from windfolio.calibration.example import write_example
+        >>> built = build_scenario(calibrate(*write_example()))
+        >>> built.market, list(built.scenario.markets["FR"].clusters)
+        ('FR', ['North', 'South'])
+    """
 
     scenario: Scenario
     market: str
@@ -43,7 +54,23 @@ def build_scenario(
     levels: Sequence[int] | None = None,
     turbine_cost: float | None = None,
 ) -> CalibratedScenario:
-    """Replace the clusters of `market`, by default the one in which the base builds. Costs are in k€."""
+    """Put calibrated clusters into a base scenario, which gives all the rest.
+
+    Args:
+        calibration: What `calibrate` found.
+        base: A scenario, its path or a bundled name.
+        market: The market whose clusters are replaced; by default the one in which the base builds.
+        name: The new scenario's name.
+        levels: Counts of new turbines to try in each cluster; by default the base's.
+        turbine_cost: In k€ for one turbine over all periods; by default the base's.
+
+    Example:
+        >>> from windfolio.calibration import build_scenario, calibrate
+        >>> from windfolio.calibration.example import write_example
+        >>> built = build_scenario(calibrate(*write_example()), levels=[0, 100])
+        >>> built.scenario.portfolio.levels
+        [0, 100]
+    """
     base = base if isinstance(base, Scenario) else load_scenario(base)
     market, log = _market_to_replace(base, market), Log(list(calibration.warnings))
     data = {**base.to_dict(), "name": name}

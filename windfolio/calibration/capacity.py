@@ -27,7 +27,7 @@ class Capacity:
 
 
 def _capacity() -> str:
-    return setting("capacity_mw", flag="--capacity")
+    return setting("capacity_mw", flag="capacity")
 
 
 def read_capacities(path: FilePath, options: ReadOptions, log: Log) -> dict[str, float]:
@@ -73,7 +73,7 @@ def turbine_count(name: str, capacity: Capacity, turbine_mw: float, log: Log) ->
         log.warn(
             "turbines_rounded",
             f"The {capacity.mw:g} MW of {quoted(name)} become {count} whole turbines of {turbine_mw:g} MW. "
-            f"A smaller {setting('rating_mw', flag='--turbine-mw')} rounds less.",
+            f"A smaller {setting('rating_mw', flag='turbine-mw')} rounds less.",
         )
     return count
 

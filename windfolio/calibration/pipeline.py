@@ -12,6 +12,7 @@ from windfolio.calibration.forecast_errors import FORECASTS, ForecastRule, error
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup
 from windfolio.calibration.measurements import Measurements, Source, read_measurements
 from windfolio.calibration.period import LEAST_DAYS
+from windfolio.calibration.persistence import persistence_of
 from windfolio.calibration.plausibility import ROUNDOFF, check_errors, check_values
 from windfolio.calibration.regions import Naming, Panel
 from windfolio.calibration.result import CalibratedCluster, Calibration, Method
@@ -43,9 +44,27 @@ def calibrate(
 ) -> Calibration:
     """Estimate each cluster's turbine and demand figures and the correlation of all errors.
 
-    Files are paths or lists of paths; wrap them in a `Source` to say how they are read. Forecast files
-    replace the `forecast` rule. `classes` and `rename` map series to clusters, in which MW are added up and
-    capacity factors averaged. Raises `InputError`, with the cure, where the files leave anything open.
+    Raises `InputError`, with the cure, where the files leave anything open.
+
+    Args:
+        wind: Output, capacity factors or speeds: a path, several, or a `Source` that says how to read them.
+        demand: Demand, with the same names of series.
+        forecast: Errors are daily means against the `mean`, or values against a day earlier: `persistence`.
+        wind_forecast: Files of forecasts, which replace the `forecast` rule for wind.
+        demand_forecast: The same for demand.
+        turbine: The turbine that the figures are for; by default one of 2 MW.
+        capacity_mw: Installed capacity by cluster, or a table of it; by default the peak of output.
+        classes: Each station's cluster, or the table that `cluster_stations` saved.
+        rename: New names of series. Those with one name are merged: MW add up, and factors are averaged.
+        exclude: Series or clusters to leave out.
+        share_demand: Split a single demand series equally among the clusters.
+
+    Example:
+        >>> from windfolio.calibration import calibrate
+        >>> from windfolio.calibration.example import write_example
+        >>> wind, demand = write_example()
+        >>> calibrate(wind, demand, capacity_mw={"North": 1000, "South": 600}).clusters["North"].turbines
+        500
     """
     if forecast not in FORECASTS:
         raise InputError(f"Unknown forecast {quoted(str(forecast))}. Use mean or persistence.")
@@ -105,12 +124,16 @@ def _estimate(
     columns = (errors.frame[name].dropna() for errors in (wind_errors, demand_errors) for name in clusters)
     errors = dict(zip(labels, columns, strict=True))
     net_gw = (demand_gw - wind_mw * gw_per_turbine_mw).dropna().sum(axis="columns")
+    persistence = None
     if len(net_gw) >= LEAST_DAYS and net_gw.std() > ROUNDOFF:
         errors[gaussian.MARKET] = net_gw
+        persistence = persistence_of(net_gw, min(wind_errors.step_s, demand_errors.step_s), log)
     check = gaussian.gaussian_check(errors)
     gaussian.warn_if_not_gaussian(check, log)
     method = Method.of(measured, wind_errors, demand_errors, turbine.rating_mw)
-    return Calibration(clusters, correlation, sigma, check, errors, method, log.warnings, log.dropped)
+    return Calibration(
+        clusters, correlation, sigma, check, errors, method, log.warnings, log.dropped, persistence
+    )
 
 
 def _read_classes(path: FilePath, options: ReadOptions, log: Log) -> dict[str, str]:
@@ -127,7 +150,7 @@ def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbin
         if value <= 0:
             raise InputError(
                 f"The {panel.label} of {quoted(name)} is in MW, but its capacity is unknown. Give it with "
-                f"{setting('capacity_mw', flag='--capacity')}, or name the unit with "
+                f"{setting('capacity_mw', flag='capacity')}, or name the unit with "
                 f"{option('unit', files=panel.label)}."
             )
     return replace(panel, frame=panel.frame / pd.Series(full_output) * turbine.rating_mw)

@@ -1,7 +1,7 @@
 """What a calibration found."""
 
 from dataclasses import asdict, dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
@@ -9,8 +9,13 @@ from windfolio.calibration.capacity import Capacity
 from windfolio.calibration.correlation import MarketSigma
 from windfolio.calibration.forecast_errors import Errors
 from windfolio.calibration.measurements import Measurements
+from windfolio.calibration.persistence import Persistence
 from windfolio.series.log import Dropped, Note
 from windfolio.series.resolution import step_name
+from windfolio.shown import Shown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FORECAST_PHRASES = {
     "mean": "daily means against the period's mean, so they include the seasons",
@@ -61,11 +66,20 @@ class Method:
         ]
 
 
-@dataclass(frozen=True)
-class Calibration:
-    """`error_correlation`, `gaussian_check` and `errors` are labelled `wind:NAME` and `demand:NAME`.
+@dataclass(frozen=True, repr=False)
+class Calibration(Shown):
+    """What `calibrate` found.
+
+    `error_correlation`, `gaussian_check` and `errors` are labelled `wind:NAME` and `demand:NAME`.
 
     Wind errors are in MW of one turbine. Demand errors, and the net error labelled `market`, are in GW.
+    `persistence` says how long the net error lasts.
+
+    Example:
+        >>> from windfolio.calibration import calibrate
+        >>> from windfolio.calibration.example import write_example
+        >>> list(calibrate(*write_example()).error_correlation)
+        ['wind:North', 'wind:South', 'demand:North', 'demand:South']
     """
 
     clusters: dict[str, CalibratedCluster]
@@ -76,6 +90,13 @@ class Calibration:
     method: Method
     warnings: list[Note]
     dropped: list[Dropped]
+    persistence: Persistence | None = None
+
+    def plot(self) -> "Figure":
+        """The errors against their Gaussian fits, as in Fig. 3, for the first 14 clusters."""
+        from windfolio.calibration.gaussian_plot import gaussian_figures
+
+        return next(gaussian_figures(self))
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each cluster."""
@@ -94,6 +115,7 @@ class Calibration:
             "capacity": {name: asdict(cluster.capacity) for name, cluster in self.clusters.items()},
             "sigma_gw": asdict(self.sigma_gw),
             "gaussian_check": self.gaussian_check.to_dict(orient="index"),
+            "persistence": asdict(self.persistence) if self.persistence else None,
             "method": asdict(self.method),
             "dropped": [asdict(entry) for entry in self.dropped],
             "warnings": [asdict(note) for note in self.warnings],

@@ -9,7 +9,7 @@ from typing import Any
 
 from windfolio.calibration.base_scenario import CalibratedScenario
 from windfolio.calibration.scenario_text import scenario_text
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.files.folder import check_writable, results_folder, write_file_whole
 from windfolio.files.manifest import MANIFEST_NAME, read_manifest
 from windfolio.files.tables import write_csv
@@ -27,11 +27,25 @@ def check_folder(folder: Path, inputs: Iterable[Path]) -> None:
     earlier = {(folder / name).resolve() for name in read_manifest(folder / MANIFEST_NAME)}
     for path in inputs:
         if path.resolve() in earlier:
-            raise InputError(f"{path}: would be removed with the earlier results. Choose another --out.")
+            cure = f"Choose another {argument('folder', '--out')}"
+            raise InputError(f"{path}: would be removed with the earlier results. {cure}.")
 
 
 def save_calibration(built: CalibratedScenario, folder: str | os.PathLike[str], command: str = "") -> Path:
-    """Write the scenario, the statistics and the plots, and return the scenario's path."""
+    """Write the scenario, the statistics and the plots, and return the scenario's path.
+
+    Args:
+        built: What `build_scenario` gave.
+        folder: Where to write. Earlier results in it are replaced.
+        command: How the calibration was made, for a comment in the scenario.
+
+    Example:
+        >>> from windfolio.calibration import build_scenario, calibrate, save_calibration
+        >>> from windfolio.calibration.example import write_example
+        >>> built = build_scenario(calibrate(*write_example()))
+        >>> save_calibration(built, "calibrated").name
+        'scenario.yaml'
+    """
     from windfolio.calibration.gaussian_plot import gaussian_figures
     from windfolio.figure import save_figure
 

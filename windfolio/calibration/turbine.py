@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfolio.calibration.lookup import find_lookup
-from windfolio.errors import InputError, argument
+from windfolio.errors import InputError
+from windfolio.series.cures import setting
 from windfolio.series.log import Log
 from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions
@@ -18,8 +19,8 @@ CUT_IN_MS, RATED_MS, CUT_OUT_MS = 3.0, 12.0, 25.0
 
 
 def _named(field: str) -> str:
-    return argument(
-        field, "--turbine-mw" if field == "rating_mw" else "--" + field.removesuffix("_m").replace("_", "-")
+    return setting(
+        field, flag="turbine-mw" if field == "rating_mw" else field.removesuffix("_m").replace("_", "-")
     )
 
 

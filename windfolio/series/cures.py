@@ -35,8 +35,8 @@ def cures_as(terms: Literal["keys"]) -> Iterator[None]:
 
 
 def setting(name: str, value: Value = None, flag: str | None = None) -> str:
-    """An argument with its value, or the running command's flag for it."""
-    named = argument(name, flag)
+    """An argument with its value, or the running command's flag for it. `flag` is its name, if another."""
+    named = argument(name, flag and f"--{flag}")
     if not named.startswith("-"):
         return named if value is None else f"`{name}={value!r}`"
     if isinstance(value, Mapping):
@@ -55,7 +55,7 @@ def option(name: str, value: str | list[str] | None = None, files: str = "") -> 
     if _IN_SCENARIO.get():
         value = value[0] if isinstance(value, list) and len(value) == 1 else value
         return f"`{name}`" if value is None else f"`{name}: {json.dumps(value, ensure_ascii=False)}`"
-    spelled = setting(name, value, "-".join(["-", *files.split(), *name.split("_")]))
+    spelled = setting(name, value, "-".join([*files.split(), *name.split("_")]))
     if spelled.startswith("-"):
         return spelled
     whose = f" for `{files.replace(' ', '_')}`" if files else ""

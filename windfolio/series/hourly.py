@@ -70,8 +70,11 @@ def read_hourly(
     )
     requests = {header: Request(replace(options, column=[header]), role) for header, role in contents.items()}
     found = read_files([(file, request) for request in requests.values()], log)
-    means, units = {}, {}
+    means, units = {}, dict[str, str | None]()
     for (header, request), pieces in zip(requests.items(), found, strict=True):
+        if not pieces:
+            means[header], units[header] = pd.Series(np.nan, pd.DatetimeIndex([], tz="UTC")), "EUR/MWh"
+            continue
         pieces = [_taken_as_utc(piece, request, log) if piece.zone is None else piece for piece in pieces]
         members = joined(clocks.on_one_clock(pieces, log, "UTC")[0], request, log)
         members = [

@@ -81,19 +81,21 @@ def read_files(wanted: Sequence[tuple[Files, Request]], log: Log) -> list[list[S
             readers.setdefault((os.fspath(path), request.options.part), []).append(position)
     found: list[list[Written]] = [[] for _ in wanted]
     for (path, pattern), positions in readers.items():
-        counts_before, opener = [len(pieces) for pieces in found], Opener(log, pattern)
+        counts_before, opener, was_read = [len(pieces) for pieces in found], Opener(log, pattern), False
         for part in opener.parts(path):
             dated: dict[Request, tuple[Table, Stamps]] = {}
             for position in positions:
                 try:
                     found[position] += _with_values(read_part(part, wanted[position][1], log, dated), log)
+                    was_read = True
                 except NoTimeSeriesError:
                     if not part.is_one_of_many:
                         raise
                     log.warn("skipped", f"{part.grid.source} is skipped: no time series was found in it.")
         for position in positions:
-            if len(found[position]) == counts_before[position]:
-                request = wanted[position][1]
+            request = wanted[position][1]
+            # Observed prices may be all gaps.
+            if len(found[position]) == counts_before[position] and not (request.role == "price" and was_read):
                 under = f" under {listed(request.options.column)}" if request.options.column else ""
                 raise opener.nothing_found(path, f"time series with values{under}", request.files)
     everything = [written for pieces in found for written in pieces]

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,10 @@ from windfolio.series.read import Files, read_files
 from windfolio.series.resolution import averaged, common_step_s, steps_s
 from windfolio.series.sources import FilePath
 from windfolio.series.types import Request, Series, name_key
+from windfolio.shown import Shown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_STATIONS = 5_000  # Affinity propagation holds several tables of all pairs.
 _MAX_SEED = 2**32 - 1
@@ -38,9 +42,16 @@ class Agreement:
     adjusted_rand_index: float
 
 
-@dataclass(frozen=True)
-class StationClasses:
-    """`stations` has a row for each station; `hulls` has each class's corners as (longitude, latitude)."""
+@dataclass(frozen=True, repr=False)
+class StationClasses(Shown):
+    """`stations` has a row for each station; `hulls` has each class's corners as (longitude, latitude).
+
+    Example:
+        >>> from windfolio.calibration import cluster_stations
+        >>> from windfolio.calibration.example import write_speeds
+        >>> cluster_stations(write_speeds(), count=2).to_frame()["class"].tolist()
+        ['class_2', 'class_1', 'class_2', 'class_1']
+    """
 
     stations: pd.DataFrame
     method: str
@@ -55,7 +66,14 @@ class StationClasses:
         """Each station's class, as `calibrate(classes=...)` takes it."""
         return dict(zip(self.stations.index, self.stations["class"], strict=True))
 
+    def plot(self) -> "Figure":
+        """The classes by mean and variance, and their map if there are coordinates, as in Fig. 2."""
+        from windfolio.calibration.stations.plot import classes_figure
+
+        return classes_figure(self)
+
     def to_frame(self) -> pd.DataFrame:
+        """One row for each station."""
         return self.stations.copy()
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,8 +104,20 @@ def cluster_stations(
 ) -> StationClasses:
     """Group stations by the mean and variance of their wind speeds, which are m/s unless a header says not.
 
-    `count` is the number of classes; without it, affinity propagation finds one. `standardise` gives mean
-    and variance equal weight; in their own units the variance decides.
+    Args:
+        speeds: A path, several, or a `Source` that says how to read them.
+        coordinates: DWD's station list, or a table of `station`, `latitude` and `longitude`.
+        count: The number of classes. Without it, affinity propagation finds one.
+        method: Whose classes are kept: `kmeans` or `svm`.
+        standardise: Give mean and variance equal weight. In their own units the variance decides.
+        exclude: Stations to leave out.
+        seed: For the random starts.
+
+    Example:
+        >>> from windfolio.calibration import cluster_stations
+        >>> from windfolio.calibration.example import write_speeds
+        >>> cluster_stations(write_speeds(), count=2).classes["Coast"]
+        'class_2'
     """
     if method not in ("kmeans", "svm") or not 0 <= seed <= _MAX_SEED:
         raise InputError(f"The method must be kmeans or svm, and the seed from 0 to {_MAX_SEED}.")
@@ -99,7 +129,7 @@ def cluster_stations(
         raise InputError(f"Found {distinct} different stations. Give from 2 to {MAX_STATIONS:,}.")
     if count is not None and not 1 <= count <= distinct:
         raise InputError(
-            f"{setting('count', flag='--classes')} is {count}. Give from 1 to {distinct}, the number of "
+            f"{setting('count', flag='classes')} is {count}. Give from 1 to {distinct}, the number of "
             "different stations."
         )
     points = StandardScaler().fit_transform(points) if standardise else points

@@ -35,7 +35,7 @@ def class_count(points: Points, seed: int) -> int:
             model = AffinityPropagation(damping=damping, max_iter=1000, random_state=seed).fit(points)
         if not any(issubclass(warning.category, ConvergenceWarning) for warning in raised):
             return len(model.cluster_centers_indices_)
-    cure = setting("count", flag="--classes")
+    cure = setting("count", flag="classes")
     raise InputError(f"Affinity propagation did not settle on a number of classes. Give one with {cure}.")
 
 
