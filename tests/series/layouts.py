@@ -93,10 +93,7 @@ def zipped(members):
 
 
 def dwd(t, v):
-    """The station wrote MEZ until its third day, and UTC from then on."""
-    ends, change = t + HOUR, t[0].normalize() + pd.Timedelta(days=2)
-    is_mez = ends < change - HOUR
-    stamps = np.where(is_mez, utc(ends + HOUR, "%Y%m%d%H"), utc(ends, "%Y%m%d%H"))
+    stamps, change = utc(t + 2 * HOUR, "%Y%m%d%H"), pd.Timestamp("2022-01-01")
     data = table(
         {"STATIONS_ID": 42, "MESS_DATUM": stamps, "QN_3": 10, "   F": v, "   D": 90, "eor": "eor"}, ";"
     )
@@ -107,7 +104,7 @@ def dwd(t, v):
 
 def dwd_clocks(change):
     return (
-        "Stations_ID;Von_Datum;Bis_Datum;Stationsname;Parameter;Beschreibung;Einheit;Quelle;Zusatz-Info;eor;\n"
+        "Stations_ID;Von_Datum;Bis_Datum;Stationsname;Parameter;Text;Einheit;Quelle;Zusatz-Info;eor;\n"
         f"42;19900101;{change - HOUR:%Y%m%d};Ort;F;Wind;m/sec;Archiv;Stundenwerte in MEZ;eor;\n"
         f"42;{change:%Y%m%d};20300101;Ort;F;Wind;m/sec;SYNOP;Stundenwerte in UTC;eor;\n"
         "42;19900101;20300101;Ort;D;Richtung;Grad;Archiv;Stundenwerte in MEZ;eor;\n"
@@ -115,7 +112,7 @@ def dwd_clocks(change):
 
 
 def ninja(t, v):
-    notes = "# Wind (Point API) - 51.5, 0.1\n# Units: time in UTC, local_time in Europe/Paris, electricity in kW\n"
+    notes = "# Wind\n# Units: time in UTC, local_time in Europe/Paris, electricity in kW\n"
     notes += "# " + json.dumps(
         {"units": {"time": "UTC", "electricity": "kW"}, "params": {"lat": "51.5", "height": 80}}
     )
@@ -162,7 +159,8 @@ LAYOUTS = {
     "entsoe_marks_alone": Layout(lambda t, v: table({"MTU": entsoe_marked(t), "A": v})),
     "entsoe_bulk": Layout(lambda t, v: table({
         "DateTime(UTC)": utc(t, "%Y-%m-%d %H:%M:%S.000"), "ResolutionCode": "PT60M", "AreaCode": "10YXX",
-        "AreaName": "XX BZN", "TotalLoadValue": v, "UpdateTime(UTC)": utc(t + 3 * HOUR)}, "\t"), role="demand"),
+        "AreaName": "XX BZN", "TotalLoadValue": v, "UpdateTime(UTC)": utc(t + 3 * HOUR)}, "\t"),
+        role="demand"),
     "entsoe_library": Layout(lambda t, v: pd.DataFrame({
         ("Solar", "Actual Aggregated"): v / 2, ("Wind Onshore", "Actual Aggregated"): v,
         ("Wind Onshore", "Actual Consumption"): v / 99}, t).to_csv()),
@@ -172,7 +170,8 @@ LAYOUTS = {
         "Residual load [MWh] Calculated resolutions": v / 2}, ";"), role="demand"),
     "smard_old": Layout(lambda t, v: table({
         "Datum": wall(t, "%d.%m.%Y"), "Anfang": wall(t, "%H:%M"), "Ende": wall(t + HOUR, "%H:%M"),
-        "Biomasse [MWh] Originalauflösungen": 5.5, "Wind Onshore [MWh] Originalauflösungen": v}, ";", decimal=",")),
+        "Biomasse [MWh] Originalauflösungen": 5.5, "Wind Onshore [MWh] Originalauflösungen": v},
+        ";", decimal=",")),
     "elia_load": Layout(lambda t, v: table({
         "Datetime": iso(t), "Resolution code": "PT15M", "Total Load": v, "Most recent forecast": v + 1,
         "Most recent P10": v - 9, "Week-ahead forecast": v + 7}, ";"), role="demand", step="15min"),
@@ -182,7 +181,8 @@ LAYOUTS = {
     "energinet": Layout(lambda t, v: table({
         "HourUTC": utc(t)[::-1], "HourDK": wall(t)[::-1], "PriceArea": "DK2", "TotalLoad": 9 * v,
         "OnshoreWindPower": v[::-1], "ExchangeNordicCountries": -v}, ";", decimal=",")),
-    "energinet_local_only": Layout(lambda t, v: table({"HourDK": wall(t)[::-1], "A": v[::-1]}, ";", decimal=","),
+    "energinet_local_only": Layout(lambda t, v: table({"HourDK": wall(t)[::-1], "A": v[::-1]},
+        ";", decimal=","),
         given={"timezone": PARIS}),
     "neso": Layout(lambda t, v: table({
         "SETTLEMENT_DATE": wall(t, "%d-%b-%Y").str.upper(), "SETTLEMENT_PERIOD": counted(t), "ND": 9 * v,
@@ -213,10 +213,12 @@ LAYOUTS = {
         "OperDay": wall(t, "%m/%d/%Y"), "HourEnding": hour_ending(t), "COAST": v,
         "DSTFlag": np.where(second_pass(t), "Y", "N")}), CHICAGO, "demand", given={"timezone": CHICAGO}),
     "ercot_suffix": Layout(lambda t, v: table({
-        "Hour Ending": wall(t, "%m/%d/%Y ") + hour_ending(t) + np.where(second_pass(t), " DST", ""), "COAST": v}),
+        "Hour Ending": wall(t, "%m/%d/%Y ") + hour_ending(t) + np.where(second_pass(t), " DST", ""),
+        "COAST": v}),
         CHICAGO, "demand", given={"timezone": CHICAGO}),
     "ercot_intervals": Layout(lambda t, v: table({
-        "Delivery Date": wall(t, "%m/%d/%Y"), "Delivery Hour": t.hour + 1, "Delivery Interval": t.minute // 15 + 1,
+        "Delivery Date": wall(t, "%m/%d/%Y"), "Delivery Hour": t.hour + 1,
+        "Delivery Interval": t.minute // 15 + 1,
         "Repeated Hour Flag": np.where(second_pass(t), "Y", "N"), "A": v}), CHICAGO, step="15min",
         given={"timezone": CHICAGO}),
     "caiso": Layout(lambda t, v: table(pd.DataFrame({
@@ -230,19 +232,22 @@ LAYOUTS = {
     "pjm": Layout(lambda t, v: table({"datetime_beginning_ept": wall(t, "%m/%d/%Y %I:%M:%S %p"), "mw": v}),
         "America/New_York"),
     "iso_new_england": Layout(lambda t, v: table({
-        "Date": t.date, "Hr_End": [f"{h + 1:02}" for h in t.hour] + np.where(second_pass(t), "X", ""), "A": v},
+        "Date": t.date, "Hr_End": [f"{h + 1:02}" for h in t.hour] + np.where(second_pass(t), "X", ""),
+        "A": v},
         above="All times are Eastern Time\n"), "America/New_York"),
     "miso_standard_time": Layout(lambda t, v: table({"Market Day": t.date, "HE (EST)": t.hour + 1, "MWh": v}),
         "Etc/GMT+5"),
     "aemo": Layout(lambda t, v: table({
-        "REGION": "SA1", "SETTLEMENTDATE": wall(t + HOUR / 2, "%Y/%m/%d %H:%M:%S"), "TOTALDEMAND": v, "RRP": v / 9,
+        "REGION": "SA1", "SETTLEMENTDATE": wall(t + HOUR / 2, "%Y/%m/%d %H:%M:%S"), "TOTALDEMAND": v,
+        "RRP": v / 9,
         "PERIODTYPE": "TRADE"}), "Australia/Brisbane", "demand", "30min"),
     "nord_pool_new": Layout(lambda t, v: table({
-        "Delivery Start (CET)": wall(t, "%d.%m.%Y %H:%M:%S"), "Delivery End (CET)": wall(t + HOUR, "%d.%m.%Y %H:%M:%S"),
+        "Delivery Start (CET)": wall(t, "%d.%m.%Y %H:%M:%S"),
+        "Delivery End (CET)": wall(t + HOUR, "%d.%m.%Y %H:%M:%S"),
         "XX1 Wind Onshore Production (MW)": v}, ";")),
     "nord_pool_old": Layout(lambda t, v: table({
-        "": wall(t, "%d-%m-%Y"), "Hours": [f"{h:02}\u00a0-\u00a0{(h + 1) % 24:02}" for h in t.hour], "XX1": "
-        "v}, ";",
+        "": wall(t, "%d-%m-%Y"), "Hours": [f"{h:02}\u00a0-\u00a0{(h + 1) % 24:02}" for h in t.hour],
+        "XX1": v}, ";",
         above="Wind power in MW;;\nAll hours are in CET/CEST. Last update: 14:02 UTC;;\n", decimal=",")),
     "opsd": Layout(lambda t, v: table({
         "utc_timestamp": utc(t, "%Y-%m-%dT%H:%M:%SZ"), "cet_cest_timestamp": wall(t, "%Y-%m-%dT%H:%M:%S%z"),
@@ -253,7 +258,7 @@ LAYOUTS = {
     "energy_charts": Layout(lambda t, v: '"License: CC BY 4.0"\nDate (GMT+1),Load,Wind onshore\n'
         + table({"": wall(t, "%Y-%m-%dT%H:%M%z"), "Power (MW)": 9 * v, "Power (MW) ": v})),
     "energy_charts_sheet": Layout(lambda t, v: workbook(
-        pd.DataFrame({"Date (GMT+1)": t.tz_localize(None), "Wind onshore": v}), index=False)),
+        pd.DataFrame({f"Date (GMT+{t[0].utcoffset() // HOUR})": t.tz_localize(None), "Wind onshore": v}), index=False)),
     "fingrid": Layout(lambda t, v: table({
         "startTime": utc(t, "%Y-%m-%dT%H:%M:%S.000Z"), "endTime": utc(t + HOUR, "%Y-%m-%dT%H:%M:%S.000Z"),
         "Wind power generation - 15 min data": v}, ";", quoting=2)),
@@ -269,23 +274,32 @@ LAYOUTS = {
         given={"timezone": PARIS}),
     "ree_tracking": Layout(lambda t, v: table({
         "Hora": np.where(t.tz_localize(None).duplicated(keep=False),
-                         wall(t, "%Y-%m-%d 2") + np.where(second_pass(t), "B", "A") + wall(t, ":%M"), wall(t)),
-        "Real": v, "Prevista": v + 9, "Programada": v + 5}), role="demand", step="10min", given={"timezone": PARIS}),
+                         wall(t, "%Y-%m-%d 2") + np.where(second_pass(t), "B", "A") + wall(t, ":%M"),
+        wall(t)),
+        "Real": v, "Prevista": v + 9, "Programada": v + 5}),
+        role="demand", step="10min", given={"timezone": PARIS}),
     "ree_esios": Layout(lambda t, v: table({
-        "id": 551, "name": "Generación T.Real eólica", "geoid": "", "geoname": "", "value": v, "datetime": iso(t)}, ";")),
-    "omie_counted_hours": Layout(lambda t, v: table({"Fecha": wall(t, "%d/%m/%Y"), "Hora": counted(t), "A": v}, ";"),
+        "id": 551, "name": "Generación T.Real eólica", "geoid": "", "geoname": "", "value": v,
+        "datetime": iso(t)}, ";")),
+    "omie_counted_hours": Layout(lambda t, v: table({"Fecha": wall(t, "%d/%m/%Y"), "Hora": counted(t),
+        "A": v}, ";"),
         given={"timezone": PARIS}),
-    "gme_counted_hours": Layout(lambda t, v: table({"Data": wall(t, "%Y%m%d"), "Ora": counted(t), "NORD": v}, ";"),
+    "gme_counted_hours": Layout(lambda t, v: table({"Data": wall(t, "%Y%m%d"), "Ora": counted(t), "NORD": v},
+        ";"),
         given={"timezone": PARIS}),
     "grid_operator_ranges": Layout(lambda t, v: table({
-        "Datum": wall(t, "%d.%m.%Y"), "Zeitzone von": wall(t, "%Z"), "von": wall(t, "%H:%M"), "bis": wall(t + HOUR, "%H:%M"),
+        "Datum": wall(t, "%d.%m.%Y"), "Zeitzone von": wall(t, "%Z"), "von": wall(t, "%H:%M"),
+        "bis": wall(t + HOUR, "%H:%M"),
         "Zeitzone bis": wall(t + HOUR, "%Z"), "A (MW)": v}, ";", decimal=",")),
-    "range_without_spaces": Layout(lambda t, v: table({"time (CET)": wall(t) + wall(t + HOUR, "-%H:%M"), "A": v})),
+    "range_without_spaces": Layout(lambda t, v: table({"time (CET)": wall(t) + wall(t + HOUR, "-%H:%M"),
+        "A": v})),
     "meteo_france": Layout(lambda t, v: gzip.compress(table({
-        "NUM_POSTE": "01014002", "NOM_USUEL": "ICI", "LAT": 46.27, "AAAAMMJJHH": utc(t, "%Y%m%d%H"), "FF": v, "QFF": 1,
+        "NUM_POSTE": "01014002", "NOM_USUEL": "ICI", "LAT": 46.27, "AAAAMMJJHH": utc(t, "%Y%m%d%H"), "FF": v,
+        "QFF": 1,
         "DD": 200}, ";").encode()), given={"timezone": "UTC"}),
     "dwd": Layout(dwd, "UTC"),
-    "zone_in_a_comment": Layout(lambda t, v: table({"time": wall(t), "A": v}, above="# timezone: America/Chicago\n"),
+    "zone_in_a_comment": Layout(lambda t, v: table({"time": wall(t), "A": v},
+        above="# timezone: America/Chicago\n"),
         CHICAGO),
     "zone_in_a_footer": Layout(lambda t, v: table({"time": utc(t), "A": v}, below="\nTimes are UTC.\n")),
     "zone_in_the_row_of_units": Layout(lambda t, v: "time,A\n" + table({"UTC": utc(t), "MW": v})),

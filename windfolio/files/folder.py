@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.files.lock import folder_lock
 from windfolio.files.manifest import MANIFEST_NAME, hash_files, is_unchanged, read_manifest, write_manifest
 from windfolio.files.whole import write_file_whole, writing_to
@@ -21,7 +21,10 @@ __all__ = ["check_writable", "results_folder", "verify_folder", "write_file_whol
 
 _WORK = ".windfolio-work"
 _NEW, _OLD, _JOURNAL = f"{_WORK}/new", f"{_WORK}/old", f"{_WORK}/journal.json"
-_CURE = "Move or rename it, or choose another folder with --out."
+
+
+def _cure() -> str:
+    return f"Move or rename it, or choose another folder with {argument('folder', '--out')}."
 
 
 @contextmanager
@@ -73,7 +76,7 @@ def _claimed(target: Path) -> Iterator[None]:
     """Hold the folder, with any unfinished run undone both before and after."""
     with writing_to(target):
         if target.exists() and not target.is_dir():
-            raise InputError(f"{target}: is a file, not a folder. {_CURE}")
+            raise InputError(f"{target}: is a file, not a folder. {_cure()}")
         made = [folder for folder in (target, *target.parents) if not folder.exists()]
         try:
             with folder_lock(target):
@@ -90,16 +93,16 @@ def _refuse_clashes(target: Path, names: Iterable[str]) -> None:
     ours = read_manifest(target / MANIFEST_NAME)
     for name, expected in ours.items():
         if os.path.lexists(target / name) and not is_unchanged(target / name, expected):
-            raise InputError(f"{target / name}: was edited after an earlier run wrote it. {_CURE}")
+            raise InputError(f"{target / name}: was edited after an earlier run wrote it. {_cure()}")
     # Where file names ignore case, Plot.png is the earlier run's plot.png.
     our_files = [(target / name).lstat() for name in ours if (target / name).exists()]
     for name in (*ours, *names):
         path = target / name
         for parent in (target / part for part in Path(name).parents[:-1]):
             if parent.is_symlink() or parent.is_file():
-                raise InputError(f"{parent}: is a file or link where the results need a folder. {_CURE}")
+                raise InputError(f"{parent}: is a file or link where the results need a folder. {_cure()}")
         if os.path.lexists(path) and not any(os.path.samestat(path.lstat(), file) for file in our_files):
-            raise InputError(f"{path}: would be overwritten, and Windfolio did not write it. {_CURE}")
+            raise InputError(f"{path}: would be overwritten, and Windfolio did not write it. {_cure()}")
 
 
 def _publish(target: Path) -> None:
@@ -123,7 +126,7 @@ def _publish(target: Path) -> None:
 def _undo_unfinished(target: Path) -> None:
     """Put the earlier run back if publishing stopped midway. It can itself be stopped and repeated."""
     if (target / _WORK).is_symlink():
-        raise InputError(f"{target / _WORK}: is a link where the results need a folder. {_CURE}")
+        raise InputError(f"{target / _WORK}: is a link where the results need a folder. {_cure()}")
     if (target / _JOURNAL).exists():
         hashes = read_manifest(target / _JOURNAL)
         for name, expected in hashes.items():

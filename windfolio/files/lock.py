@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 
 WAIT_SECONDS = 30.0
 _POLL_SECONDS = 0.02
@@ -67,7 +67,8 @@ def folder_lock(folder: Path) -> Iterator[None]:
     deadline = time.monotonic() + WAIT_SECONDS
     while (descriptor := _try_lock(path)) is None:
         if time.monotonic() > deadline:
-            raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another --out.")
+            cure = f"Wait for it, or choose another {argument('folder', '--out')}."
+            raise InputError(f"{folder}: another run is writing here. {cure}")
         time.sleep(_POLL_SECONDS)
     try:
         yield

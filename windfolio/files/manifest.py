@@ -4,7 +4,7 @@ import hashlib
 import json
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, argument
 from windfolio.files.whole import write_file_whole
 
 MANIFEST_NAME = "windfolio-manifest.json"
@@ -43,5 +43,6 @@ def read_manifest(path: Path) -> Hashes:
     except (ValueError, KeyError, TypeError, RecursionError):
         hashes = None
     if not isinstance(hashes, dict) or not all(map(_stays_inside, hashes)):
-        raise InputError(f"{path}: is damaged. Move the folder's results away, or choose another --out.")
+        cure = f"Move the folder's results away, or choose another {argument('folder', '--out')}."
+        raise InputError(f"{path}: is damaged. {cure}")
     return hashes

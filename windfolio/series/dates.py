@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any, NoReturn
 
 import numpy as np
@@ -60,7 +61,7 @@ def split_stamps(column: Column, refuse: Refuse) -> list[NDArray[np.object_]]:
         for group, piece in enumerate(pieces, start=1):
             start, end = match.span(group)
             if end > start:
-                piece[rows] = np.fromiter((cell[start:end] for cell in cells), object, len(cells))
+                piece[rows] = np.fromiter(map(itemgetter(slice(start, end)), cells), object, len(cells))
     # In 00:00-01:00, 01:00-02:00 and so on, what looks like an offset is the end of a range.
     if len(set(pieces[2])) > _MOST_OFFSETS and all(mark.startswith("-") for mark in set(pieces[2])):
         pieces[2][:] = ""
@@ -91,7 +92,7 @@ def parse_dates(cells: NDArray[np.object_], refuse: Refuse, request: Request) ->
     codes, distinct = pd.factorize(cells)
     texts = list(distinct)
     chosen = request.options.date_order
-    orders = (chosen,) if chosen else ("dmy", "mdy", "ymd")
+    orders: Sequence[str] = (chosen,) if chosen else ("dmy", "mdy", "ymd")
     orders = orders[:1] if all(text[:4].isdigit() for text in texts) else orders  # The year comes first.
     readings = {order: [_date(text, order) for text in texts] for order in orders}
     fitting = {order: dates for order, dates in readings.items() if None not in dates}
@@ -115,7 +116,7 @@ def _date(text: str, order: str) -> datetime.date | None:
     fields = (
         [text[:4], text[4:6], text[6:]]
         if text.isdigit()
-        else re.findall(r"\d+|[a-z]+", " ".join(words(text)))
+        else re.findall(r"\d+|[a-z]+", text.lower() if text.isascii() else " ".join(words(text)))
     )
     if len(fields) != 3:
         return None

@@ -71,7 +71,9 @@ class Layout:
             evidence = UnitEvidence(table.source, column, self._header_unit(column), nearby)
             values = pd.Series(numbers[column], index=self.stamps.times)
             if request.role == "price":
-                check_price_unit(table, column, request, self.publisher and self.publisher.price_unit)
+                check_price_unit(
+                    table, column, request, self.publisher.price_unit if self.publisher else None
+                )
             for place, rows in self._rows_by_name(column).items():
                 row_units = set(self._units.cells[rows]) - {""} if self._units else set()
                 unit = (
@@ -158,6 +160,9 @@ class Layout:
         names = [self._name_of(column) for column in kept]
         if len(set(map(name_key, names))) == len(names) and (odd := odd_one(names)):
             self._ask(f" {quoted(odd)} may be no series like the others.")
+        nameless = [c for c in kept if is_nameless(self._name_of(c), role) and not self._is_country(c)]
+        if 0 < len(nameless) < len(kept):
+            self._ask("")
         if len(kept) > 1 and self._names and not self._are_shores(kept):
             self._ask("")
         if len(kept) >= 23 and sum(bool(_TIME_OF_DAY.fullmatch(name)) for name in names) >= (
@@ -185,15 +190,21 @@ class Layout:
         is_wrong = says(header, *others) or says(header, "forecast") != ("forecast" in self.request.files)
         if role == "price":
             return 2 * bool(re.search("(?i)eur|€", header)) + bool(re.search("(?i)pri[cx]|preis", header))
-        is_wrong = is_wrong or not self._is_filled(column)
-        return 4 * says(header, role) + 2 * says(header, "actual") - says(header, "total") - 8 * is_wrong
+        is_wrong = is_wrong or len(column.texts) == 1 < len(column.cells)
+        return (
+            4 * says(header, role)
+            + 2 * says(header, "actual")
+            + says(header, "plain")
+            - says(header, "total")
+            - 8 * is_wrong
+        )
 
     def _ask(self, reason: str, suspects: tuple[Column, ...] = ()) -> NoReturn:
         merits = {column: self._merit(column) for column in self._numeric if column not in suspects}
         best = [column for column, merit in merits.items() if merit == max(merits.values())]
         names = [self._name_of(column) for column in best]
-        is_one = self.request.role == "price" or (self._names and not self._are_shores(best))
-        is_one = is_one or odd_one(names) or (not reason and max(merits.values()) < 3)
+        are_siblings = not odd_one(names) and (reason or max(merits.values()) >= 4)
+        is_one = self.request.role == "price" or not (self._are_shores(best) if self._names else are_siblings)
         spelled = Counter(map(self._name_of, self._numeric))
         example = [
             name if name and spelled[name] == 1 else c.header for name, c in zip(names, best, strict=True)

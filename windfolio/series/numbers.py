@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from windfolio.errors import InputError
 from windfolio.series.cures import option
-from windfolio.series.grid import Column
+from windfolio.series.grid import Column, Row
 from windfolio.series.log import quoted
 from windfolio.series.types import Request
 
@@ -89,7 +89,7 @@ def parse_numbers(
     """A column's values, with NaN for each missing one. 51% is read as 0.51."""
     marks, fits = request.options.missing, _PATTERNS[decimal].fullmatch
 
-    def refusal(row: int, complaint: str) -> InputError:
+    def refusal(row: Row, complaint: str) -> InputError:
         place = f"{source}, row {row_numbers[row]}, column {quoted(column.header)}"
         return InputError(f"{place}: {quoted(column.cells[row])} {complaint}.")
 

@@ -133,7 +133,7 @@ def _with_values(pieces: Iterator[Written], log: Log) -> list[Written]:
 
 
 def _placed(
-    written: Written, stated: set[tuple[str | None, Publisher | None]], needed: set[str | None], log: Log
+    written: Written, stated: set[tuple[str, Publisher | None]], needed: set[str | None], log: Log
 ) -> Series:
     """`stated` holds the zones that files give, and `needed` the settings of the files that give none."""
     series, request, publisher = written.series, written.request, written.publisher
@@ -154,7 +154,7 @@ def _placed(
     if zone is None and len(stated) == 1:
         ((only, whose),) = stated
         valued = series.times[series.values.notna()]
-        if only != "UTC" and whose is None and follows_clock_changes(valued, str(only)) is not False:
+        if only != "UTC" and whose is None and follows_clock_changes(valued, only) is not False:
             zone = only
             cure = request.cure("timezone")
             log.warn(

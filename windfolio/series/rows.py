@@ -13,10 +13,11 @@ from windfolio.series.publishers import Publisher, is_headed
 from windfolio.series.stamps import Stamps
 from windfolio.series.table import COLUMNS_LISTED, Table
 from windfolio.series.types import Request, name_key
-from windfolio.series.vocabulary import KINDS, odd_one, says
+from windfolio.series.vocabulary import KINDS, distinctions, odd_one, says
 
 _PLACES = "name|region|zone|area|cluster|stations?|site|country|plant|price ?area|bidding zone"
 _NAME_HEADERS = f"({_PLACES})( id| name| code)?|numer sta|num poste"
+_KIND_HEADERS = ".*(type|kind|variable|category|fuel|source|technology|parameter|item|version|run( id)?)"
 # A table is long if more than this share of its rows repeat a time.
 _MOST_REPEATS = 0.25
 
@@ -83,7 +84,12 @@ def name_columns(table: Table, stamps: Stamps, publisher: Publisher | None, requ
         return [column for column in labelled if column in texts or len(column.texts) == 1][:1]
     varying = [column for column in dict.fromkeys(labelled + texts) if len(column.texts) > 1]
     if alone := [column for column in varying if repeats(column) < _MOST_REPEATS]:
-        return [min(alone, key=lambda column: (column not in labelled, len(column.texts)))]
+        return [
+            min(
+                alone,
+                key=lambda column: (column not in labelled, len(column.texts), not odd_one(column.texts)),
+            )
+        ]
     together: list[Column] = []
     for column in varying:
         together += [column] if repeats(*together, column) < repeats(*together) - 0.01 else []
@@ -98,6 +104,8 @@ def check_names(table: Table, columns: list[Column], request: Request) -> None:
         names = [name for name in column.texts if name_key(name) not in request.excluded]
         has_places = is_headed(column.header, _NAME_HEADERS)
         odd = odd_one(names, ("forecast", "capacity", "total") if has_places else KINDS)
+        if is_headed(column.header, _KIND_HEADERS) and set(distinctions(names)) != {"onshore", "offshore"}:
+            odd = odd or (names[-1] if len(names) > 1 else None)
         if request.role not in ("wind", "demand"):
             first = [f"{column.header}={column.cells[0]}" for column in unchosen]
             every = request.cure("where", [*request.options.where, *(f"{c.header}=*" for c in unchosen)])

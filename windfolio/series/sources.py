@@ -207,7 +207,7 @@ def _read_text(content: bytes, source: str) -> Grid:
 
 def _read_parquet(content: bytes, source: str) -> Grid:
     try:
-        from pyarrow import parquet
+        import pyarrow.parquet as parquet
     except ImportError:
         raise InputError(f"{source}: parquet files need pyarrow. Run `pip install pyarrow`.") from None
     try:

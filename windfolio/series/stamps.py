@@ -20,7 +20,7 @@ from windfolio.series.types import Request, UndatedError
 from windfolio.series.vocabulary import phrase, says
 
 _QUALIFIERS = (
-    r"\b(delivery|settlement|trading|opr|local|number|ending|beginning|of day|utc|gmt|[cepm][es]t)\b"
+    r"\b(delivery|settlement|trading|opr|local|number|end|ending|beginning|of day|utc|gmt|[cepm][es]t)\b"
 )
 _PARTS = {
     "year": YEAR_HEADERS,
@@ -54,7 +54,8 @@ class Stamps:
 def read_stamps(table: Table, publisher: Publisher | None, request: Request, log: Log) -> Stamps:
     parts = _counted_parts(table)
     compact = [c for c in table.of_kind("number") if says(c.header, "time")]
-    zone_columns = [c for c in table.of_kind("text") if is_headed(c.header, "time ?zone.*|tz|zeitzone")]
+    compact = [column for column in compact if len(column.forms[0]) >= 8] or compact
+    zone_columns = [c for c in table.of_kind("text") if is_headed(c.header, "(time ?zone|tz|zeitzone)( .*)?")]
     used = [*table.of_kind("stamp", "clock"), *parts.values(), *zone_columns]
     marks = remarks = np.full(len(table.row_numbers), "", object)
     clock = None
@@ -181,7 +182,7 @@ def _time_column(
         in_utc = zones_in_header(column.header) in ({"UTC"}, {"GMT"})
         has_offset = bool((match := dates.STAMP.fullmatch(column.cells[0])) and match[3])
         return (
-            is_headed(column.header, publisher and publisher.time_column),
+            is_headed(column.header, publisher.time_column if publisher else None),
             column in timed and not says(column.header, "issue time"),
             not _says_end(column.header),
             in_utc or has_offset,

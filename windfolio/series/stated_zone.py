@@ -52,8 +52,14 @@ def settled_zone(stated: str, times: pd.DatetimeIndex, table: Table, request: Re
     """`CET` may mean winter time all year or the local clock, and so may `UTC+1`. The rows can tell."""
     given, local = request.options.timezone, zones.LOCAL_ZONE.get(stated)
     if not local:
-        is_local = stated.startswith(("UTC+", "UTC-")) and given and zones.follows_clock_changes(times, given)
-        return str(given) if is_local else stated
+        start = times.min()
+        for zone in (given, *zones.LOCAL_ZONE.values()) if stated.startswith(("UTC+", "UTC-")) else ():
+            fits = zone == given or start.tz_localize(stated) == start.tz_localize(
+                zone, True, "shift_forward"
+            )
+            if zone and fits and zones.follows_clock_changes(times, zone):
+                return zone
+        return stated
     fixed, follows = zones.fixed_zone(stated), zones.follows_clock_changes(times, local)
     if follows is not None or stated == "GMT":
         return local if follows else fixed

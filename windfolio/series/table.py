@@ -186,7 +186,11 @@ def _headers(grid: Grid, above: list[int], anchor: int, numeric: list[int]) -> t
     ):
         rows, headers = [named.pop(), *rows], joined
     # pandas puts the name of the times in a row of its own.
-    if not headers[anchor] and above[-1] > rows[-1] and _is_time_header(name := grid.row(above[-1])[anchor]):
+    if (
+        not _is_time_header(headers[anchor])
+        and above[-1] > rows[-1]
+        and _is_time_header(name := grid.row(above[-1])[anchor])
+    ):
         rows, headers[anchor] = [*rows, above[-1]], name
     return rows, headers
 

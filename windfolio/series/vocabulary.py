@@ -20,8 +20,9 @@ PATTERNS = {
     r"|storage|pump\w*|batter\w*|sonstige|prices?|preis|prix|precio|rrp|lmp|eur|exchanges?|interchange"
     r"|imports?|exports?|flows?|net|gross|residual\w*|loss(?:es)?|curtail\w*|errors?|temp|temperatur\w*"
     r"|pressure|humidity|direction|dir|dd|gusts?|\d+m|lat|lon|latitude|longitude|co2|min|max|mean|average"
-    r"|std|quality|flag|status|load factor|offset|version|index|week|weekday",
-    "time": r"dates?|datum|datetime|time|timestamp|zeit|zeitstempel|horodate|fecha|(?:aaaa|yyyy|jjjj)mm\w+",
+    r"|std|quality|flag|status|load factor|offset|version|index|week|weekday|\w+ id|code|type",
+    "time": r"dates?|datum|datetime|time|timestamp|zeit|zeitstempel|horodate|fecha|^data$"
+    r"|(?:aaaa|yyyy|jjjj)mm\w+",
     "end": r"end|ending|ended|\w*end(?:time|date)|ende|until|bis|fin|to$|(?:^|valid |time |date )to \w+$",
     "start": r"start|starting|begin|beginning|from|von|anfang|beginn|debut",
     "issue time": r"publi\w+|updat\w+|creat\w+|issued?|run|modified",

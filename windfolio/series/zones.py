@@ -103,7 +103,8 @@ def day_hours(days: pd.DatetimeIndex, zone: str) -> np.ndarray:
 def follows_clock_changes(times: pd.DatetimeIndex, zone: str) -> bool | None:
     """Whether the days on which the zone's clocks change have fewer or more rows. None if nothing shows."""
     rows = times.normalize().value_counts().sort_index()
-    hours, usual = day_hours(pd.DatetimeIndex(rows.index), zone), rows.mode().max()
+    hours = day_hours(pd.DatetimeIndex(rows.index), zone)
+    usual = 24 * round((rows / hours).median()) if len(rows) else 0
     if ((hours != 24) & (24 * rows == hours * usual)).any():
         return True
-    return False if usual >= 24 and ((hours != 24) & (rows == usual)).any() else None
+    return False if ((hours != 24) & (rows == usual)).any() else None

@@ -37,5 +37,7 @@ def _with_dwd_fields_split(grid: Grid) -> Grid:
     if not (grid.columns and any(map(_DWD_HEADER.match, grid.columns[0].texts))):
         return grid
     lines = grid.columns[0].cells
-    rows = [[] if line.startswith("--") else line.split()[:_DWD_FIELDS_BEFORE_NAME] for line in lines]
+    rows: list[list[str]] = [
+        [] if line.startswith("--") else line.split()[:_DWD_FIELDS_BEFORE_NAME] for line in lines
+    ]
     return grid_of_rows(grid.source, rows, point_is_decimal=True)
