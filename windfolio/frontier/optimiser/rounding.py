@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from pyomo.common.tee import redirect_fd
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from windfolio.arrays import Array
@@ -74,13 +75,15 @@ def _closest(
                 rows.append(LinearConstraint(chord - squared, ub=size * (size + 1)))
         at_most(spent, settings.budget - space.investment(first))
     fraction = turbines - first
-    result = milp(
-        (1 - fraction) @ added + (1 + fraction) @ removed,
-        constraints=rows,
-        integrality=1 - squared.sum(0),
-        bounds=Bounds(0, np.concatenate([space.most - first, first, space.most**2.0, np.ones(len(choices))])),
-        options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.1},
-    )
+    # HiGHS now and then prints a line of its own, which would spoil a JSON document.
+    with redirect_fd(1, synchronize=False):
+        result = milp(
+            (1 - fraction) @ added + (1 + fraction) @ removed,
+            constraints=rows,
+            integrality=1 - squared.sum(0),
+            bounds=Bounds(0, np.concatenate([space.most - first, first, space.most**2.0, np.ones(len(choices))])),
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.5},
+        )
     if result.status == _INFEASIBLE:
         return None
     if result.x is None or len(tried) > _MOST_ROUNDS:
