@@ -86,7 +86,7 @@ function drawWeek() {
 }
 
 function drawBinding() {
-  const [stage, { links }] = [chosenStage(), chosenPart()];
+  const [stage, links] = [chosenStage(), [...HOURS.links.keys()]];
   const rows = links.map((_, row) => row);
   const bars = (name, direction, color) => ({
     type: "bar", orientation: "h", name, y: rows, x: links.map((link) => stage.full_percent[link][direction]), marker: { color },
@@ -96,7 +96,7 @@ function drawBinding() {
     height: 28 * links.length + 100,
     margin: { l: 8, r: 12, t: 30, b: 50 },
     yaxis: axis("", {
-      tickvals: rows, ticktext: links.map((link) => linkName(HOURS.links[link], isNarrow(chart) ? 7 : 12)),
+      tickvals: rows, ticktext: links.map((link) => linkName(HOURS.links[link], chart.clientWidth < 400 ? 9 : 12)),
       range: [links.length - 0.5, -0.5], showgrid: false, fixedrange: true, ticklabelstandoff: 5,
     }),
   });
