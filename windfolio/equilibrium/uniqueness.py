@@ -13,7 +13,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.box import Box
@@ -183,9 +182,8 @@ class Prover:
         is_free: Array = np.asarray((np.isinf(system.lower) & np.isinf(system.upper)).all(axis=1))
         key = stage, entries[:, 0].tobytes() + is_free.tobytes()
         if key not in self._linear_findings:
-            pattern = stage.pattern
-            matrix = csr_array((entries[:, 0], (pattern.rows, pattern.columns)), shape=(pattern.size,) * 2)
-            self._linear_findings[key] = set(np.array(stage.own)[unique_variables(matrix, is_free)].tolist())
+            is_unique = unique_variables(stage.pattern, entries[:, 0], is_free)
+            self._linear_findings[key] = set(np.array(stage.own)[is_unique].tolist())
         return self._linear_findings[key]
 
     def _on_intervals(

@@ -23,6 +23,8 @@ def _add(a: Interval, b: Interval) -> Interval:
 
 
 def _multiply(a: Interval, b: Interval) -> Interval:
+    if a[0] == a[1] and 0 < abs(a[0]) < math.inf:  # Most factors are plain numbers.
+        return (a[0] * b[0], a[0] * b[1]) if a[0] > 0 else (a[0] * b[1], a[0] * b[0])
     # An infinite end is never reached, so zero times it is zero.
     corners = [x * y if x and y else 0.0 for x in a for y in b]
     return min(corners), max(corners)
