@@ -25,9 +25,10 @@ def indistinguishable(unknowns: Sequence[Unknown], uncertainty: Uncertainty) -> 
 
 def links_in_loops(scenario: Scenario, places: Sequence[int]) -> list[int]:
     """Those of these links that lie on a loop of them: a flow around it changes no market's net export."""
-    links = [scenario.links[place] for place in places]
+    if not (links := [scenario.links[place] for place in places]):
+        return []
     exports = np.array([[(m == k.from_market) - (m == k.to_market) for k in links] for m in scenario.markets])
-    seen = np.diag(np.linalg.pinv(exports) @ exports) if links else []
+    seen = np.diag(np.linalg.pinv(exports) @ exports)
     return [place for place, share in zip(places, seen, strict=True) if share < 1 - 1e-9]
 
 

@@ -76,7 +76,7 @@ def backtest_figure(test: Backtest) -> "Figure":
 
     names = list(test.markets)[:_MOST_PANELS]
     figure, panels = new_figure(len(names), 2, (5.0, 2.6))
-    for name, (over_time, duration) in zip(names, np.reshape(panels, (-1, 2)), strict=True):
+    for name, over_time, duration in zip(names, panels[::2], panels[1::2], strict=True):
         prices = _prices(test, name)
         days, curves = prices.resample("D").mean(), _duration_curves(prices)
         for kind in ("model", "observed"):
@@ -96,7 +96,7 @@ def fit_figure(fit: Fit) -> "Figure":
 
     by_unit = fit.to_frame().astype({"low": float, "high": float}).groupby("unit", sort=False)
     figure, panels = new_figure(by_unit.ngroups, 1, (7.5, 0.9 + 0.25 * by_unit.size().max()))
-    for panel, (unit, rows) in zip(np.ravel(panels), by_unit, strict=True):
+    for panel, (unit, rows) in zip(panels, by_unit, strict=True):
         places = np.arange(len(rows))
         panel.hlines(places, rows["low"], rows["high"])
         panel.plot(rows["value"], places, "o")

@@ -172,7 +172,8 @@ def _minimise(mismatch: Mismatch, coordinates: Coordinates, start: Array) -> Opt
     if not found.success:
         raise SolveError(
             f"The fit did not settle within {MOST_EQUILIBRIA} equilibria. Fit fewer numbers, or give more "
-            "hours."
+            f"hours. Numbers named with {argument('also')} start from the scenario's values, so set those "
+            "nearer to what you expect."
         )
     return found
 

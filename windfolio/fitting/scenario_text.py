@@ -58,7 +58,8 @@ def _lines(node: Any, path: KeyPath, notes: dict[str, str]) -> Iterator[str]:
 
 def _entry(step: str | int, value: Any) -> list[str]:
     # The empty list beside it keeps the writer from putting the entry in braces.
-    return dump_yaml([value, []] if isinstance(step, int) else {step: value, "": []}).split("\n")[:-2]
+    text = dump_yaml([value, []]) if isinstance(step, int) else dump_yaml({step: value, "": []})
+    return text.split("\n")[:-2]
 
 
 def _opening(name: str) -> list[str]:

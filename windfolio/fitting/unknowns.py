@@ -115,7 +115,7 @@ def _named(scenario: Scenario, key: str, options: Mapping[str, Any]) -> Unknown:
         if not isinstance(entries, dict) or step not in entries:
             known = map(str, entries) if isinstance(entries, dict) else ()
             raise refusal(f"there is no '{step}' here. {suggestion(step, known)}")
-        value = entries[step]  # type: ignore[index]
+        value = entries[step]
     if value is None:
         raise refusal("has no value to start from. Give it one in the scenario.")
     if isinstance(value, bool) or not isinstance(value, float if field else int | float):

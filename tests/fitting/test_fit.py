@@ -1,0 +1,131 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.fitting import independent
+from tests.fitting.independent import TRUTH
+from tests.support import edited_model
+from windfolio import InputError, fit, load_scenario, save_results
+from windfolio.cli.main import main
+
+POOR_START = dict.fromkeys(TRUTH, 50.0)
+
+
+def values(found):
+    return {key: number.value for key, number in found.numbers.items()}
+
+
+def messages(found):
+    return {warning.code: warning.message for warning in found.warnings}
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return independent.made_up_hours(seed=1, hours=336, noise=0)
+
+
+def test_exact_prices_give_back_the_curves_and_links(exact, scenario_of):
+    real_time = {"markets.B.series.real_time_price": "B_real_time_price", "markets.B.real_time.slope": 40}
+    found = fit(scenario_of(exact, POOR_START | real_time), links=True)
+    curve = {f"markets.B.real_time.{key}": 4 for key in ("slope", "surplus_slope")}
+    assert values(found) == pytest.approx(TRUTH | curve | {"markets.B.real_time.intercept": 0}, abs=2e-3)
+    assert found.day_ahead["C"].mae < 1e-3
+    assert found.assumed == ["markets.A.real_time", "markets.C.real_time"]
+    assert "A–B, A–C, B–C" in messages(found)["links_in_a_loop"]
+    assert found.fitted_scenario.links[1].capacity_gw == values(found)["links.1.capacity_gw"]
+
+
+def test_noisy_prices_with_spikes_and_gaps_give_them_within_their_errors(table, scenario_of):
+    spoilt = table.copy()
+    spoilt.loc[spoilt.index[::97], "A_price"] = 3000
+    spoilt.loc[spoilt.index[100:150], "B_price"] = np.nan
+    found = fit(scenario_of(spoilt, POOR_START), links=True)
+    for key, truth in TRUTH.items():
+        assert abs(found.numbers[key].value - truth) < 3 * found.numbers[key].standard_error, key
+    assert found.numbers["markets.B.day_ahead.slope"].standard_error < 0.15
+    assert found.day_ahead["B"].hours == 6 * 168 - 50
+
+
+def test_an_edited_model_is_fitted_as_edited(exact, scenario_of, tmp_path):
+    old = "m.price_level[i] * ("
+    model = edited_model(tmp_path, old, f'm.option("steepness", 0) * s[i] * int(i == "C") + {old}', "network")
+    changes = {"model": model, "markets.C.day_ahead.slope": 4, "markets.C.series.day_ahead_price": None}
+    found = fit(scenario_of(exact, changes), also=["options.steepness"])
+    assert values(found)["options.steepness"] == pytest.approx(1, abs=1e-3)
+    assert "markets.C.day_ahead" in messages(found)["curve_assumed"]
+
+
+def test_a_price_level_scales_the_curve(scenario_of):
+    dear = independent.made_up_hours(seed=2, hours=168, noise=0, level=20.0).assign(gas=20.0)
+    found = fit(scenario_of(dear, {f"markets.{name}.series.price_level": "gas" for name in "ABC"}))
+    assert values(found) == pytest.approx({k: v for k, v in TRUTH.items() if "links" not in k}, abs=1e-3)
+
+
+def test_a_price_that_falls_with_the_load_puts_the_slope_at_its_floor(exact, scenario_of):
+    falling = exact.assign(C_price=80 - exact.C_load_forecast / 1000 + exact.C_wind_forecast / 1000)
+    found = fit(scenario_of(falling, {"links": []}))
+    assert messages(found)["slope_at_floor"].count("slope.") == 1
+    assert 0 < found.fitted_scenario.markets["C"].day_ahead.slope < 0.01
+
+
+def test_numbers_that_act_alike_or_not_at_all_are_named(exact, scenario_of, tmp_path):
+    old = "m.price_level[i] * ("
+    new = f'm.option("fee", 1.0) * int(i == "A") + 0 * m.option("idle", 1.0) + {old}'
+    scenario = scenario_of(exact, {"model": edited_model(tmp_path, old, new, "network")})
+    found = fit(scenario, also=["options.fee", "options.idle"])
+    assert found.indistinguishable == [["markets.A.day_ahead.intercept", "options.fee"]]
+    loose = [key for key, number in found.numbers.items() if number.standard_error is None]
+    assert loose == ["markets.A.day_ahead.intercept", "options.fee", "options.idle"]
+    assert values(found)["markets.A.day_ahead.slope"] == pytest.approx(1.6, abs=1e-3)
+
+
+def test_the_written_scenario_is_commented_and_runs_from_anywhere(table, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    data = independent.true_scenario(independent.write(table, "hours.csv"))
+    odd = "St. Malo: #1"
+    data["markets"][odd] = data["markets"].pop("C")
+    data["links"] = [link | {"to": link["to"].replace("C", odd)} for link in data["links"]]
+    Path("start.yaml").write_text(load_scenario(data, {"history.to": "2021-01-17"}).to_yaml())
+    assert main(["fit", "start.yaml", "--out", "fitted", "--json"]) == 0
+    number = json.loads(capsys.readouterr().out)["numbers"][f'markets."{odd}".day_ahead.slope']
+    Path("hours.csv").unlink()
+    path = Path("fitted").rename("moved") / "scenario.yaml"
+    text = path.read_text(encoding="utf-8")
+    assert f"slope: {number['value']}  # ± {number['standard_error']:.2g} €/MWh per GW" in text
+    assert text.count("# assumed, not fitted") == 6
+    assert load_scenario(path).markets[odd].day_ahead.slope == number["value"]
+    assert main(["backtest", str(path), "--from", "2021-01-18", "--to", "2021-01-19", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["hours"] == 48
+
+
+def test_a_fit_can_be_saved_and_shown(exact, scenario_of, tmp_path):
+    found = fit(scenario_of(exact))
+    save_results(tmp_path / "out", found)
+    assert load_scenario(tmp_path / "out" / "scenario.yaml").period_count == 336
+    assert "markets.A.day_ahead.slope" in found._repr_html_()
+    assert len(found.plot().axes) == 2
+
+
+@pytest.mark.parametrize(
+    ("overrides", "arguments", "expected"),
+    [
+        ({f"markets.{name}.series.day_ahead_price": None for name in "ABC"}, {}, "no market has observed"),
+        ({"history.to": "2021-01-04"}, {}, "has a value in 24 of the 24 hours"),
+        ({"links": []}, {"links": True}, "no links for `links` to fit"),
+        ({}, {"also": ["options.flow_cst"]}, "`also`: options.flow_cst: .*Did you mean 'flow_cost'"),
+        ({}, {"also": ["markets.A.real_time.over_day_ahead"]}, "only a number"),
+        ({}, {"also": ["markets.A.real_time.width_gw"]}, "no value to start from"),
+        ({}, {"also": ["links.7.capacity_gw"]}, "no entry '7'"),
+        ({}, {"also": ["portfolio.tail_level"]}, "does not change the prices"),
+    ],
+)
+def test_refusals(exact, scenario_of, overrides, arguments, expected):
+    with pytest.raises(InputError, match=expected):
+        fit(scenario_of(exact, overrides), **arguments)
+
+
+def test_a_fit_needs_a_history():
+    with pytest.raises(InputError, match="history: is missing"):
+        fit("paper")
