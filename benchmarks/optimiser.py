@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,7 @@ def hundred_clusters() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "hundred.yaml").write_text(correlated_clusters(100).to_yaml(), "utf-8")
         free_s, grid_s = np.median(
-            [[*map(_command_seconds, (path, "france_2015"))] for _ in range(3)], axis=0
+            [[_command_seconds(path), _command_seconds("france_2015")] for _ in range(3)], axis=0
         )
     label = f"100 clusters in {free_s:.1f} s / 3^12 in {grid_s:.1f} s, by the command line"
     return report(label, free_s / grid_s, "10", free_s <= 10 * grid_s)
@@ -154,7 +155,7 @@ def main() -> int:
     parser.add_argument("--cases", type=int, default=50)
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data", help="of 2015")
     args = parser.parse_args()
-    parts = {
+    parts: dict[str, Callable[[], bool]] = {
         "france": against_france,
         "cases": partial(against_enumeration, args.first, args.cases),
         "clusters": hundred_clusters,

@@ -116,7 +116,7 @@ def test_every_solver_here_agrees():
 
 def test_the_designs_differ_on_the_illustrative_scenario():
     reserves = compare_models("illustrative", solver="newton").to_frame()["reserve_gw_West"]
-    assert len(reserves) == 5
+    assert len(reserves) == 6
     assert np.diff(np.sort(reserves)).min() > 0.01
 
 

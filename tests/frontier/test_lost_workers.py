@@ -59,7 +59,7 @@ def fails_and_resumes(address, fault, message, folder):
     with pytest.raises(SolveError, match=message + r".*resumes from .*saved\.npz"):
         trace_frontier(scenario, scheduler=address, progress=lambda n, _: n == 100 and fault(), **options)
     resumed = trace_frontier(scenario, progress=lambda done, _: seen.append(done), **options)
-    assert resumed == trace_frontier(scenario, cross_check=False)
+    assert resumed.to_dict() == trace_frontier(scenario, cross_check=False).to_dict()
     return seen[0]
 
 

@@ -34,7 +34,9 @@ SPELLINGS = {
     "total_row": table({"time": wall(T), "p": P}, below="Total,1\n"),
     "row_of_units": "time,p\n" + table({"": wall(T), "€/MWh": P}),
     "euro_signs": table({"time": wall(T), "p": [f"{p} €" for p in P]}),
-    "two_files": zipped({f"{n}.csv": table({"time": T[r], "p": P[r]}) for n, r in enumerate([slice(9), slice(9, None)])}),
+    "two_files": zipped(
+        {f"{n}.csv": table({"time": T[r], "p": P[r]}) for n, r in enumerate([slice(9), slice(9, None)])}
+    ),
 }
 
 
@@ -60,7 +62,9 @@ def test_a_few_days_are_read_in_the_order_in_which_they_follow(small, both):
         assert load_scenario(small, both(*files)).prices.day_ahead == P[:48].tolist()
 
 
-LONG = table(pd.concat(pd.DataFrame({"time": T, "Area": area, "p": P + more}) for area, more in (("X", 0), ("Y", 1))))
+LONG = table(
+    pd.concat(pd.DataFrame({"time": T, "Area": area, "p": P + more}) for area, more in (("X", 0), ("Y", 1)))
+)
 ZONED = table({"time": T, "p": P})
 
 
@@ -70,7 +74,12 @@ ZONED = table({"time": T, "p": P})
         (table({"time": T[2:], "p": P[2:]}), ZONED, {"gaps": "drop"}, P[2:]),
         (table({"time": T, "p": [-9999, *P[1:]]}), None, {"gaps": "drop"}, P[1:]),
         (table({"time": T + 999 * HOUR, "p": P}), ZONED, {"time_column": "none"}, P),
-        (table({"time": utc(T)[::-1], "p": P[::-1]}), table({"t (CET)": wall(T), "p": P}), {"timezone": "UTC"}, P),
+        (
+            table({"time": utc(T)[::-1], "p": P[::-1]}),
+            table({"t (CET)": wall(T), "p": P}),
+            {"timezone": "UTC"},
+            P,
+        ),
         (LONG, None, {"where": "Area=X"}, P),
         (table({"time": T, "Price [GBP/MWh]": P}), None, {"unit": "EUR/MWh"}, P),
         (table({"time": T, "p": P, "Currency": "NOK"}), None, {"unit": "EUR/MWh"}, P),

@@ -258,7 +258,8 @@ LAYOUTS = {
     "energy_charts": Layout(lambda t, v: '"License: CC BY 4.0"\nDate (GMT+1),Load,Wind onshore\n'
         + table({"": wall(t, "%Y-%m-%dT%H:%M%z"), "Power (MW)": 9 * v, "Power (MW) ": v})),
     "energy_charts_sheet": Layout(lambda t, v: workbook(
-        pd.DataFrame({f"Date (GMT+{t[0].utcoffset() // HOUR})": t.tz_localize(None), "Wind onshore": v}), index=False)),
+        pd.DataFrame({f"Date (GMT+{t[0].utcoffset() // HOUR})": t.tz_localize(None), "Wind onshore": v}),
+        index=False)),
     "fingrid": Layout(lambda t, v: table({
         "startTime": utc(t, "%Y-%m-%dT%H:%M:%S.000Z"), "endTime": utc(t + HOUR, "%Y-%m-%dT%H:%M:%S.000Z"),
         "Wind power generation - 15 min data": v}, ";", quoting=2)),

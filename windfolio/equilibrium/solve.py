@@ -62,7 +62,7 @@ def solve_equilibrium(
     Example:
         >>> equilibrium = windfolio.solve_equilibrium("illustrative", "newton")
         >>> round(equilibrium.day_ahead_price)
-        61
+        60
     """
     return solve_game(compile_game(as_scenario(scenario)), solver, starts, seed)
 

@@ -26,7 +26,7 @@ from windfolio.risk.measures import one_period_risk
 from windfolio.risk.tail import exact_tail
 from windfolio.scenario import Scenario
 from windfolio.scenario.gaussian_designs import unused_key_notices
-from windfolio.solvers.registry import make_solver
+from windfolio.solvers.registry import Solver, make_solver
 
 # Enough rows to amortise each NumPy call, and few enough to stay in the processor's cache.
 _ROWS_IN_A_BLOCK = 8192
@@ -65,6 +65,7 @@ class GaussianEvaluator(Evaluator):
     """A row is one period of one portfolio. Without a price series, one period stands for all."""
 
     explanations = EXPLANATIONS
+    solver: Solver
 
     def __init__(self, compiled: CompiledGame, solver: str, may_sample: bool = True) -> None:
         _keep_freed_memory()

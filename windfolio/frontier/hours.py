@@ -110,7 +110,7 @@ class HoursEvaluator(Evaluator):
         return Block(cost, risk, reserve_gw, np.array(list(map(mean_day_ahead_price, tables))), flags)
 
     def describe(self, portfolios: Portfolios) -> list[FrontierPoint]:
-        compiled, points = self.compiled, []
+        compiled, points = self.compiled, list[FrontierPoint]()
         for one in self.blocks(portfolios):
             (solution,) = self._solutions(one)
             table = solution.figures(*compiled.declared.figures)
@@ -138,8 +138,8 @@ class HoursEvaluator(Evaluator):
     def confirm(self, efficient: Portfolios, cross_check: bool) -> Confirmation:
         residual = 0.0
         for one in self.blocks(efficient.take(spread(len(efficient), MOST_CHECKED_PORTFOLIOS))):
-            name = self.space.name(one.turbines[:, 0])
-            residual = max(residual, confirmed_residual(*self._solutions(one), name))
+            (solution,) = self._solutions(one)
+            residual = max(residual, confirmed_residual(solution, self.space.name(one.turbines[:, 0])))
         return self._cross_check(efficient, residual) if cross_check else Confirmation(residual, None, [])
 
     def _cross_check(self, efficient: Portfolios, residual: float) -> Confirmation:

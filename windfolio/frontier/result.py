@@ -118,6 +118,16 @@ class CountedNotice(Notice):
 
 
 class Frontier(Result):
+    """The efficient portfolios, and how they were found. `trace_frontier` makes one.
+
+    Costs are in k€ over all `periods`, and risks in `risk_unit`.
+
+    Example:
+        >>> frontier = windfolio.trace_frontier("illustrative", cross_check=False)
+        >>> frontier.picks["cheapest"].expected_cost < frontier.baseline.expected_cost
+        True
+    """
+
     format: Literal[1] = 1
     scenario: str
     model: str

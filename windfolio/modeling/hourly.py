@@ -155,7 +155,8 @@ class HourlyGame(BaseGame):
                 )
             width_gw = market.real_time.width_gw or self._hours.markets[name].sigma_gw / _WIDTHS_IN_A_SIGMA
             day_ahead[name] = market.day_ahead
-            real_time[name] = RoundedCurve.model_construct(**dict(market.real_time) | {"width_gw": width_gw})
+            keys: dict[str, Any] = dict(market.real_time) | {"width_gw": width_gw}
+            real_time[name] = RoundedCurve.model_construct(**keys)
         return day_ahead, real_time
 
     def settle(

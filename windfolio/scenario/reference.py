@@ -19,8 +19,7 @@ _EXTENDS = ("`extends`", "name or path", "", "none", "A bundled scenario or a fi
 _BOUND_SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _ENTRY_KEYS: dict[Any, str] = {dict: ".NAME", list: ".N"}
 _LIMITS = {
-    "Bytes in a YAML or CSV file": limits.MAX_FILE_BYTES,
-    "Lines in a CSV file": limits.MAX_CSV_LINES,
+    "Bytes in a YAML file": limits.MAX_FILE_BYTES,
     "Levels of nesting": limits.MAX_NESTING,
     "Values that YAML aliases expand to": limits.MAX_ALIASED_VALUES,
     "Files that one scenario extends": limits.MAX_EXTENDS_CHAIN,

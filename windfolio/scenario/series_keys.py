@@ -16,7 +16,7 @@ _SERIES = "series"
 class Reading(Section):
     """A file, and what settles the questions that it leaves open."""
 
-    file: Text | None = key("path", "", "A CSV, xlsx or zip file.", default=None, min_length=1)
+    file: Text | None = key("path", "", "A CSV, xlsx, parquet, gzip or zip file.", default=None, min_length=1)
     part: Text | None = key("text", "", "The sheet, or the files of a zip; `*` is any text.", default=None)
     unit: Text | None = key(
         "text", "", "Such as `GW`, `MWh`, `factor` or `percent`.", "the file's, else MW", default=None

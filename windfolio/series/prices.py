@@ -208,9 +208,9 @@ def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
     for key, prices in dated.items() if zoned else ():
         if not prices.zone:
             times, zone = zoned[0].values.index, str(zoned[0].zone)
-            shown = pd.DatetimeIndex(times).tz_convert(zone).tz_localize(None)
-            shown += _SECOND_PASS * shown.duplicated()
+            shown, in_utc = _as_shown(times, zone), _as_shown(times, "UTC")
             if not shown.sort_values().equals(prices.values.index):
+                zone = "UTC" if in_utc.equals(prices.values.index) else zone
                 raise UnpairedError(
                     f"{zoned[0].source} is in a known time zone, but {prices.source} names none, and its "
                     f"times are others. Name its zone, as in {option('timezone', zone)}.",
@@ -218,3 +218,8 @@ def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
                 )
             aligned[key] = prices.values.reindex(shown).set_axis(times)
     return list(aligned.values())
+
+
+def _as_shown(times: pd.Index, zone: str) -> pd.DatetimeIndex:
+    shown = pd.DatetimeIndex(times).tz_convert(zone).tz_localize(None)
+    return shown + _SECOND_PASS * shown.duplicated()

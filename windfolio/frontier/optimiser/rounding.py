@@ -56,7 +56,7 @@ def _closest(
     added, removed, squared, flags = np.split(np.eye(3 * count + len(choices)), np.arange(1, 4) * count)
     change, rows = added - removed, []
 
-    def at_most(row: Array, room: float) -> None:
+    def at_most(row: Array, room: Array | float) -> None:
         size = _ROW_SIZE / (np.abs(row).max() or 1)
         rows.append(LinearConstraint(size * row, ub=size * room))
 
@@ -81,7 +81,9 @@ def _closest(
             (1 - fraction) @ added + (1 + fraction) @ removed,
             constraints=rows,
             integrality=1 - squared.sum(0),
-            bounds=Bounds(0, np.concatenate([space.most - first, first, space.most**2.0, np.ones(len(choices))])),
+            bounds=Bounds(
+                0, np.concatenate([space.most - first, first, space.most**2.0, np.ones(len(choices))])
+            ),
             options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.5},
         )
     if result.status == _INFEASIBLE:

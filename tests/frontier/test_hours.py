@@ -1,0 +1,91 @@
+"""Frontiers of the network design."""
+
+import pytest
+
+from tests.support import expected, reference
+from windfolio import InputError, trace_frontier
+from windfolio.frontier import checkpoint
+
+
+def trace(scenario, **options):
+    return trace_frontier(scenario, cross_check=False, **options)
+
+
+def three(**keys):
+    return reference("network_three", **{f"portfolio.{key}": value for key, value in keys.items()})
+
+
+@pytest.mark.parametrize("risk", ["variance", "tail_cost"])
+def test_every_reference_portfolio(risk):
+    found = trace_frontier(three(risk=risk))
+    wanted = {
+        tuple(one["turbines"]): (one["expected_cost"], one[risk])
+        for one in expected("network_three")["portfolios"]
+    }
+    table = found.portfolios_frame()
+    rows = table.filter(like="turbines_").to_numpy().tolist()
+    assert len(rows) == len(wanted)
+    for turbines, *figures in zip(rows, table["expected_cost"], table["risk"], strict=True):
+        assert figures == pytest.approx(wanted[tuple(turbines)], rel=1e-6)
+    unbeaten = {
+        turbines
+        for turbines, own in wanted.items()
+        if not any(other != own and other[0] <= own[0] and other[1] <= own[1] for other in wanted.values())
+    }
+    assert {tuple(point.turbines.values()) for point in found.frontier} == unbeaten
+    assert (found.baseline.expected_cost, found.baseline.risk) == pytest.approx(wanted[0, 0, 0], rel=1e-6)
+    assert found.cross_check.largest_reserve_difference_gw <= 1e-6
+
+
+def test_jobs_chunks_and_a_resumed_run_change_nothing(tmp_path, monkeypatch):
+    def stop_halfway(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    scenario, saved = three(budget=50_000), tmp_path / "saved.npz"
+    wanted = trace(scenario).to_dict()
+    assert wanted["portfolios"] < wanted["combinations"]
+    assert trace(scenario, jobs=2, chunk_size=4).to_dict() == wanted
+    monkeypatch.setattr(checkpoint, "SAVE_EVERY_S", 0)
+    with pytest.raises(KeyboardInterrupt):
+        trace(scenario, chunk_size=3, checkpoint=saved, progress=stop_halfway)
+    assert trace(scenario, checkpoint=saved).to_dict() == wanted
+
+
+def test_dask_workers_are_sent_the_hours():
+    from distributed import LocalCluster
+
+    scenario = three()
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        found = trace(scenario, scheduler=cluster.scheduler_address, chunk_size=10)
+    assert found.to_dict() == trace(scenario).to_dict()
+
+
+@pytest.mark.parametrize("risk", ["variance", "tail_cost"])
+def test_no_enumerated_portfolio_beats_an_optimised_point(risk):
+    found = trace(three(risk=risk, levels=None, max_turbines=1600, points=6))
+    grid = trace(three(risk=risk, levels=[0, 400, 800, 1200, 1600]))
+    for point in found.frontier:
+        for other in grid.frontier:
+            assert other.risk > point.risk or other.expected_cost >= point.expected_cost * (1 - 1e-5)
+    assert found.frontier[0].expected_cost <= grid.frontier[0].expected_cost * (1 + 1e-9)
+    assert found.frontier[-1].risk <= grid.frontier[-1].risk * (1 + 1e-5)
+
+
+def test_a_tail_of_under_five_blocks_gets_a_warning():
+    for level, is_warned in ((0.75, True), (0.6, False)):
+        codes = [notice.code for notice in trace(three(levels=[0], tail_level=level)).warnings]
+        assert ("few_tail_blocks" in codes) == is_warned
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"risk_hours": 200}, "risk_hours: is 200, and a risk needs at least"),
+        ({"risk": "paper"}, "demand_share"),
+        ({"estimator": "cross_entropy"}, "estimator"),
+    ],
+)
+def test_refusals(keys, message):
+    with pytest.raises(InputError, match=message):
+        trace(three(**keys))
