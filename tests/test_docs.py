@@ -11,6 +11,7 @@ from windfolio import Equilibrium, Frontier
 from windfolio.cli.main import main
 from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Certificate, MarketOutcome, Trade
+from windfolio.fitting.result import Backtest, Fit, FittedNumber, LinkTest, MarketTest, PortfolioTest
 from windfolio.frontier.result import FrontierPoint
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -82,7 +83,8 @@ def test_every_warning_and_json_key_is_documented():
         code for code in [*EXPLANATIONS, "risk_omits_means"] if f"`{code}`" not in text_of("certificates")
     ] == []
     records = (Equilibrium, MarketOutcome, Trade, Certificate, Frontier, FrontierPoint)
+    records += (Fit, FittedNumber, Backtest, MarketTest, LinkTest, PortfolioTest)
     keys = {
         field.alias or name for r in records for name, field in r.model_fields.items() if not field.exclude
     }
-    assert [key for key in keys if f"`{key}`" not in text_of("interface")] == []
+    assert [key for key in keys if not re.search(rf"`{key}[`.]", text_of("interface"))] == []
