@@ -14,9 +14,9 @@ ROUNDOFF = 1e-9
 def check_values(wind: Panel, demand: Panel, log: Log) -> None:
     for name in wind.frame.columns:
         for panel in (wind, demand):
-            if (values := panel.frame[name].dropna()).nunique() == 1:
+            if (values := panel.frame[name]).min() == values.max():
                 raise InputError(
-                    f"The {panel.label} of {quoted(name)} is constant at {values.iloc[0]:g}, so it has no "
+                    f"The {panel.label} of {quoted(name)} is constant at {values.min():g}, so it has no "
                     f"error to measure. Check the column, merge it into another with {setting('rename')}, or "
                     f"add {setting('exclude', [name])}."
                 )

@@ -102,7 +102,9 @@ def panel_of(label: str, clusters: Mapping[str, Sequence[Series]], log: Log) -> 
         present = table.notna().sum(axis="columns")
         is_usable = 2 * present >= len(members) if is_share else present == len(members)
         log.drop(
-            f"{label} of {name}", "times at which too few of a cluster's series have values", sum(~is_usable)
+            f"{label} of {name}",
+            "times at which too few of a cluster's series have values",
+            (~is_usable).sum(),
         )
         if len(table) and not is_usable.any():
             raise InputError(

@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A), *range(0x1B, 0x20))]
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _SAMPLE_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
@@ -36,7 +36,7 @@ def _evident_encoding(data: bytes) -> str | None:
 def _decode_unmarked(data: bytes) -> str:
     """Byte by byte, so that one pasted Latin-1 letter does not garble the rest of a UTF-8 file."""
     text = data.decode("utf-8", "surrogateescape")
-    for stray in set(_STRAY_BYTE.findall(text)):
+    for stray in () if text.isascii() else set(_STRAY_BYTE.findall(text)):
         byte = stray.encode("utf-8", "surrogateescape")
         text = text.replace(stray, byte.decode("cp1252", "ignore") or byte.decode("latin-1"))
     return text
@@ -51,8 +51,8 @@ def decode_text(data: bytes, label: str) -> str:
         message = f"starts as {str(encoding).upper()}, but is damaged at byte {error.start}"
         raise InputError(f"{label}: {message}. Save it again as UTF-8.") from None
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
-    if control := _CONTROL.search(text):
-        line = text.count("\n", 0, control.start()) + 1
+    if found := [text.index(control) for control in _CONTROLS if control in text]:
+        line = text.count("\n", 0, min(found)) + 1
         raise InputError(f"{label}: is not a text file (binary data on line {line}). Save it as UTF-8 text.")
     return text
 

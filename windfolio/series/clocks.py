@@ -154,6 +154,8 @@ def _runs_through(times: pd.DatetimeIndex, hour: pd.Timestamp) -> bool:
 
 def _skipped_spring_hours(times: pd.DatetimeIndex) -> list[pd.Timestamp]:
     """Hours that alone are absent at 02:00 on a Sunday in March, from a series with no other gaps."""
+    if not (times[1:] - times[:-1] > _HOUR).any():
+        return []
     hours = times.floor("h").unique()
     after_gap = hours[1:][hours[1:] - hours[:-1] > _HOUR]
     missing = after_gap - _HOUR

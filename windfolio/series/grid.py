@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -22,8 +22,18 @@ _DELIMITERS = "\t;|,"  # The comma comes last, since it may be a decimal mark.
 _NO_DELIMITER = "\x1f"  # Decoded text never holds this control character, nor the two below.
 _CELL_END, _LEADING_ZERO = "\0", "\1"
 _TO_FORM = bytes.maketrans(b"023456789\1", b"1111111110")
-_LINES_SNIFFED = 400
+_LINE, _LINES_SNIFFED = re.compile(r".*\n|.+"), 400
 _ONE_NUMBER = re.compile(r"[-+−]?\d[\d. ]*(,\d+)?\s*")
+
+
+def _forms(text: str, separator: str, delimiter: str = "") -> tuple[NDArray[np.intp], list[str]]:
+    """Each piece's place among the distinct forms, and those. A piece is a cell, or a row of them."""
+    data = (separator + text).encode()
+    for before in separator + delimiter + "-":
+        data = data.replace(f"{before}0".encode(), (before + _LEADING_ZERO).encode())
+    every_form = data.translate(_TO_FORM).decode().split(separator)[1:]
+    codes, forms = pd.factorize(np.fromiter(every_form, object, len(every_form)), size_hint=1)
+    return codes, list(forms)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +50,10 @@ class Column:
 
     @classmethod
     def of(cls, cells: NDArray[np.object_], header: str = "") -> Self:
-        text = _CELL_END + _CELL_END.join(cells.tolist())
-        text = text.replace(_CELL_END + "0", _CELL_END + _LEADING_ZERO).replace("-0", "-" + _LEADING_ZERO)
-        every_form = text.encode().translate(_TO_FORM).decode().split(_CELL_END)[1 : len(cells) + 1]
-        codes, forms = pd.factorize(np.fromiter(every_form, object, len(cells)))
+        codes, forms = _forms(_CELL_END.join(cells.tolist()), _CELL_END)
         if any(form != form.strip() for form in forms):
             return cls.of(np.fromiter(map(str.strip, cells), object, len(cells)), header)
-        return cls(header, cells, list(forms), codes)
+        return cls(header, cells, forms, codes)
 
     @cached_property
     def _distinct(self) -> tuple[NDArray[np.intp], list[str]]:
@@ -69,7 +76,7 @@ class Column:
         return np.array([bool(test(form)) for form in self.forms], bool)[self.form_codes]
 
     def take(self, rows: NDArray[np.intp], header: str) -> "Column":
-        codes, used = pd.factorize(self.form_codes[rows])
+        codes, used = pd.factorize(self.form_codes[rows], size_hint=len(self.forms))
         return Column(header, self.cells[rows], [self.forms[code] for code in used], codes)
 
 
@@ -101,11 +108,35 @@ def grid_of_rows(source: str, rows: Iterable[Sequence[str]], point_is_decimal: b
         flat += row
         lengths.append(len(row))
     widths = np.array(lengths, np.intp)
+    return Grid(source, list(map(Column.of, _by_column(source, flat, widths))), widths, point_is_decimal)
+
+
+def _by_column(source: str, flat: list[str], widths: NDArray[np.intp]) -> NDArray[np.object_]:
     width = int(widths.max(initial=0))
     check_cell_count(source, len(widths) * width)
-    cells = np.full((len(widths), width), "", object)
-    cells[np.arange(width) < widths[:, None]] = np.fromiter(flat, object, len(flat))
-    return Grid(source, [Column.of(column) for column in cells.T], widths, point_is_decimal)
+    cells = np.fromiter(flat, object, len(flat))
+    if (widths == width).all():
+        return cells.reshape(len(widths), width).T
+    padded = np.full((len(widths), width), "", object)
+    padded[np.arange(width) < widths[:, None]] = cells
+    return padded.T
+
+
+def _grid_of_plain_text(source: str, text: str, delimiter: str) -> Grid | None:
+    """The same grid several times faster, as rows too have few forms. None if a cell is quoted or padded."""
+    if '"' in text or delimiter not in _DELIMITERS or not (text := text.removesuffix("\n")):
+        return None
+    codes, forms = _forms(text, "\n", delimiter)
+    rows = [form.split(delimiter) if form else [] for form in forms]
+    if max(map(len, forms)) > csv.field_size_limit() or any(c != c.strip() for row in rows for c in row):
+        return None
+    of_forms = grid_of_rows(source, rows, point_is_decimal=delimiter == ",")
+    widths = of_forms.widths[codes]
+    # An empty line is split into one empty cell.
+    cells = _by_column(source, text.replace("\n", delimiter).split(delimiter), np.maximum(widths, 1))
+    pairs = zip(of_forms.columns, cells, strict=False)
+    columns = [Column("", own, column.forms, column.form_codes[codes]) for column, own in pairs]
+    return replace(of_forms, columns=columns, widths=widths)
 
 
 def check_cell_count(source: str, cells: int) -> None:
@@ -114,11 +145,11 @@ def check_cell_count(source: str, cells: int) -> None:
 
 
 def grid_of_text(source: str, text: str) -> Grid:
-    lines = io.StringIO(text)
-    delimiter = _delimiter(list(itertools.islice(lines, _LINES_SNIFFED)))
+    delimiter = _delimiter([line[0] for line in itertools.islice(_LINE.finditer(text), _LINES_SNIFFED)])
     check_cell_count(source, text.count(delimiter) + text.count("\n"))
-    lines.seek(0)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    if grid := _grid_of_plain_text(source, text, delimiter):
+        return grid
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         grid = grid_of_rows(source, reader, point_is_decimal=delimiter == ",")
     except csv.Error as error:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,10 +76,17 @@ def decimal_mark(source: str, columns: Iterable[Column], point_is_decimal: bool,
 
 
 def _floats(texts: list[str], decimal: str) -> NDArray[np.float64]:
-    if decimal == ".":
-        with suppress(ValueError):  # Plain numbers, the usual ones, need no translating.
-            return np.fromiter(map(float, texts), float, len(texts))
     return np.array("\n".join(texts).translate(_TO_PYTHON[decimal]).split(), float)
+
+
+def _values(column: Column, is_value: NDArray[np.bool_], decimal: str) -> NDArray[np.float64]:
+    """Plain numbers are read faster as whole ones. Up to 15 digits, dividing those is just as exact."""
+    texts, forms = column.cells[is_value].tolist(), filter(_PATTERNS[decimal].fullmatch, column.forms)
+    if not all(re.fullmatch(rf"(?=.{{,15}}$)-?[01]+([{decimal}][01]+)?", form) for form in forms):
+        return _floats(texts, decimal)
+    divisors = np.array([10.0 ** len(form.partition(decimal)[2][:15]) for form in column.forms])
+    whole = np.fromstring(" ".join(texts).encode().translate(None, decimal.encode()), np.int64, sep=" ")
+    return whole / divisors[column.form_codes[is_value]]
 
 
 def parse_numbers(
@@ -94,7 +100,7 @@ def parse_numbers(
         return InputError(f"{place}: {quoted(column.cells[row])} {complaint}.")
 
     values, is_value = np.full(len(column.cells), np.nan), column.where_form(fits)
-    values[is_value] = _floats(column.cells[is_value].tolist(), decimal)
+    values[is_value] = _values(column, is_value, decimal)
     for row in np.flatnonzero(~np.isfinite(values) & ~column.where_form(is_missing)):
         if (text := column.cells[row]) in marks:
             values[row] = np.nan

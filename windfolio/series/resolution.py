@@ -22,6 +22,8 @@ def steps_s(series: Series) -> np.ndarray:
     spacings = np.diff(series.times.to_numpy("M8[s]")).astype(np.int64)
     if not len(spacings):
         raise InputError(f"{series.source}: {quoted(series.name)} has only one value. Give a longer series.")
+    if DAY_S % spacings[0] == 0 and (spacings == spacings[0]).all():
+        return np.append(spacings, spacings[0])
     runs = np.cumsum(np.diff(spacings, prepend=0) != 0)
     is_steady = np.bincount(runs)[runs] >= _STEADY_RUN
     if not is_steady.any():
@@ -60,9 +62,12 @@ def averaged(
     values: pd.Series, own_steps_s: np.ndarray | int, step_s: int, source: str, log: Log
 ) -> pd.Series:
     """Time-weighted means over each step. A step with too few values would be biased, so it is dropped."""
+    starts = step_starts(values.index, step_s)
+    if np.all(own_steps_s == step_s) and starts.equals(values.index):
+        return values.dropna()
     weights = values.notna().to_numpy() * own_steps_s / step_s
     parts = pd.DataFrame({"cover": weights, "total": values.fillna(0.0).to_numpy() * weights})
-    sums = parts.groupby(step_starts(values.index, step_s)).sum()
+    sums = parts.groupby(starts).sum()
     is_covered = sums["cover"] >= LEAST_COVER - 1e-9
     what = f"steps of {step_name(step_s)} with under {LEAST_COVER:.0%} of their values"
     log.drop(source, what, int((~is_covered & (sums["cover"] > 0)).sum()))
