@@ -18,6 +18,7 @@ def build(scenario: Scenario) -> HourlyGame:
     u = m.imbalance  # bought in real time, or sold if negative: forecast error − reserve
     day_ahead, real_time = m.curves()
     flow_cost = m.option("flow_cost", 0.001)
+    assert flow_cost >= 0, "options.flow_cost must not be negative"
 
     # A link's day-ahead flow f, and its total flow F over both stages, stay within its capacity.
     capacity = {link: (-m.kappa(*link), m.kappa(*link)) for link in m.links}

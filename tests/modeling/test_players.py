@@ -38,6 +38,19 @@ def test_the_nearest_point_within_constraints(tmp_path, limits, wanted, solver):
     assert (found.certificate.restarts, found.certificate.convexity) == (0, "proved")
 
 
+def test_one_constraint_may_bind_two_players(tmp_path):
+    players = [f'm.player("{v}", ({v} - 3) ** 2, [{v}], subject_to=m.c)' for v in "xy"]
+    found = solved(tmp_path, PLAIN, XY, "m.c = pyo.Constraint(expr=x + y <= 2)", *players, solver="ipopt")
+    assert found.variables["x"] + found.variables["y"] == pytest.approx(2)
+    assert sum(name.startswith("multiplier") for name in found.variables) == 2
+
+
+@pytest.mark.parametrize(("term", "is_warned"), [("400 * v**2", True), ("v * (2 * v - 20)", False)])
+def test_a_dear_surplus_is_not_in_the_tail_cost_and_gets_a_warning(tmp_path, term, is_warned):
+    found = solved(tmp_path, 'v = m.surplus["A"]', f'm.supplier("A", {BILL} + {term})')
+    assert ("tail_omits_surplus" in [warning.code for warning in found.warnings]) == is_warned
+
+
 @pytest.mark.parametrize("relation", ["==", "<="])
 def test_a_better_point_along_a_constraint_is_found(tmp_path, relation):
     # The start, (3, 0), meets the KKT conditions. The other end of the line is cheaper.
@@ -113,6 +126,9 @@ def test_hand_written_pairs_in_either_order(tmp_path, order):
     assert found.variables == pytest.approx({"x": 2, "w": 0}, abs=1e-9)
 
 
+LIMITED = (
+    "m.z = pyo.Var(); m.c = pyo.Constraint(expr=m.z <= 1); m.player('P', m.z**2, [m.z], subject_to=m.c); "
+)
 SETTLE = "m.settle(day_ahead_price=pf, real_time_price=p, {})"
 
 
@@ -145,6 +161,11 @@ SETTLE = "m.settle(day_ahead_price=pf, real_time_price=p, {})"
         ("m.b = pyo.BooleanVar()", "b is a Pyomo BooleanVar"),
         ("m.s = pyo.Suffix()", "s is a Pyomo Suffix"),
         ("m.b = pyo.Block(); m.b.c = pyo.Constraint(expr=x <= 1)", "b.c is a Pyomo Constraint.*subject_to"),
+        ("m.cap = x <= 1", "m.cap is a bare relation"),
+        ("m.cap = complements(x >= 0, y >= 0)", "m.cap is a bare relation"),
+        ("m.z = pyo.Var([1]); m.z.ub = 1", "z.ub is set on the whole"),
+        (LIMITED + "m.c.set_value(m.z <= 0)", "c is changed or deactivated after"),
+        (LIMITED + "m.c.deactivate()", "c is changed or deactivated after"),
         ("m.o = pyo.Objective(expr=x)", "o is a Pyomo Objective"),
         ("m.c = Complementarity(expr=complements(True, x >= 0))", "c pairs no variable"),
         ('m.player("P", x <= 1, [x])', "the cost of P is a relation"),

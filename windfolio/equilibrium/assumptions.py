@@ -62,6 +62,15 @@ def risk_notices(exposures: Iterable[SupplierExposure]) -> list[Notice]:
     return [Notice(code="risk_omits_means", message=message)] if markets else []
 
 
+def tail_notices(exposures: Iterable[SupplierExposure], values: Values, tail_level: float) -> list[Notice]:
+    markets = [exposure.market for exposure in exposures if exposure(values)[1].has_dear_surplus(tail_level)]
+    message = (
+        "A surplus can cost more than a large shortfall, but `tail_cost` counts only the largest shortfalls, "
+        f"so it is below the CVaR: {first_few(markets)}. Use the risk `variance`, or the network design."
+    )
+    return [Notice(code="tail_omits_surplus", message=message)] if markets else []
+
+
 def price_notices(compiled: CompiledGame, values: Values) -> list[Notice]:
     """If the one day-ahead price is a single market's entry, and other markets' entries differ from it."""
     price = compiled.settlement.day_ahead_price[compiled.markets[0]]

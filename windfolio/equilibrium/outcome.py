@@ -3,7 +3,13 @@
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.assumptions import Assumptions, kink_notices, price_notices, risk_notices
+from windfolio.equilibrium.assumptions import (
+    Assumptions,
+    kink_notices,
+    price_notices,
+    risk_notices,
+    tail_notices,
+)
 from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
 from windfolio.equilibrium.reaction import Reactions
 from windfolio.equilibrium.result import (
@@ -86,6 +92,7 @@ class Outcomes:
             warnings=[
                 *self._assumptions.notices(table),
                 *risk_notices(self._exposures.values()),
+                *tail_notices(self._exposures.values(), values, tail_level),
                 *price_notices(compiled, values),
                 *kink_notices(compiled, values),
                 *(Notice(code=code, message=text) for code, text in unused_key_notices(scenario)),

@@ -7,7 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.assumptions import EXPLANATIONS, NEEDED_FIGURES, Assumptions, risk_notices
+from windfolio.equilibrium.assumptions import (
+    EXPLANATIONS,
+    NEEDED_FIGURES,
+    Assumptions,
+    risk_notices,
+    tail_notices,
+)
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
 from windfolio.equilibrium.reuse import MOST_REBUILDS, refuse_frozen_prices, refuse_if_rebuilt_differs, spread
@@ -201,8 +207,11 @@ class GaussianEvaluator(Evaluator):
         return self.compiled.probe(self.compiled.initial_values())
 
     def notices(self) -> list[tuple[str, str]]:
-        about_risk = [(notice.code, notice.message) for notice in risk_notices([self.exposure])]
-        return [*about_risk, *unused_key_notices(self.scenario)]
+        about_risk, settings = risk_notices([self.exposure]), self.space.settings
+        if settings.risk == "tail_cost":
+            middle = self.values_of(self.space.middle(), self._start)
+            about_risk += tail_notices([self.exposure], middle, settings.tail_level)
+        return [*((notice.code, notice.message) for notice in about_risk), *unused_key_notices(self.scenario)]
 
     def refuse_frozen_values(self) -> None:
         refuse_frozen_prices(self.compiled)

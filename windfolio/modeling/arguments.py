@@ -7,12 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+from pyomo.mpec import complements
 
 from windfolio.errors import InputError
 from windfolio.expressions.fold import Expr, is_number
 
 Relations: TypeAlias = Iterable[Expr] | Mapping[Any, Expr]
 _RELATIONS = (EqualityExpression, InequalityExpression, RangedExpression)
+ComplementarityTuple = type(complements(None, None))
 _LONGEST_QUOTED = 60
 
 
@@ -43,7 +45,7 @@ def require_expression(value: Any, what: str, is_condition: bool = False) -> Non
 def _function_to_pass(relation: Any) -> str:
     if not isinstance(relation, EqualityExpression | InequalityExpression):
         return "Pass the function that is to be zero, and put the bounds on the variable."
-    (_, slack, is_equation), *_ = _slacks("", relation) or [("", "", False)]
+    (_, slack, is_equation), *_ = slacks_of("", relation) or [("", "", False)]
     text = f"`{slack}`" if 0 < len(str(slack)) <= _LONGEST_QUOTED else "the difference of its sides"
     if is_equation:
         return f"Pass {text}, which is held at zero if the variable has no bounds."
@@ -69,8 +71,16 @@ def is_indexed(values: Any) -> bool:
     return isinstance(values, Mapping) or getattr(values, "is_indexed", bool)()
 
 
-def slacks_of(subject_to: Relations) -> Iterator[tuple[str, Expr, bool]]:
-    """(label, slack, is_equation) for each constraint, written as slack ≥ 0 or slack = 0."""
+def is_relation(value: Any) -> bool:
+    return isinstance(value, (*_RELATIONS, ComplementarityTuple))
+
+
+def is_active(component: Any) -> bool:
+    return component is None or (component.active and is_active(component.parent_block()))
+
+
+def relations_of(subject_to: Relations) -> Iterator[tuple[str, Expr, Any]]:
+    """(label, relation, the Constraint that holds it or None) for each constraint."""
     alone = isinstance(subject_to, (*_RELATIONS, bool)) or hasattr(subject_to, "ctype")
     items: Any = [subject_to] if alone else subject_to
     for label, item in items.items() if isinstance(items, Mapping) else enumerate(items, start=1):
@@ -79,19 +89,18 @@ def slacks_of(subject_to: Relations) -> Iterator[tuple[str, Expr, bool]]:
                 raise InputError(
                     "a Constraint is not part of the game. Assign it first, or pass its relation."
                 )
-            for constraint in (entry for entry in listed(item) if entry.active):
-                yield from _slacks(constraint.local_name.replace("[", "_").rstrip("]"), constraint.expr)
-                # Its multiplier's condition stands for it from here on.
-                constraint.deactivate()
+            for constraint in filter(is_active, listed(item)):
+                yield constraint.local_name.replace("[", "_").rstrip("]"), constraint.expr, constraint
         elif isinstance(item, _RELATIONS):
-            yield from _slacks(str(label), item)
+            yield str(label), item, None
         else:
             raise InputError(
                 f"constraint {label} is {item}, not a relation on variables. Write it with <=, >= or ==."
             )
 
 
-def _slacks(label: str, relation: Expr) -> list[tuple[str, Expr, bool]]:
+def slacks_of(label: str, relation: Expr) -> list[tuple[str, Expr, bool]]:
+    """(label, slack, is_equation) for each side of a relation, written as slack ≥ 0 or slack = 0."""
     if isinstance(relation, EqualityExpression):
         return [(label, relation.args[0] - relation.args[1], True)]
     if np.any(relation.strict):

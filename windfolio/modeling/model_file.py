@@ -30,7 +30,7 @@ _HINTS = {
     "Implicit conversion of Pyomo": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
     "Param value is currently set to an invalid": "a parameter has no single value here: it was given none, "
     "or it differs by hour. Keep it inside an expression.",
-    "to bool": "`if`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
+    "to bool": "`if`, `!=`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
 }
 
 
@@ -122,7 +122,8 @@ class ModelFile:
 
     def _place_of_fault(self, game: BaseGame, symbol: Any) -> Place | None:
         """A bound or a value can be set anywhere, long after its variable was declared."""
-        if getattr(symbol, "ctype", None) not in (pyo.Var, pyo.Param) or not (fault := fault_in(symbol)):
+        is_entry = getattr(symbol, "ctype", None) in (pyo.Var, pyo.Param) and not symbol.is_indexed()
+        if not (is_entry and (fault := fault_in(symbol))):
             return None
 
         def has_fault(local_values: list[Any]) -> bool:

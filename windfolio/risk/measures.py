@@ -13,6 +13,7 @@ from windfolio.risk.tail import Tail, exact_tail
 RISK_UNITS = {"paper": "k€²", "conditional_variance": "k€²", "variance": "k€²", "tail_cost": "k€"}
 DEFAULT_TAIL_LEVEL = 0.99
 TailEstimator = Callable[[Array, int], Tail]
+_ERRORS_TRIED = np.linspace(-4, 4, 33)
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,15 @@ class Exposure:
         means = {k: mean for k, mean in self.means.items() if k > 0}
         covariances = {pair: value for pair, value in self.covariances.items() if min(pair) >= 0}
         return Exposure(self.reserve_gw, self.sigma_gw, means, covariances)
+
+    def has_dear_surplus(self, tail_level: float) -> bool:
+        """Whether a plausible surplus costs more than the least shortfall that `tail_cost` counts."""
+        if min(self.means) > 0:
+            return False
+        shortfall_gw = np.maximum(ndtri(tail_level) * self.sigma_gw - self.reserve_gw, 0)
+        surpluses_gw = np.maximum(self.reserve_gw + _ERRORS_TRIED[:, None] * self.sigma_gw, 0)
+        in_tail = sum(mean * shortfall_gw**k for k, mean in self.means.items() if k > 0)
+        return bool(np.any(sum(mean * surpluses_gw**-k for k, mean in self.means.items() if k < 0) > in_tail))
 
 
 def _scaled(tail: Tail, sigma_gw: Array) -> list[Array]:

@@ -52,6 +52,8 @@ def refuse_other_components(model: pyo.Block, also_accepted: Collection[type] = 
 def fault_in(symbol: Any) -> str | None:
     """What is wrong with the numbers of one variable or mutable parameter."""
     value = symbol.value if symbol.is_variable_type() else symbol(exception=False)
+    if value is None and (not symbol.is_variable_type() or symbol.fixed):
+        return f"{symbol.name} has no value. Give it one."
     if value is not None and not isinstance(value, Real):
         return f"the value of {symbol.name} is {value!r}. Give it a number."
     if isinstance(value, float) and math.isnan(value):

@@ -96,7 +96,8 @@ class HourlySearch:
             )
         return (
             "on the means of the hours. Check that each cost has a minimum. A reserve grows without limit if "
-            "a surplus earns more than the day-ahead price."
+            "a surplus earns more than the day-ahead price. Each hour also needs one solution only, so flows "
+            "around a loop need a cost above 0."
         )
 
     def _error(self, case: str | None, reason: str) -> SolveError:
