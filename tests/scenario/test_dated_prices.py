@@ -98,6 +98,16 @@ def test_the_offered_cure_works(small, both, refusal, day_ahead, real_time, cure
         np.testing.assert_allclose(prices.real_time["NO"], expected)
 
 
+@pytest.mark.parametrize("unit", ["лв/MWh", "Lei/MWh", "Kč/MWh", "Ft / MWh", "₺/MWh", "p/therm", "MWh"])
+def test_any_other_unit_is_refused(small, both, refusal, unit):
+    assert "must be in €/MWh" in refusal(small, both(table({"time": T, f"Spot ({unit})": P})))
+
+
+@pytest.mark.parametrize("header", ["Price/MWh", "Prix/MWh", "Euro/MWh", "Spot (EUR/MWh)", "€ (MWh)"])
+def test_spellings_of_euros(small, both, header):
+    assert load_scenario(small, both(table({"time": T, header: P}))).prices.day_ahead == P.tolist()
+
+
 def test_a_publishers_currency_is_known(small, both, refusal):
     assert "speaks of 'AUD'" in refusal(small, both(LAYOUTS["aemo"].write(T, P), column="RRP"))
 

@@ -169,10 +169,46 @@ def first_time(path, **options):
         ("Time (EST)", "", {}, -5),
         ("Time (EST)", "", {"timezone": "America/New_York"}, -4),
         ("Time (GMT)", "", {}, 0),
+        ("Time (UTC−5)", "", {}, -5),
+        ("Time (UTC + 8)", "", {}, 8),
+        ("time_utc_plus_1", "", {}, 1),
+        ("time", "All times are UTC–05:00\n", {}, -5),
+        ("Time (UTC) - 15 min", "", {}, 0),
+        ("GMTIntervalEnd", "", {"timezone": "America/Chicago"}, 1),
+        ("Date (HE)", "", {"timezone": "UTC"}, 1),
     ],
 )
 def test_stated_zones_in_summer(save, header, above, options, hours):
     assert first_time(save(table({header: wall(T), "A": A}, above=above)), **options) == T[0] - hours * HOUR
+
+
+@pytest.mark.parametrize(("offset", "hours"), [("+01:00", 1), ("-0330", -3.5), (2, 2), (-5.0, -5)])
+def test_a_column_of_offsets(save, offset, hours):
+    assert first_time(save(wide(**{"UTC offset": offset, "A": A}))) == T[0] - hours * HOUR
+
+
+@pytest.mark.parametrize("unit", ["[x1000 MW]", "('000 MW)", "(10 MW)", "(TJ)"])
+def test_a_scaled_unit_is_asked_for(save, unit):
+    with pytest.raises(InputError, match="is unclear"):
+        read_series(save(wide(**{f"North {unit}": A})))
+
+
+def test_a_bar_in_a_name_is_no_separator(save):
+    assert read_series(save(wide(Area="BZN|BE", MW=A))).to_frame()["BZN|BE"].tolist() == A.tolist()
+
+
+@pytest.mark.parametrize(
+    ("columns", "code"),
+    [
+        ({"A": A, "B": B, "C": 1.08 * (A + B)}, "total_column"),
+        ({"A": A, "B": B, "C": 1.01 * A}, "twin_columns"),
+        ({"Solar (MW)": A}, "doubtful_column"),
+    ],
+)
+def test_values_or_names_that_raise_a_doubt(save, columns, code):
+    demand = save(wide(load=9 * C), "d.csv")
+    assert code in codes(calibrate(save(wide(**columns)), demand, share_demand=True))
+    assert code not in codes(calibrate(save(wide(A=A, B=B, C=C)), demand, share_demand=True))
 
 
 def test_a_winter_name_in_summer_is_a_doubt(save):

@@ -54,6 +54,13 @@ def test_a_coarse_value_holds_over_its_hours(save, step, content):
     assert found.tolist() == days.searchsorted(found.index, "right").tolist()
 
 
+def test_a_level_holds_over_a_long_weekend_but_not_over_weeks(save):
+    days = pd.bdate_range("2021-03-01", "2021-06-30").drop(pd.to_datetime(["2021-04-02", "2021-04-05"]))
+    days = days[days.month != 5]
+    found = read_hourly(save(table({"date": days.date, "A": range(len(days))})), {"A": "number"}).frame["A"]
+    assert found.index[found.isna()].equals(pd.date_range("2021-05-01", periods=31 * 24, freq="h", tz="UTC"))
+
+
 def test_a_zips_regions_add_up_unless_one_is_their_total(save):
     regions = {f"{n}.csv": table({"time": utc(T), "Region": n, "W": v}) for n, v in (("N", A), ("S", B))}
     path = save(zipped(regions))

@@ -5,7 +5,7 @@ from windfolio.calibration.regions import Panel
 from windfolio.errors import InputError
 from windfolio.series.cures import option, setting
 from windfolio.series.log import Log, listed, quoted
-from windfolio.series.totals import find_total
+from windfolio.series.totals import find_total, find_twins
 from windfolio.series.types import Series
 
 ROUNDOFF = 1e-9
@@ -47,7 +47,14 @@ def check_errors(errors: Errors, actual: Panel) -> None:
 
 def check_for_a_total(label: str, everything: list[Series], log: Log) -> None:
     """A total beside its parts would double the market."""
-    if total := find_total([series for series in everything if series.unit == "MW"]):
+    in_mw = [series for series in everything if series.unit == "MW"]
+    if twins := find_twins(in_mw):
+        log.warn(
+            "twin_columns",
+            f"The {label} series {listed(twins)} are almost the same. If one is a forecast or another count "
+            f"of the other, it is counted twice: add {setting('exclude', [twins[1]])}.",
+        )
+    if total := find_total(in_mw):
         message = (
             f"The {label} of {quoted(total.name)} is the sum of {listed(total.parts)}, so they would be "
             f"counted twice. If it is their total, add {setting('exclude', [total.name])}."

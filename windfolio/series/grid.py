@@ -170,6 +170,10 @@ def _delimiter(lines: list[str]) -> str:
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d", line)]
     counts = {mark: sum(mark in line for line in unquoted) for mark in _DELIMITERS}
     delimiter = next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * max(counts.values()))
+    # A bar that the header lacks is part of a name, as in BZN|BE.
+    header, row = next(((a, b) for a, b in itertools.pairwise(lines) if "|" in b), ("", ""))
+    if delimiter == "|" and "|" not in header and header.count(",") == row.count(",") > 0:
+        delimiter = ","
     # A lone column of 30,5 differs from two columns only by its header, which has no comma.
     filled = [line for line in lines if line.strip()]
     numbers = [row for row, line in enumerate(filled) if _ONE_NUMBER.fullmatch(line)]

@@ -20,7 +20,7 @@ from windfolio.series.types import ReadOptions, Request, Series
 from windfolio.series.units import CURRENCY, UNITS
 
 Content = Literal["power", "price", "number"]
-_LONGEST_HOLD_S = 31 * DAY_S + HOUR_S
+_DAYS_OF_A_LONG_WEEKEND, _UNEVEN_MONTHS = 5, 1.15
 
 
 @dataclass(frozen=True)
@@ -106,8 +106,7 @@ def _by_hour(series: Series, request: Request, log: Log) -> Series:
     (header,), values = request.options.column, series.values
     spacings = np.diff(series.times.to_numpy("M8[s]")).astype(np.int64)
     is_level = request.role == "number" and len(spacings) > 0 and np.median(spacings) > HOUR_S
-    # A level, such as a fuel's price, holds until the next one: over a weekend, or for a month.
-    steps = np.minimum(np.append(spacings, spacings.max()), _LONGEST_HOLD_S) if is_level else steps_s(series)
+    steps = _holds_s(spacings) if is_level else steps_s(series)
     unit = {"price": "EUR/MWh", "number": None}.get(request.role, "MW")
     if request.role == "power":
         written = UNITS[series.unit or "MW"]
@@ -128,6 +127,14 @@ def _by_hour(series: Series, request: Request, log: Log) -> Series:
         values = values.repeat(hours).set_axis(series.times.repeat(hours) + later.astype("m8[h]"))
         steps = np.repeat(np.minimum(steps, HOUR_S), hours)
     return replace(series, values=averaged(values, steps, HOUR_S, header, log), unit=unit)
+
+
+def _holds_s(spacings: np.ndarray) -> np.ndarray:
+    """A level, such as a fuel's price, holds until the next. Before a long gap, it holds for one step."""
+    usual = int(np.median(spacings))
+    longest = usual * (_DAYS_OF_A_LONG_WEEKEND if usual <= DAY_S else _UNEVEN_MONTHS) + HOUR_S
+    is_bridged = spacings <= longest
+    return np.append(np.where(is_bridged, spacings, usual), spacings[is_bridged].max())
 
 
 def _check_may_be_added(file: FilePath, members: list[Series], request: Request, log: Log) -> None:

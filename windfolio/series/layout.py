@@ -130,6 +130,16 @@ class Layout:
         if not chosen and (published or (request.role == "price" and len(self._numeric) > 1)):
             self._ask("")
         chosen = chosen or self._plain_siblings()
+        if (
+            request.role in PATTERNS
+            and len(chosen) == 1
+            and not says(chosen[0].header, request.role)
+            and says(chosen[0].header, "other quantity", "wind", "demand")
+        ):
+            message = (
+                f"{quoted(chosen[0].header)} is read as {request.role}, though its name suggests otherwise."
+            )
+            self.log.warn("doubtful_column", message)
         key, count_of_key = Counter(name_key(self._name_of(c)) for c in chosen).most_common(1)[0]
         if count_of_key > 1:
             headers = listed(c.header for c in chosen if name_key(self._name_of(c)) == key)

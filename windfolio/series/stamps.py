@@ -30,6 +30,7 @@ _PARTS = {
     "minute": "minutes?",
     "period": "period[eo]?|interval|ptu|sp",
 }
+_OFFSET_HEADERS = "(utc|gmt|tz|time ?zone) offset( hours?| h)?|offset (from |to )?(utc|gmt)"
 _COUNT = re.compile(r"(\d{1,4})(?:[.,]0| ?[ABab*X])?")
 _ENDS_IN_NOTES = re.compile(
     r"(?i)(hour|interval|period)[ -]end(ing|ed)|end of (the|each) (hour|interval|period)"
@@ -56,7 +57,8 @@ def read_stamps(table: Table, publisher: Publisher | None, request: Request, log
     compact = [c for c in table.of_kind("number") if says(c.header, "time")]
     compact = [column for column in compact if len(column.forms[0]) >= 8] or compact
     zone_columns = [c for c in table.of_kind("text") if is_headed(c.header, "(time ?zone|tz|zeitzone)( .*)?")]
-    used = [*table.of_kind("stamp", "clock"), *parts.values(), *zone_columns]
+    offsets = [c for c in table.of_kind("text", "number", "clock") if is_headed(c.header, _OFFSET_HEADERS)]
+    used = [*table.of_kind("stamp", "clock"), *parts.values(), *zone_columns, *offsets]
     marks = remarks = np.full(len(table.row_numbers), "", object)
     clock = None
     if {"year", "month", "day"} <= parts.keys() and not (request.options.time_column or _timed(table)):
@@ -82,7 +84,9 @@ def read_stamps(table: Table, publisher: Publisher | None, request: Request, log
         times, clock, parts = times + _read_clock(table, own_clock), own_clock, {}
         deciding.append(own_clock)
     deciding += parts.values()
-    if zone_columns and len(zone_columns[0].texts) > 1 and not marks.any():
+    if offsets and not marks.any():
+        marks = _read_offsets(table, offsets[0])
+    elif zone_columns and len(zone_columns[0].texts) > 1 and not marks.any():
         marks = np.where(zone_columns[0].where(re.compile(zones.OFFSET).fullmatch), zone_columns[0].cells, "")
     # One remark of each form is enough to learn the zones that follow the times.
     one_of_each = np.unique(deciding[0].form_codes, return_index=True)[1]
@@ -102,6 +106,18 @@ def read_stamps(table: Table, publisher: Publisher | None, request: Request, log
         )
         stated = settled_zone(stated, index[has_values] if has_values.any() else index, table, request, log)
     return Stamps(index, stated or (publisher.zone if publisher else None), used, mark_ends)
+
+
+def _read_offsets(table: Table, column: Column) -> NDArray[np.object_]:
+    """Each row's offset from UTC, given as +01:00 or in hours."""
+    marks = []
+    for text in column.texts:
+        match = re.fullmatch(r"(?:UTC|GMT)?([-+]?)(0?\d|1[0-4])(?:\.0|:?([0-5]\d))?", text.replace("−", "-"))
+        if not match:
+            _refuser(table, column)(text, "is no offset from UTC. Write it as +01:00")
+        assert match
+        marks.append(f"{match[1] or '+'}{int(match[2]):02}:{match[3] or '00'}")
+    return np.array(marks, object)[column.codes]
 
 
 def _by_offsets(

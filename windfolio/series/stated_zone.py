@@ -20,7 +20,8 @@ _SPEAKS_OF_TIME = re.compile(
 
 
 def zones_in_header(header: str) -> set[str]:
-    return zones.zones_named(header) or zones.zones_named(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).upper())
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", header)
+    return zones.zones_named(header) or zones.zones_named(apart.upper())
 
 
 def stated_zone(

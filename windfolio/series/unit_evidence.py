@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import PurePath
 
 from windfolio.errors import InputError
 from windfolio.series.cures import option
@@ -13,7 +14,7 @@ from windfolio.series.numbers import is_percentage
 from windfolio.series.table import Table
 from windfolio.series.types import Request, words
 from windfolio.series.units import (
-    CURRENCY,
+    CURRENCY_CODE,
     UNITS,
     checked_unit,
     other_money_mentioned,
@@ -96,13 +97,16 @@ def check_price_unit(table: Table, column: Column, request: Request, published: 
     texts = [text for other in table.of_kind("text") for text in other.texts[:_TEXTS_SEARCHED]]
     nearby = "" if _EURO_PER_MWH.search(column.header) else table.notes
     other = other_money_mentioned(column.header, is_header=True) or published
-    if other := other or other_money_mentioned("\n".join([nearby, *texts]), is_header=False):
+    other = other or other_money_mentioned("\n".join([nearby, *texts]), is_header=False)
+    if not other and not re.search("(?i)€|eur", "\n".join([column.header, table.notes, *texts])):
+        other = next(iter(CURRENCY_CODE.findall(PurePath(table.source).name)), None)
+    if other:
         cure = "Convert them (1 ct/kWh is 10 €/MWh), and put €/MWh in the column's header"
         in_euros = [c for c in table.of_kind("number") if c is not column and re.search("EUR|€", c.header)]
         if in_euros and not other_money_mentioned(in_euros[0].header, is_header=True):
             cure = f"Choose another column, as in {request.cure('column', in_euros[0].header)}"
-        elif CURRENCY.fullmatch(other):
-            cure = f"Convert them, or add {request.cure('unit', 'EUR/MWh')} to read them as euros"
+        elif "kwh" not in other.casefold():
+            cure = f"Convert them, or add {request.cure('unit', 'EUR/MWh')} to read them as they are"
         raise InputError(
             f"{table.source}, column {quoted(column.header)}: the file speaks of {quoted(other)}, but prices "
             f"must be in €/MWh. {cure}."

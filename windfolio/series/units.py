@@ -55,16 +55,25 @@ _BRACKETED = re.compile(r"[\[(]\s*(?:in |en )?([^\[\]()]*?)\s*[\])]", re.IGNOREC
 _INSIDE = re.compile(rf"(?:^|(?:[\s_,/-]+(?:in|en))?[\s_,/-]+)({_BARE})(?=$|[\s_])", re.IGNORECASE)
 _MENTIONED = re.compile(
     r"(?<![^\W_])(?:[kMGT]Wh?(?:/[a-z]+)?|(?:kilo|giga)watts?|m/s|km/h|knots|mph|per ?cent)(?![^\W_])"
-    r"|\bin %|% of\b|[\[(]%[\])]",
+    r"|\bin %|% of\b|[\[(]%[\])]"
+    # Joules, and multiples such as (x1000 MW).
+    r"|(?<=[\[(])(?:[MGTP]J|(?:[x×*] ?1[0,. ]+|'?000s? ?|10(?:\^\d)? ?|thousands? )MWh?)",
     re.IGNORECASE,
 )
 _CURRENCIES = "GBP|USD|DKK|SEK|NOK|CHF|PLN|CZK|HUF|RON|BGN|HRK|RSD|UAH|AUD|NZD|CAD|JPY|CNY|INR|BRL|MXN|ZAR"
+_SIGNS = "[$£¥₺₹₽₴₩₪]"
 CURRENCY = re.compile(
-    rf"(?<![^\W_])(?:{_CURRENCIES}|TRY|kr|zł|dollars?|pounds?)(?![^\W_])|[$£¥]", re.IGNORECASE
+    rf"(?<![^\W_])(?:{_CURRENCIES}|TRY|kr|zł|dollars?|pounds?)(?![^\W_])|{_SIGNS}", re.IGNORECASE
 )
+# Any short word before /MWh is a currency, unless it says euro or price.
+_OTHER_IN_HEADER = re.compile(
+    r"(?i)(?<![^\W\d_])(?!(?:e|euro?|prix|pris|cost)\W*/)[^\W\d_]{1,4}\.?(?= ?/ ?MWh)"
+    r"|(?<=[\[(])(?:[MG]Wh?|[^/()\[\]]{1,6}/(?:therm|mmbtu|[MG]J|t|bbl))(?=[\])])"
+)
+CURRENCY_CODE = re.compile(rf"(?i)(?<![^\W_])(?:{_CURRENCIES})(?![^\W_])")
 _OTHER_PRICE_UNIT = re.compile(
     r"(?i:[\w€$£]{0,8}(?: ?/ ?| per )[kG]Wh|(?:k€|kEUR|ct|cents?|[øö]re|kr|zł) ?/ ?MWh)"
-    rf"|(?<![^\W_])(?:{_CURRENCIES}|TRY)(?![^\W_])|[$£¥]"
+    rf"|(?<![^\W_])(?:{_CURRENCIES}|TRY)(?![^\W_])|{_SIGNS}"
 )
 _BARE_OTHER_UNIT = re.compile(
     rf"(?<![^\W_])(?:[kG]Wh|k€|kEUR|ct|cents?|[øö]re|pence)(?![^\W_])|{CURRENCY.pattern}", re.IGNORECASE
@@ -95,8 +104,9 @@ def split_header(header: str) -> tuple[str, str | None]:
 def other_money_mentioned(text: str, is_header: bool) -> str | None:
     """A unit of price other than €/MWh. In a price's own header, a bare `kWh` or `dkk` is one too."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]{3}|kWh)", " ", text)
-    found = _OTHER_PRICE_UNIT.search(text) or (_BARE_OTHER_UNIT.search(text) if is_header else None)
-    return found[0] if found else None
+    patterns = [_OTHER_PRICE_UNIT, *[_BARE_OTHER_UNIT] * is_header]
+    patterns += [_OTHER_IN_HEADER] * (is_header and not re.search("(?i)€|eur", text))
+    return next((found[0] for pattern in patterns if (found := pattern.search(text))), None)
 
 
 def other_units_mentioned(text: str) -> list[str]:

@@ -12,9 +12,9 @@ PATTERNS = {
     "demand": r"(?:total)?demand[ae]?|load|consumption|consommation|consumo|\w*verbrauch|(?:netz)?last",
     "actual": r"actuals?|measured|metered|observed|real|realised|realized|realisiert\w*|outturn|ist",
     "forecast": r"forecast\w*|fcst|fc|da$|\w*prognos\w*|prevision\w*|prevu\w*|previst[ao]|predict\w*|\w*ahead"
-    r"|intraday|programad[ao]|schedul\w*|planned|expected|\w*ennuste|vorhersage|p90|soll",
+    r"|intraday|programad[ao]|schedul\w*|planned|expected|\w*ennuste|vorhersage|p90|soll|stwpf|wgrpp",
     "capacity": r"capacit(?!y factor)\w*|cap|installe\w*|installiert\w*|kapazitat|availab\w*|nameplate|hsl",
-    "total": r"totale?s?|sum|all|gesamt|summe|somme|ensemble|national|system(?:wide)?|overall",
+    "total": r"totale?s?|sum|all|gesamt|summe|somme|ensemble|national|system(?:wide)?|overall|rto",
     "other quantity": r"solar\w*|solaire|pv|photovolta\w*|\w*hydro|hydraulique|wasserkraft|nucle\w*"
     r"|kernenergie|biomass\w*|(?:erd)?gas|gaz|coal|\w+kohle|lignite|oil|thermal|thermique|fossil|waste"
     r"|storage|pump\w*|batter\w*|sonstige|prices?|preis|prix|precio|rrp|lmp|eur|exchanges?|interchange"
@@ -23,7 +23,8 @@ PATTERNS = {
     r"|std|quality|flag|status|load factor|offset|version|index|week|weekday|\w+ id|code|type",
     "time": r"dates?|datum|datetime|time|timestamp|zeit|zeitstempel|horodate|fecha|^data$"
     r"|(?:aaaa|yyyy|jjjj)mm\w+",
-    "end": r"end|ending|ended|\w*end(?:time|date)|ende|until|bis|fin|to$|(?:^|valid |time |date )to \w+$",
+    "end": r"end|ending|ended|he|\w*end(?:time|date)|ende|slut\w*|until|bis|fin|validto|to$"
+    r"|(?:^|valid |time |date )to \w+$",
     "start": r"start|starting|begin|beginning|from|von|anfang|beginn|debut",
     "issue time": r"publi\w+|updat\w+|creat\w+|issued?|run|modified",
     "plain": r"value|power|output|generation|production|actual|forecast|mw|gw",
@@ -36,7 +37,7 @@ KINDS = ("forecast", "capacity", "total", "other quantity", "wind", "demand", "a
 @lru_cache(maxsize=4096)
 def phrase(header: str) -> str:
     """A header's words, with those of `TotalLoad` set apart too."""
-    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header)))
+    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", header)))
 
 
 def says(header: str, *meanings: str) -> bool:

@@ -29,6 +29,9 @@ _HOURS = {"Z": 0, "UTC": 0, **WINTER_HOURS, **SUMMER_HOURS}
 _SIGNED = r"(?:UTC|GMT) ?[+-]\d\d?(?::?\d\d)?"
 OFFSET = rf"{_SIGNED}|[+-]\d\d(?::?\d\d)?|{'|'.join(_HOURS)}"
 _NAMED = re.compile(rf"(?<![A-Za-z])(?:{_SIGNED}|UTC|{'|'.join(LOCAL_ZONE)})(?![A-Za-z])")
+_LOOSELY_SIGNED = re.compile(
+    r"(UTC|GMT)[ _]*(?:(\+|(?i:plus))|[-−–]|(?i:minus))[ _]*(?=\d\d?(?::\d\d)? ?h?(?:$|[^\w ]))", re.M
+)
 _REGION = re.compile(r"\b(?:Europe|America|Australia|Asia|Africa|Pacific|Atlantic|US|Etc)/[\w+-]+")
 _SPELLED_OUT = re.compile(
     r"(?i)\b(?:(?:central|eastern|western) european|eastern|central|mountain|pacific|greenwich mean)"
@@ -81,6 +84,7 @@ def zones_named(text: str) -> set[str]:
     """The clocks that a text names: a region, an offset, or a winter time, which may stand for either."""
     if regions := set(filter(_exists, _REGION.findall(text))):
         return regions
+    text = _LOOSELY_SIGNED.sub(lambda match: f"{match[1]}{'+' if match[2] else '-'}", text)
     names = set(_NAMED.findall(_SPELLED_OUT.sub(_abbreviation, text)))
     names -= set() if "WET" in names else {"WEST"}  # Alone, it is a point of the compass.
     local = {LOCAL_ZONE[name] for name in names if name in LOCAL_ZONE and name not in WINTER_HOURS}
