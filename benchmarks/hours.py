@@ -22,7 +22,7 @@ TRIANGLE = [
     {"from": "M0", "to": "M2", "capacity_gw": 1.8},
     {"from": "M1", "to": "M2", "capacity_gw": 1.8},
 ]
-REAL_TIME = {
+REAL_TIME: dict[str, list[dict[str, float]]] = {
     "a line through the day-ahead price, as in cwe": [
         {"over_day_ahead": True, "intercept": 0, "slope": slope, "surplus_slope": slope}
         for slope in (4, 3.5, 25)

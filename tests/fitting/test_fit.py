@@ -57,6 +57,12 @@ def test_an_edited_model_is_fitted_as_edited(exact, scenario_of, tmp_path):
     assert "markets.C.day_ahead" in messages(found)["curve_assumed"]
 
 
+def test_a_link_that_is_always_full_does_not_drift(table, scenario_of):
+    found = fit(scenario_of(table.assign(A_price=table["A_price"] + 60)), links=True)
+    assert max(link.capacity_gw for link in found.fitted_scenario.links) < 5
+    assert "always full one way" in messages(found)["not_determined"]
+
+
 def test_a_price_level_scales_the_curve(scenario_of):
     dear = independent.made_up_hours(seed=2, hours=168, noise=0, level=20.0).assign(gas=20.0)
     found = fit(scenario_of(dear, {f"markets.{name}.series.price_level": "gas" for name in "ABC"}))

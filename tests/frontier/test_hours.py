@@ -1,8 +1,9 @@
 """Frontiers of the network design."""
 
+import pandas as pd
 import pytest
 
-from tests.support import expected, reference
+from tests.support import REFERENCE, expected, reference
 from windfolio import InputError, trace_frontier
 from windfolio.frontier import checkpoint
 
@@ -76,6 +77,15 @@ def test_a_tail_of_under_five_blocks_gets_a_warning():
     for level, is_warned in ((0.75, True), (0.6, False)):
         codes = [notice.code for notice in trace(three(levels=[0], tail_level=level)).warnings]
         assert ("few_tail_blocks" in codes) == is_warned
+
+
+def test_dropped_hours_do_not_shorten_the_turbines_earnings_in_silence(tmp_path):
+    table = pd.read_csv(REFERENCE / "network_three.csv")
+    table.drop(index=range(100, 130)).to_csv(tmp_path / "gap.csv", index=False)
+    for periods, is_warned in ((None, True), (336, False)):
+        scenario = three(levels=[0]).with_overrides({"history.file": str(tmp_path / "gap.csv")})
+        found = trace(scenario.with_overrides({"portfolio.periods": periods}))
+        assert any("set portfolio.periods to 336" in w.message for w in found.warnings) == is_warned
 
 
 @pytest.mark.parametrize(

@@ -17,13 +17,13 @@ from windfolio.fitting import scores
 from windfolio.fitting.fit import require_history
 from windfolio.fitting.other_hours import other_hours
 from windfolio.fitting.portfolios import PortfolioTests, replay_picks
-from windfolio.fitting.result import Backtest, LinkTest, MarketTest
+from windfolio.fitting.result import Backtest, Fit, LinkTest, MarketTest
 from windfolio.fitting.verdict import verdict
 from windfolio.scenario.problems import listed
 
 
 def backtest(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Fit,
     first_day: str | date,
     last_day: str | date,
     *,
@@ -34,7 +34,7 @@ def backtest(
     """Test a scenario on other hours of its history, with the reserves that its own dates gave.
 
     Args:
-        scenario: A Scenario, or what `load_scenario` takes. Its files must hold the hours to test.
+        scenario: A Scenario, a Fit, or what `load_scenario` takes. Its files must hold the hours to test.
         first_day: Such as `2020-01-01`, in UTC.
         last_day: Inclusive.
         portfolios: If the scenario has a portfolio, trace its frontier and replay the picks too.
@@ -46,7 +46,7 @@ def backtest(
         >>> test.markets["DE"].mae < test.markets["DE"].baseline_mae
         True
     """
-    scenario = as_scenario(scenario)
+    scenario = scenario.fitted_scenario if isinstance(scenario, Fit) else as_scenario(scenario)
     require_history(scenario, "A backtest")
     own = HourlySearch(CompiledHours(scenario), solver)
     model_file, other = own.compiled.model_file, other_hours(own.compiled, first_day, last_day)

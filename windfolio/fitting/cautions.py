@@ -57,8 +57,10 @@ def about_fit(
         (
             "not_determined",
             [key for key, number in numbers.items() if number.standard_error is None],
-            "The prices do not determine {}, as happens to a link that is hardly ever full. Other values "
-            "would fit as well, so there is no standard error. Set it from what else you know.",
+            "The prices do not determine {}. Other values would fit about as well, so there is no standard "
+            "error. Set it from what else you know."
+            + " That happens to a link that is hardly ever full, or nearly always full one way."
+            * bool(links),
         ),
         (
             "cannot_tell_apart",

@@ -32,6 +32,8 @@ _DIGITS = 6
 # A link that is never full has no effect on the prices, so a search could not bring it down. It starts tight.
 _LINK_START = 0.3
 _NEAR_A_BOUND = 0.01
+# A link is left open if its standard error passes this share of its size. A loss this much higher is as good.
+_LOOSE, _AS_GOOD = 0.5, 1.03
 
 
 def fit(
@@ -76,13 +78,11 @@ def fit(
 
     mismatch = Mismatch(coordinates, model_file, observed, noises, solver, on_solve)
     start = _start(mismatch, coordinates, guess)
-    found = _minimise(mismatch, coordinates, start)
-    residuals = mismatch.residuals(found.x)
-    uncertainty = jackknife(residuals, mismatch.jacobian(found.x), coordinates.to_values)
-    point = _onto_bounds(coordinates, found.x, uncertainty.step)
+    best, uncertainty = _best_with_tight_links(mismatch, coordinates, start)
+    point = _onto_bounds(coordinates, best, uncertainty.step)
     fitted = coordinates.scenario_at(point, _DIGITS)
     # The scores are those of the numbers as they are written.
-    solution = HourlySearch(CompiledHours(fitted, model_file), solver).solve(start=mismatch.solution(found.x))
+    solution = HourlySearch(CompiledHours(fitted, model_file), solver).solve(start=mismatch.solution(best))
     scores = dict(zip(observed, map(price_fit, mismatch.prices(solution).T, observed.values()), strict=True))
     numbers = dict(_numbers(coordinates, start, point, uncertainty))
     alike = cautions.indistinguishable(unknowns, uncertainty)
@@ -158,12 +158,42 @@ def _start(mismatch: Mismatch, coordinates: Coordinates, guess: dict[KeyPath, fl
     return point
 
 
-def _minimise(mismatch: Mismatch, coordinates: Coordinates, start: Array) -> OptimizeResult:
+def _best_with_tight_links(
+    mismatch: Mismatch, coordinates: Coordinates, start: Array
+) -> tuple[Array, Uncertainty]:
+    """A link that is always full one way trades off against the intercepts, and can drift to any size.
+
+    So a link that the prices leave open is held to its tight start, if that fits about as well.
+    """
+    found, upper = _minimise(mismatch, start, coordinates.lower, coordinates.upper), coordinates.upper
+    is_link = np.array([unknown.path[0] == "links" for unknown in coordinates.unknowns]) & (start > 0)
+    allowed_cost = _AS_GOOD * found.cost
+
+    def tightened(places: Array) -> tuple[OptimizeResult, Array] | None:
+        tighter = np.where(np.isin(np.arange(len(start)), places), start, upper)
+        with suppress(SolveError):
+            other = _minimise(mismatch, start, coordinates.lower, tighter)
+            return (other, tighter) if other.cost <= allowed_cost else None
+        return None
+
+    while True:
+        spread = jackknife(mismatch.residuals(found.x), mismatch.jacobian(found.x), coordinates.to_values)
+        spread.standard_errors[upper != coordinates.upper] = np.nan
+        is_known = spread.standard_errors < _LOOSE * np.diag(coordinates.to_values)
+        loose = np.flatnonzero(is_link & ~is_known & (found.x > start))
+        # All of them at once, or else one alone.
+        tries = [loose, *loose[:, None]] if len(loose) > 1 else loose[:, None]
+        if not (better := next(filter(None, map(tightened, tries)), None)):
+            return found.x, spread
+        found, upper = better
+
+
+def _minimise(mismatch: Mismatch, start: Array, lower: Array, upper: Array) -> OptimizeResult:
     found = least_squares(
         lambda point: mismatch.residuals(point).ravel(),
         start,
         lambda point: mismatch.jacobian(point).reshape(-1, len(point)).copy(),
-        bounds=(coordinates.lower, coordinates.upper),
+        bounds=(lower, upper),
         loss="soft_l1",
         ftol=1e-6,
         xtol=1e-7,

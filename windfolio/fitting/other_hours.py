@@ -15,6 +15,11 @@ from windfolio.scenario.problems import KeyProblem
 
 # The markets are tested without the clusters' series if those would cost more than this share of the hours.
 _MOST_LOST_TO_CLUSTERS = 0.1
+_CURES = {
+    "history.from and history.to": "the dates",
+    "Change `from` and `to`, or the file.": "Test days within those. For others, put both spans in one file "
+    "or zip, and start again from the original scenario: a run's results keep only its own dates.",
+}
 
 
 @dataclass(frozen=True)
@@ -45,9 +50,9 @@ def other_hours(own: CompiledHours, first_day: str | date, last_day: str | date)
         try:
             return scenario.with_overrides({"history.from": first, "history.to": last, **changes})
         except InputError as error:
-            message = (
-                str(error).replace(f", {label()}", "", 1).replace("history.from and history.to", "the dates")
-            )
+            message = str(error).replace(f", {label()}", "", 1)
+            for own_words, words in _CURES.items():
+                message = message.replace(own_words, words)
             return InputError(f"Cannot test {first} to {last}: {message}")
 
     whole = moved({"markets": markets})

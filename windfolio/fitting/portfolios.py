@@ -139,9 +139,8 @@ def _short_test(compiled: CompiledHours, tests: Sequence[PortfolioTest]) -> list
     if any(one.replayed_risk is None for one in tests):
         message = "The test's hours are too few to have a risk. Test more days."
     elif measure in ("variance", "tail_cost") and counted < _FEWEST_BLOCKS_IN_A_TAIL - 1e-9:
-        message = (
-            f"The replayed risk rests on {counted:.3g} blocks of {scenario.risk_hours} hours, so it is rough."
-        )
+        some = f"the worst {counted:.3g} of " * (measure == "tail_cost")
+        message = f"The replayed risk is rough: it rests on {some}{blocks} blocks of {scenario.risk_hours} h."
     else:
         return []
     return [Notice(code="short_test", message=message)]

@@ -1,6 +1,7 @@
 """A backtest in plain sentences: what the model got right, what it got wrong, and by how much."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from windfolio.fitting.result import LinkTest, MarketTest, OrderKept, Period, PortfolioTest, Verdict
@@ -80,6 +81,12 @@ def _level_error(market: MarketTest) -> float | None:
     return market.bias / abs(market.observed_day_ahead_price)
 
 
+def _off_by(level: float, bias: float) -> str:
+    """A share means little where the observed mean is near zero."""
+    size = f"{abs(level):.0%}" if abs(level) < 1 else f"{number(abs(bias), digits=3)} €/MWh"
+    return f"{size} too {'high' if level > 0 else 'low'}"
+
+
 def _summary(period: Period, overlapping_hours: int, markets: Sequence[MarketTest]) -> str:
     seen = (
         f", {overlapping_hours:,} of them within its own dates"
@@ -97,7 +104,7 @@ def _summary(period: Period, overlapping_hours: int, markets: Sequence[MarketTes
         text += f". It beat the hour-of-week baseline in {sum(wins)} of {counted(len(wins), 'market')}"
     levels = [error for error in map(_level_error, markets) if error is not None]
     if levels and abs(level := sum(levels) / len(levels)) > LEVEL:
-        text += f". Its prices were {abs(level):.0%} too {'high' if level > 0 else 'low'}"
+        text += f". Its prices were {_off_by(level, fmean(m.bias for m in markets if m.bias is not None))}"
     return text + "."
 
 
@@ -109,7 +116,7 @@ def _of_market(name: str, market: MarketTest) -> Iterator[_Finding]:
         figures = f"{name} {price(market.mae)} against {price(market.baseline_mae)}"
         yield _Finding("error", market.mae < market.baseline_mae, figures)
     if (level := _level_error(market)) is not None:
-        figures = f"{name} {abs(level):.0%} too {'high' if level > 0 else 'low'}"
+        figures = f"{name} {_off_by(level, market.bias or 0.0)}"
         if abs(level) > LEVEL and market.mae_at_observed_level is not None:
             figures += (
                 f" (at the right level, the error would be {price(market.mae_at_observed_level)} €/MWh)"

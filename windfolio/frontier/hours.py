@@ -31,6 +31,7 @@ _HOURS_IN_A_CHUNK = 100_000
 _CROSS_CHECKED_VALUES = 10_000
 """Hours times hourly variables, over the portfolios that a second solver checks, which are at least one."""
 _WIDE_STEP = 0.02
+_NEARLY_ALL = 0.98
 
 
 class HoursEvaluator(Evaluator):
@@ -190,7 +191,18 @@ class HoursEvaluator(Evaluator):
             "rests on very few events. Lower portfolio.tail_level or portfolio.risk_hours, or add hours."
         )
         is_thin = self.settings.risk == "tail_cost" and round(in_tail, 9) < FEWEST_TAIL_BLOCKS
-        return [*self.compiled.hours.notices, *[("few_tail_blocks", message)] * is_thin]
+        return [*self.compiled.hours.notices, *[("few_tail_blocks", message)] * is_thin, *self._shortened()]
+
+    def _shortened(self) -> list[tuple[str, str]]:
+        """A cost that was meant for the whole span would be set against fewer hours' earnings."""
+        times = self.compiled.hours.times
+        span = 0 if times is None else int((times[-1] - times[0]) / np.timedelta64(1, "h")) + 1
+        message = (
+            f"The turbines' whole cost is set against the {self._hours:,} hours that are kept. If it is "
+            f"for all {span:,}, set portfolio.periods to {span}."
+        )
+        is_short_of_span = self.settings.periods is None and self._hours < _NEARLY_ALL * span
+        return [("fewer_periods", message)] * is_short_of_span
 
     def result_keys(self) -> dict[str, Any]:
         share = self.settings.demand_share

@@ -163,11 +163,16 @@ class InvestorTerms:
         elif share not in (None, 1):
             whose = f"the bill for {number(100 * (share or 0))}% of {frontier.market}'s demand"
         sentences = [
-            f"Cost is {whose} over {self.span}, with the share of the turbines' cost that falls on that time."
+            f"Cost is {whose} over {self.span}, with what the scenario says turbines cost for that time."
         ]
         if frontier.frontier[0].expected_cost < 0:
             sentences.append("A negative cost is a profit.")
         sentences.append(f"Risk is {self._risk_meaning()}.")
+        if frontier.risk_measure == "tail_cost" and frontier.hours:
+            is_negative = frontier.frontier[-1].risk < 0
+            sentences.append(
+                f"It leaves out the turbines' cost{', and is an income if negative' * is_negative}."
+            )
         if self.baseline:
             sentences.append("The saving and the change in risk are against building nothing.")
         if frontier.estimator != "closed_form":

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from windfolio.errors import InputError
 from windfolio.scenario.cluster_order import check_cluster_order_kept
 from windfolio.scenario.document import Document, plain
 from windfolio.scenario.extends import chain_of, find_scenario, merged, read_document
@@ -32,6 +33,8 @@ def load_scenario(
     """
     if isinstance(source, Mapping):
         path, top = None, Document(UNNAMED, source)
+    elif not isinstance(source, str | os.PathLike):
+        raise InputError(f"A scenario is a path, a bundled name or a mapping, not {type(source).__name__}.")
     else:
         path = find_scenario(source, Path())
         top = read_document(path, os.fspath(source))
