@@ -139,6 +139,14 @@ def test_solvers_agree_on_random_networks_in_any_currency(seed, markets, price_s
     assert differences(newton, unscaled)[0] <= 1e-6
 
 
+@pytest.mark.parametrize(("seed", "markets", "price_scale"), [(25, 11, 1e-3), (178, 14, 1e3)])
+def test_flat_reserves_and_rounded_prices_do_not_depend_on_the_currency(seed, markets, price_scale, tmp_path):
+    scaled, plain = (
+        solve_equilibrium(random_network(seed, markets, 48, tmp_path, k)) for k in (price_scale, 1)
+    )
+    assert differences(scaled, plain)[0] <= 1e-7
+
+
 def test_a_price_level_multiplies_the_day_ahead_curve(tmp_path):
     network = random_network(1, 1, 24, tmp_path)
     table = pd.read_csv(network["history"]["file"]).assign(gas=np.linspace(0.5, 2, 24))

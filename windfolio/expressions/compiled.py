@@ -11,23 +11,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
+from windfolio.expressions.fold import NUMPY_OPERATIONS, Expr, Fold
 
 Values: TypeAlias = list[Array]
 """One array for each symbol, with an entry for each row, or a single entry that all rows share."""
 
-_NUMPY: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in FUNCTIONS},
-    "add": operator.add,
-    "subtract": operator.sub,
-    "product": operator.mul,
-    "division": operator.truediv,
-    "power": operator.pow,
-    "negation": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    "if": np.where,
-}
+_NUMPY = {**NUMPY_OPERATIONS, "add": operator.add, "subtract": operator.sub}
 
 
 def row_count(values: Sequence[Array]) -> int:

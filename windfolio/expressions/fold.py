@@ -132,8 +132,7 @@ class Uses(Fold[frozenset[int]]):
         return largest if all(child <= largest for child in children) else largest.union(*children)
 
 
-PYOMO_OPERATIONS: dict[str, Callable[..., Expr]] = {
-    **{name: getattr(pyomo_expr, name, abs) for name in FUNCTIONS},
+_OPERATORS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: sum(terms),
     "product": operator.mul,
     "division": operator.truediv,
@@ -141,6 +140,11 @@ PYOMO_OPERATIONS: dict[str, Callable[..., Expr]] = {
     "negation": operator.neg,
     "<": operator.lt,
     "<=": operator.le,
+}
+NUMPY_OPERATIONS = {**_OPERATORS, **{name: getattr(np, name) for name in FUNCTIONS}, "if": np.where}
+PYOMO_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    **_OPERATORS,
+    **{name: getattr(pyomo_expr, name, abs) for name in FUNCTIONS},
     "if": pyomo_expr.Expr_if,
 }
 """What builds each operation from its arguments. On plain numbers, these give plain numbers."""

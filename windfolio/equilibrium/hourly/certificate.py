@@ -11,7 +11,8 @@ from windfolio.equilibrium.result import Certificate
 from windfolio.errors import SolveError
 from windfolio.expressions.compiled import Values
 from windfolio.expressions.fold import Expr, Holds
-from windfolio.solvers.averaged.methods import Method, make_method
+from windfolio.solvers.averaged.descent import DescentSolver
+from windfolio.solvers.averaged.methods import Method
 from windfolio.solvers.averaged.solve import SharedPoint, UnsolvedError
 from windfolio.solvers.residual import ACCEPTED_ERROR, natural_residual
 
@@ -118,7 +119,8 @@ def _gain_with_reaction(search: HourlySearch, solution: Solution) -> tuple[float
     work = len(compiled.hours) * compiled.problem.shared.start * len(decisions)
     if work > _MOST_REACTION_WORK or len(decisions) > len(compiled.decisions):
         return None, None
-    method = make_method("newton", compiled.problem, len(compiled.hours))
+    # A trial that Newton's method cannot solve is passed over, as Ipopt would take minutes on them.
+    method = Method(compiled.problem, DescentSolver(with_fallback=False))
     gains = [(_best_gain(method, solution, *decision), decision[0].player.name) for decision in decisions]
     gain, name = max(gains, default=(0.0, None))
     return gain, name if gain > 0 else None

@@ -1,28 +1,13 @@
 """The model's own Pyomo expressions over all hours, evaluated with no compiled code in between."""
 
-import operator
-from collections.abc import Callable
-from functools import reduce
-from typing import Any
-
 import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.expressions.compiled import Values
-from windfolio.expressions.fold import FUNCTIONS, Expr, Fold
+from windfolio.expressions.fold import NUMPY_OPERATIONS, Expr, Fold
 
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in FUNCTIONS},
-    "sum": lambda *terms: reduce(operator.add, terms, np.zeros(1)),
-    "product": operator.mul,
-    "division": operator.truediv,
-    "power": operator.pow,
-    "negation": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    "if": np.where,
-}
+_OPERATIONS = {**NUMPY_OPERATIONS, "sum": lambda *terms: sum(terms, np.zeros(1))}
 
 
 class Evaluate(Fold[Array]):

@@ -59,13 +59,14 @@ def _descend(system: System, start: Array) -> tuple[Array, Array]:
         function, jacobian = system.evaluate(x)
         slopes = pattern.slopes(jacobian)
         error = scaled_error(x, function, slopes, system.lower, system.upper, _STEEPEST_SLOPE)
-        # A row that is close time after time is held up by rounding alone.
-        converged = error <= np.where(search.times_close >= 3, ACCEPTED_ERROR, TARGET_ERROR)
+        can_move = (search.fall > 0) & (search.reach > _SHORTEST_STEP)
+        # A row that is close time after time, or can move no further, is held up by rounding alone.
+        converged = error <= np.where((search.times_close >= 3) | ~can_move, ACCEPTED_ERROR, TARGET_ERROR)
         search.times_close += error <= ACCEPTED_ERROR
         if evaluation:
             result[:, search.rows] = x
         solved[search.rows] = converged
-        going_on = np.flatnonzero(~converged & (search.fall > 0) & (search.reach > _SHORTEST_STEP))
+        going_on = np.flatnonzero(~converged & can_move)
         if not len(going_on):
             break
         if len(going_on) < len(converged):

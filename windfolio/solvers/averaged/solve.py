@@ -19,12 +19,14 @@ from windfolio.solvers.registry import Solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, scaled_error
 
 _MOST_PASSES, _MOST_FULL_STEPS = 100, 20
-_MOST_FAILED_PASSES = 4
+_MOST_FAILED_PASSES, _MOST_POLISHES = 4, 3
 # These lengths are shares of each variable's size.
 _FIRST_RADIUS, _FINAL_STEP, _SHORTEST_STEP = 2.0, 1e-10, 1e-15
 # After a step this short, the tangent is as good as a new one.
 _SHORT_STEP = 1e-4
 _FARTHEST = 1e15
+# The Jacobian's steepest direction over its flattest.
+_FLAT = 1e3
 
 
 class UnsolvedError(SolveError):
@@ -74,6 +76,11 @@ class SharedPoint:
         ]
         return float(scaled_error(x, function, slopes, lower, upper, STEEPEST_ACCEPTED_SLOPE)[0])
 
+    def is_nearly_flat(self, jacobian: Array) -> bool:
+        """Whether F hardly moves in some direction of the variables that are off their bounds."""
+        free = (self.lower < self.x) & (self.x < self.upper)
+        return free.sum() > 1 and not np.linalg.cond(np.nan_to_num(jacobian[np.ix_(free, free)])) < _FLAT
+
     def newton_step(self, jacobian: Array, radius: float = np.inf) -> Array:
         """The solution of the linearised conditions. `radius` holds back the variables that have a bound."""
         reach = np.where(np.isfinite(self.lower) | np.isfinite(self.upper), radius * self.sizes, np.inf)
@@ -117,12 +124,19 @@ def _iterate(
     passes: int,
 ) -> tuple[SharedPoint, bool]:
     tangent, failures, last_length, least_error = Tangent(problem, point.values), 0, np.inf, np.inf
+    polished, polishes = None, 0
     for _ in range(passes):
         step, error = point.newton_step(tangent.jacobian, radius), point.error(tangent.jacobian)
         length = float(np.abs(step / point.sizes).max())
         # Steps that no longer shrink are rounding, in a direction in which F is flat.
         if error <= ACCEPTED_ERROR and (length <= _FINAL_STEP or length > last_length / 2):
-            return point, True
+            if point is polished or polishes == _MOST_POLISHES or not point.is_nearly_flat(tangent.jacobian):
+                return point, True
+            # There, what is left of the rows' residuals moves the shared variables a long way.
+            tangent, polishes, last_length = Tangent(problem, point.values), polishes + 1, np.inf
+            values = solve_rows(problem, tangent.polished(), solver, warm=True)
+            point = polished = SharedPoint.at(problem, values, held)
+            continue
         if not (length > _SHORTEST_STEP and np.abs(point.x + step).max() < _FARTHEST):
             break
         least_error, last_length = min(least_error, error), length if error <= ACCEPTED_ERROR else np.inf

@@ -79,15 +79,22 @@ class Tangent:
         moves = [*(step @ self.sensitivity), *step]
         return [*(column + move for column, move in zip(values, moves, strict=False)), *values[len(moves) :]]
 
+    def polished(self) -> Values:
+        """Its own values, after one more Newton step on the rows."""
+        return self._rows_stepped(self.problem, self.values, np.zeros_like(self._functions))
+
     def rows_nudged(self, problem: AveragedProblem, values: Values) -> Values:
         """The rows' response to slightly other `values`, or a slightly other `problem` with the same symbols.
 
         `values` hold this tangent's own solution for the rows' variables.
         """
+        return self._rows_stepped(problem, values, self._functions)
+
+    def _rows_stepped(self, problem: AveragedProblem, values: Values, wanted_functions: Array) -> Values:
         values = list(values)
         for stage, inverse in zip(self.problem.rows.stages, self._inverses, strict=True):
             x, (lower, upper) = stacked(values, stage.own, self._rows), problem.bounds(values, stage.own)
-            push = self._functions[stage.own] - problem.functions(values, stage.own)
+            push = wanted_functions[stage.own] - problem.functions(values, stage.own)
             np.copyto(push, lower - x, where=self._at_lower[stage.own])
             np.copyto(push, upper - x, where=self._at_upper[stage.own])
             for position, column in zip(stage.own, x + np.einsum("ijr,jr->ir", inverse, push), strict=True):

@@ -1,4 +1,4 @@
-"""Made-up measurements, and ways to save them."""
+"""For the tests of the reader and of calibration: made-up measurements, and ways to save them."""
 
 import argparse
 from pathlib import Path
@@ -10,7 +10,7 @@ import pytest
 from windfolio.cli.commands.calibrate import add_arguments
 from windfolio.errors import naming_flags
 
-REAL_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
