@@ -13,6 +13,8 @@ from windfolio.errors import InputError
 from windfolio.expressions.fold import Expr, is_number
 
 Relations: TypeAlias = Iterable[Expr] | Mapping[Any, Expr]
+Relation: TypeAlias = tuple[str, Expr, Any]
+"""(label, relation, the Constraint that holds it or None)"""
 _RELATIONS = (EqualityExpression, InequalityExpression, RangedExpression)
 ComplementarityTuple = type(complements(None, None))
 _LONGEST_QUOTED = 60
@@ -79,8 +81,7 @@ def is_active(component: Any) -> bool:
     return component is None or (component.active and is_active(component.parent_block()))
 
 
-def relations_of(subject_to: Relations) -> Iterator[tuple[str, Expr, Any]]:
-    """(label, relation, the Constraint that holds it or None) for each constraint."""
+def relations_of(subject_to: Relations) -> Iterator[Relation]:
     alone = isinstance(subject_to, (*_RELATIONS, bool)) or hasattr(subject_to, "ctype")
     items: Any = [subject_to] if alone else subject_to
     for label, item in items.items() if isinstance(items, Mapping) else enumerate(items, start=1):

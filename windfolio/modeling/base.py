@@ -13,8 +13,8 @@ from windfolio.errors import InputError
 from windfolio.expressions.derivative import Gradient, Partials
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import (
+    Relation,
     Relations,
-    is_active,
     is_relation,
     listed,
     relations_of,
@@ -23,12 +23,11 @@ from windfolio.modeling.arguments import (
     slacks_of,
 )
 from windfolio.modeling.declarations import Declaration, Limit, Player, ScenarioMismatchError
+from windfolio.modeling.ignored import refuse_idle_attributes, retire_constraints
 from windfolio.modeling.places import Place, calling_place
 from windfolio.scenario import Scenario
 from windfolio.solvers.components import ComponentError
 from windfolio.solvers.conditions import ConditionList, on_own_bounds, read_conditions
-
-_OF_ONE_ENTRY = {"lb", "ub", "lower", "upper", "bounds", "value", "fixed"}
 
 
 class BaseGame(pyo.ConcreteModel):
@@ -50,7 +49,7 @@ class BaseGame(pyo.ConcreteModel):
 
         self._players: dict[str, Player] = {}
         self._functions: dict[str, tuple[Expr, Expr]] = {}
-        self._relations: list[tuple[str, Expr, Any]] = []
+        self._relations: list[Relation] = []
         self._known_options: dict[str, Any] = {}
         self._unlisted_variables: list[pyo.Var] = []
         self._last_steps: list[Callable[[], object]] = []
@@ -267,8 +266,9 @@ class BaseGame(pyo.ConcreteModel):
                     self.markets,
                     f"{self.reserve[market].name} has no supplier. Call m.supplier({market!r}, cost).",
                 )
-        self._retire_constraints()
-        self._refuse_idle_attributes()
+        retire_constraints(self._relations)
+        costs = [player.random_cost for player in self._players.values()]
+        refuse_idle_attributes(self, self._relations, [*costs, *(f for _, f in self._functions.values())])
         for step in self._last_steps:
             step()
         for name, player in self._players.items():
@@ -277,42 +277,6 @@ class BaseGame(pyo.ConcreteModel):
         for variable, function in self._functions.values():
             self.kkt.pair(on_own_bounds(variable, function))
         self.declaration = self._declare()
-
-    def _retire_constraints(self) -> None:
-        """Their multipliers' conditions stand for them from here on."""
-        given = [(relation, holder) for _, relation, holder in self._relations if holder is not None]
-        for relation, constraint in given:
-            if constraint.expr is not relation or not is_active(constraint):
-                raise ComponentError(
-                    constraint,
-                    f"{constraint.name} is changed or deactivated after it was passed in subject_to. Do that "
-                    "before you declare the player.",
-                )
-        for _, constraint in given:
-            constraint.deactivate()
-
-    def _refuse_idle_attributes(self) -> None:
-        """Pyomo lets anything be assigned, and ignores what is no component."""
-        given = {id(relation) for _, relation, _ in self._relations}
-        for name, value in vars(self).items():
-            if is_relation(value) and id(value) not in given and not self._switches_on(value):
-                raise ComponentError(
-                    value,
-                    f"m.{name} is a bare relation, which the solvers would ignore. Pass it in subject_to= of "
-                    "a player, or pair a variable in m.condition().",
-                )
-        for variable in self.component_objects(pyo.Var):
-            if variable.is_indexed() and (names := sorted(_OF_ONE_ENTRY & vars(variable).keys())):
-                raise ComponentError(
-                    variable,
-                    f"{variable.name}.{names[0]} is set on the whole indexed variable, where Pyomo ignores "
-                    "it. Use setlb(), setub() or fix().",
-                )
-
-    def _switches_on(self, relation: Expr) -> bool:
-        """Whether an Expr_if has this relation as its test."""
-        costs = [player.random_cost for player in self._players.values()]
-        return any(str(relation) in str(user) for user in (*costs, *(f for _, f in self._functions.values())))
 
 
 def _supplier_name(market: str) -> str:

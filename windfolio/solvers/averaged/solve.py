@@ -136,6 +136,7 @@ def _iterate(
             tangent, polishes, last_length = Tangent(problem, point.values), polishes + 1, np.inf
             values = solve_rows(problem, tangent.polished(), solver, warm=True)
             point = polished = SharedPoint.at(problem, values, held)
+            radius = max(radius, _FIRST_RADIUS)
             continue
         if not (length > _SHORTEST_STEP and np.abs(point.x + step).max() < _FARTHEST):
             break
