@@ -22,8 +22,8 @@ _MOST_PASSES, _MOST_FULL_STEPS = 100, 20
 _MOST_FAILED_PASSES, _MOST_POLISHES = 4, 3
 # These lengths are shares of each variable's size.
 _FIRST_RADIUS, _FINAL_STEP, _SHORTEST_STEP = 2.0, 1e-10, 1e-15
-# After a step this short, the tangent is as good as a new one.
-_SHORT_STEP = 1e-4
+# After a step this short, the tangent serves again if it cut the error a hundredfold.
+_SHORT_STEP = 3e-2
 _FARTHEST = 1e15
 # The Jacobian's steepest direction over its flattest.
 _FLAT = 1e3
