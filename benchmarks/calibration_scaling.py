@@ -1,7 +1,4 @@
-"""Time and memory of `calibrate` as the rows grow tenfold, and its time beside the first release's.
-
-python benchmarks/calibration_scaling.py
-"""
+"""Time and memory of `calibrate` as the rows grow tenfold, and its time beside the first release's."""
 
 import argparse
 import io
