@@ -87,4 +87,4 @@ def test_every_warning_and_json_key_is_documented():
     keys = {
         field.alias or name for r in records for name, field in r.model_fields.items() if not field.exclude
     }
-    assert [key for key in keys if not re.search(rf"`{key}[`.]", text_of("interface"))] == []
+    assert [key for key in keys if f"`{key}`" not in text_of("interface")] == []

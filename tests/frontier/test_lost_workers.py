@@ -4,6 +4,7 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
+import pandas as pd
 import pytest
 from distributed import LocalCluster
 
@@ -59,7 +60,10 @@ def fails_and_resumes(address, fault, message, folder):
     with pytest.raises(SolveError, match=message + r".*resumes from .*saved\.npz"):
         trace_frontier(scenario, scheduler=address, progress=lambda n, _: n == 100 and fault(), **options)
     resumed = trace_frontier(scenario, progress=lambda done, _: seen.append(done), **options)
-    assert resumed.to_dict() == trace_frontier(scenario, cross_check=False).to_dict()
+    wanted = trace_frontier(scenario, cross_check=False)
+    assert resumed.to_dict() == wanted.to_dict()
+    # Another chunk size moves the last digit of portfolios that are not efficient.
+    pd.testing.assert_frame_equal(resumed.portfolios_frame(), wanted.portfolios_frame(), rtol=1e-12)
     return seen[0]
 
 
