@@ -60,7 +60,7 @@ def against_france() -> bool:
     )
 
 
-def correlated_clusters(count: int, concentration: float = 1.0) -> Scenario:
+def correlated_clusters(count: int) -> Scenario:
     """The markets of `france_2015`, with France in many clusters whose errors correlate by their distance."""
     game, random = load_scenario("france_2015").to_dict(), np.random.default_rng(0)
     places = random.uniform(0, 900, (count, 2))
@@ -71,11 +71,11 @@ def correlated_clusters(count: int, concentration: float = 1.0) -> Scenario:
     game["markets"]["FR"]["clusters"] = {
         f"c{number}": {
             "turbine_mean_mw": (mean_mw := random.uniform(0.4, 0.65)),
-            "turbine_std_mw": mean_mw * random.uniform(0.6, 0.95) * 200 ** (1 - concentration),
+            "turbine_std_mw": mean_mw * random.uniform(0.6, 0.95),
             "demand_gw": 54 / count,
             "demand_std_gw": 10.8 / count,
             "turbines": 4800 // count,
-            "concentration": concentration,
+            "concentration": 1.0,
         }
         for number in range(count)
     }

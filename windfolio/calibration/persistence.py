@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
 from windfolio.series.log import Log
 from windfolio.series.resolution import step_name
@@ -23,13 +22,19 @@ class Persistence:
     variance_factor: float
 
 
+def _lagged_products(values: np.ndarray) -> np.ndarray:
+    """Σ x(t)·x(t + k) for each lag k. scipy.signal has this, but takes half a second to import."""
+    size = 1 << (2 * len(values)).bit_length()
+    return np.fft.irfft(np.abs(np.fft.rfft(values, size)) ** 2, size)[: len(values)]
+
+
 def persistence_of(errors: pd.Series, step_s: int, log: Log) -> Persistence:
     """The factor is 1 + 2·Σ (1 − k/T)·ρ(k), up to the first lag k whose correlation ρ is not positive."""
     positions = np.asarray((errors.index - errors.index[0]) // pd.Timedelta(seconds=step_s))
     steps = int(positions[-1]) + 1
     centred, is_known = np.zeros(steps), np.zeros(steps)
     centred[positions], is_known[positions] = errors - errors.mean(), 1
-    products, pairs = (signal.correlate(x, x, method="fft")[steps - 1 :] for x in (centred, is_known))
+    products, pairs = _lagged_products(centred), _lagged_products(is_known)
     correlations = (products / np.maximum(pairs.round(), 1) / (products[0] / pairs[0]))[1:]
     lags = np.arange(1, int(np.append(correlations <= 0, True).argmax()) + 1)
     factor = 1 + 2 * float((1 - lags / steps) @ correlations[lags - 1])

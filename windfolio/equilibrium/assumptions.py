@@ -1,6 +1,6 @@
 """Where a solution leaves the paper's assumptions."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from windfolio.equilibrium.result import Notice
 from windfolio.expressions.compiled import Values
 from windfolio.modeling.arguments import is_indexed
 from windfolio.modeling.declarations import Route
+from windfolio.risk.measures import Exposure
 
 LIKELY_REGIME = 0.9
 EXPLANATIONS = {
@@ -62,8 +63,8 @@ def risk_notices(exposures: Iterable[SupplierExposure]) -> list[Notice]:
     return [Notice(code="risk_omits_means", message=message)] if markets else []
 
 
-def tail_notices(exposures: Iterable[SupplierExposure], values: Values, tail_level: float) -> list[Notice]:
-    markets = [exposure.market for exposure in exposures if exposure(values)[1].has_dear_surplus(tail_level)]
+def tail_notices(exposures: Mapping[str, Exposure], tail_level: float) -> list[Notice]:
+    markets = [market for market, exposure in exposures.items() if exposure.has_dear_surplus(tail_level)]
     message = (
         "A surplus can cost more than a large shortfall, but `tail_cost` counts only the largest shortfalls, "
         f"so it is below the CVaR: {first_few(markets)}. Use the risk `variance`, or the network design."

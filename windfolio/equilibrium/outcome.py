@@ -23,8 +23,8 @@ from windfolio.equilibrium.result import (
 )
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
 from windfolio.equilibrium.uniqueness import Prover
-from windfolio.expressions.compiled import Values, take_rows
-from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS, one_period_risk
+from windfolio.expressions.compiled import take_rows
+from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS, Exposure, one_period_risk
 from windfolio.scenario import Scenario
 from windfolio.scenario.gaussian_designs import unused_key_notices
 
@@ -64,6 +64,7 @@ class Outcomes:
         proofs, gain = self.prove(values), float(found.gain[rows].max())
         gain_with_reaction, gainer = self._reactions.largest_gain(values, gain, react)
         tail_level = scenario.portfolio.tail_level if scenario.portfolio else DEFAULT_TAIL_LEVEL
+        exposures = {market: exposure(values)[1] for market, exposure in self._exposures.items()}
         return Equilibrium(
             scenario=scenario.name,
             model=compiled.model_file.name,
@@ -71,7 +72,9 @@ class Outcomes:
             engine=self._search.solver.engine(),
             residual=residual,
             day_ahead_price=_mean(table["day_ahead_price"][0]),
-            markets={market: self._market(table, values, market, tail_level) for market in compiled.markets},
+            markets={
+                name: self._market(table, exposures[name], name, tail_level) for name in compiled.markets
+            },
             trades=self._trades(table),
             regime_probability=self._regime_probability(table),
             variables={name: _mean(values[position]) for name, position in compiled.own_variables.items()},
@@ -92,7 +95,7 @@ class Outcomes:
             warnings=[
                 *self._assumptions.notices(table),
                 *risk_notices(self._exposures.values()),
-                *tail_notices(self._exposures.values(), values, tail_level),
+                *tail_notices(exposures, tail_level),
                 *price_notices(compiled, values),
                 *kink_notices(compiled, values),
                 *(Notice(code=code, message=text) for code, text in unused_key_notices(scenario)),
@@ -106,8 +109,8 @@ class Outcomes:
             return None
         return _mean(np.array([odds.probability(reserve, sigma, row) for row in range(reserve.shape[1])]))
 
-    def _market(self, table: Figures, values: Values, market: str, tail_level: float) -> MarketOutcome:
-        place, (_, exposure) = self._compiled.markets.index(market), self._exposures[market](values)
+    def _market(self, table: Figures, exposure: Exposure, market: str, tail_level: float) -> MarketOutcome:
+        place = self._compiled.markets.index(market)
         risk = {measure: _mean(one_period_risk(measure, exposure, tail_level)) for measure in RISK_UNITS}
         if not np.isfinite(list(risk.values())).all():
             raise UnsolvedRowError(0, f"the risk of {market} is not a finite number there.")

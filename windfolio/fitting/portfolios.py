@@ -16,11 +16,11 @@ from windfolio.equilibrium.result import Notice
 from windfolio.fitting.other_hours import OtherHours
 from windfolio.fitting.result import OrderKept, PortfolioTest
 from windfolio.fitting.scores import observed_or_gaps
+from windfolio.frontier.hours import FEWEST_TAIL_BLOCKS
 from windfolio.frontier.result import FrontierPoint
 from windfolio.frontier.trace import trace_frontier
 
 _FIGURES = ("investor_bill", "imbalance_gw", "day_ahead_price", "real_time_price")
-_FEWEST_BLOCKS_IN_A_TAIL = 5
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _short_test(compiled: CompiledHours, tests: Sequence[PortfolioTest]) -> list
     counted = blocks * (1 - scenario.portfolio.tail_level) if measure == "tail_cost" else blocks
     if any(one.replayed_risk is None for one in tests):
         message = "The test's hours are too few to have a risk. Test more days."
-    elif measure in ("variance", "tail_cost") and counted < _FEWEST_BLOCKS_IN_A_TAIL - 1e-9:
+    elif measure in ("variance", "tail_cost") and counted < FEWEST_TAIL_BLOCKS - 1e-9:
         some = f"the worst {counted:.3g} of " * (measure == "tail_cost")
         message = f"The replayed risk is rough: it rests on {some}{blocks} blocks of {scenario.risk_hours} h."
     else:

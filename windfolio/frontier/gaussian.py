@@ -209,8 +209,8 @@ class GaussianEvaluator(Evaluator):
     def notices(self) -> list[tuple[str, str]]:
         about_risk, settings = risk_notices([self.exposure]), self.space.settings
         if settings.risk == "tail_cost":
-            middle = self.values_of(self.space.middle(), self._start)
-            about_risk += tail_notices([self.exposure], middle, settings.tail_level)
+            _, at_middle = self.exposure(self.values_of(self.space.middle(), self._start))
+            about_risk += tail_notices({settings.market: at_middle}, settings.tail_level)
         return [*((notice.code, notice.message) for notice in about_risk), *unused_key_notices(self.scenario)]
 
     def refuse_frozen_values(self) -> None:

@@ -20,7 +20,7 @@ from windfolio.series.stamps import Stamps
 from windfolio.series.table import COLUMNS_LISTED, Table
 from windfolio.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name
 from windfolio.series.unit_evidence import UnitEvidence, check_price_unit
-from windfolio.series.units import split_header, unit_named
+from windfolio.series.units import EURO, split_header, unit_named
 from windfolio.series.vocabulary import KINDS, PATTERNS, distinctions, is_nameless, odd_one, says
 
 _COUNTRY_CODE = re.compile("[A-Z]{2}")
@@ -199,7 +199,7 @@ class Layout:
         others = {"capacity", "other quantity", "wind", "demand"} - {role}
         is_wrong = says(header, *others) or says(header, "forecast") != ("forecast" in self.request.files)
         if role == "price":
-            return 2 * bool(re.search("(?i)eur|€", header)) + bool(re.search("(?i)pri[cx]|preis", header))
+            return 2 * bool(EURO.search(header)) + bool(re.search("(?i)pri[cx]|preis", header))
         is_wrong = is_wrong or len(column.texts) == 1 < len(column.cells)
         return (
             4 * says(header, role)

@@ -208,9 +208,9 @@ def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
     for key, prices in dated.items() if zoned else ():
         if not prices.zone:
             times, zone = zoned[0].values.index, str(zoned[0].zone)
-            shown, in_utc = _as_shown(times, zone), _as_shown(times, "UTC")
+            shown = _as_shown(times, zone)
             if not shown.sort_values().equals(prices.values.index):
-                zone = "UTC" if in_utc.equals(prices.values.index) else zone
+                zone = "UTC" if _as_shown(times, "UTC").equals(prices.values.index) else zone
                 raise UnpairedError(
                     f"{zoned[0].source} is in a known time zone, but {prices.source} names none, and its "
                     f"times are others. Name its zone, as in {option('timezone', zone)}.",

@@ -115,7 +115,6 @@ def _read_offsets(table: Table, column: Column) -> NDArray[np.object_]:
         match = re.fullmatch(r"(?:UTC|GMT)?([-+]?)(0?\d|1[0-4])(?:\.0|:?([0-5]\d))?", text.replace("−", "-"))
         if not match:
             _refuser(table, column)(text, "is no offset from UTC. Write it as +01:00")
-        assert match
         marks.append(f"{match[1] or '+'}{int(match[2]):02}:{match[3] or '00'}")
     return np.array(marks, object)[column.codes]
 

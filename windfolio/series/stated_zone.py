@@ -11,6 +11,7 @@ from windfolio.series.grid import Column
 from windfolio.series.log import Log
 from windfolio.series.table import Table
 from windfolio.series.types import Request
+from windfolio.series.vocabulary import set_apart
 
 # "Made at 14:02 UTC" dates the file, and says nothing of its rows.
 _MOMENT = re.compile(rf"\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)? ?\(?(?:{zones.OFFSET})\b")
@@ -20,8 +21,7 @@ _SPEAKS_OF_TIME = re.compile(
 
 
 def zones_in_header(header: str) -> set[str]:
-    apart = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", header)
-    return zones.zones_named(header) or zones.zones_named(apart.upper())
+    return zones.zones_named(header) or zones.zones_named(set_apart(header).upper())
 
 
 def stated_zone(

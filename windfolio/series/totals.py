@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import pdist, squareform
 
 from windfolio.series.types import Series
 from windfolio.series.vocabulary import says
@@ -51,6 +50,8 @@ def find_total(everything: Sequence[Series]) -> Total | None:
 
 def find_twins(everything: Sequence[Series]) -> tuple[str, str] | None:
     """Two that differ by far less than either varies, as a forecast or another count of one place does."""
+    from scipy.spatial.distance import pdist, squareform  # Slow to import, and only calibration comes here.
+
     frame = _sample(everything) if len(everything) > 1 else pd.DataFrame()
     if len(frame) < _LEAST_TIMES or frame.shape[1] < 2:
         return None

@@ -15,6 +15,7 @@ from windfolio.series.table import Table
 from windfolio.series.types import Request, words
 from windfolio.series.units import (
     CURRENCY_CODE,
+    EURO,
     UNITS,
     checked_unit,
     other_money_mentioned,
@@ -98,7 +99,7 @@ def check_price_unit(table: Table, column: Column, request: Request, published: 
     nearby = "" if _EURO_PER_MWH.search(column.header) else table.notes
     other = other_money_mentioned(column.header, is_header=True) or published
     other = other or other_money_mentioned("\n".join([nearby, *texts]), is_header=False)
-    if not other and not re.search("(?i)€|eur", "\n".join([column.header, table.notes, *texts])):
+    if not other and not EURO.search("\n".join([column.header, table.notes, *texts])):
         other = next(iter(CURRENCY_CODE.findall(PurePath(table.source).name)), None)
     if other:
         cure = "Convert them (1 ct/kWh is 10 €/MWh), and put €/MWh in the column's header"

@@ -61,6 +61,7 @@ _MENTIONED = re.compile(
     re.IGNORECASE,
 )
 _CURRENCIES = "GBP|USD|DKK|SEK|NOK|CHF|PLN|CZK|HUF|RON|BGN|HRK|RSD|UAH|AUD|NZD|CAD|JPY|CNY|INR|BRL|MXN|ZAR"
+EURO = re.compile("(?i)€|eur")
 _SIGNS = "[$£¥₺₹₽₴₩₪]"
 CURRENCY = re.compile(
     rf"(?<![^\W_])(?:{_CURRENCIES}|TRY|kr|zł|dollars?|pounds?)(?![^\W_])|{_SIGNS}", re.IGNORECASE
@@ -104,9 +105,10 @@ def split_header(header: str) -> tuple[str, str | None]:
 def other_money_mentioned(text: str, is_header: bool) -> str | None:
     """A unit of price other than €/MWh. In a price's own header, a bare `kWh` or `dkk` is one too."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]{3}|kWh)", " ", text)
-    patterns = [_OTHER_PRICE_UNIT, *[_BARE_OTHER_UNIT] * is_header]
-    patterns += [_OTHER_IN_HEADER] * (is_header and not re.search("(?i)€|eur", text))
-    return next((found[0] for pattern in patterns if (found := pattern.search(text))), None)
+    found = _OTHER_PRICE_UNIT.search(text) or (_BARE_OTHER_UNIT.search(text) if is_header else None)
+    if not found and is_header and not EURO.search(text):
+        found = _OTHER_IN_HEADER.search(text)
+    return found[0] if found else None
 
 
 def other_units_mentioned(text: str) -> list[str]:

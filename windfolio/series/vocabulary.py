@@ -34,10 +34,14 @@ _COMPILED = {meaning: re.compile(rf"\b(?:{pattern})\b") for meaning, pattern in 
 KINDS = ("forecast", "capacity", "total", "other quantity", "wind", "demand", "actual")
 
 
+def set_apart(header: str) -> str:
+    """With spaces between the words of `TotalLoad` or `GMTInterval`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", header)
+
+
 @lru_cache(maxsize=4096)
 def phrase(header: str) -> str:
-    """A header's words, with those of `TotalLoad` set apart too."""
-    return " ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z])", " ", header)))
+    return " ".join(words(set_apart(header)))
 
 
 def says(header: str, *meanings: str) -> bool:

@@ -32,12 +32,9 @@ from windfolio.solvers.stage import Stage
 
 
 def parameters_of(model: pyo.Block) -> list[Expr]:
-    """Its mutable parameters and fixed variables, each of which must have a value."""
+    """Its mutable parameters and fixed variables, whose values `read_conditions` checks."""
     parameters = [p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()]
     parameters += [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
-    for symbol in parameters:
-        if pyo.value(symbol, exception=False) is None:
-            raise ComponentError(symbol, f"{symbol.name} has no value. Give it one.")
     return parameters
 
 
