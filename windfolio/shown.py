@@ -1,12 +1,24 @@
-"""Short reprs, and HTML ones for notebooks, for results and scenarios."""
+"""How results show themselves: a short repr, a notebook's page and `plot()`.
+
+This is the only file below `report/` that reaches into it, and it does so only when asked to show something.
+"""
 
 import dataclasses
+import pkgutil
 from collections.abc import Iterator, Sized
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LONGEST_VALUE = 100
 _LONGEST_REPR = 400
 _MOST_ENTRIES = 12
+
+
+def from_report(name: str) -> Any:
+    """What `name`, such as `saved:save_results`, stands for in `report/`. Its module is imported only now."""
+    return pkgutil.resolve_name(f"windfolio.report.{name}")
 
 
 def fields_of(shown: Any) -> Iterator[tuple[str, Any]]:
@@ -46,6 +58,12 @@ class Shown:
         return ((name, value) for name, value in fields_of(self) if name not in ("format", "engine"))
 
     def _repr_html_(self) -> str:
-        from windfolio.report.notebook import html
+        return from_report("notebook:html")(self)
 
-        return html(self)
+
+class Plotted(Shown):
+    """A result that has a figure, which its row in `report/kinds.py` names."""
+
+    def plot(self) -> "Figure":
+        """The result as a matplotlib Figure, which a notebook draws and `savefig` writes."""
+        return from_report("kinds:figure_of")(self)

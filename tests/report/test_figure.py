@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import matplotlib
 import pytest
 
-from windfolio.figure import add_legend, literal, new_figure, render, save_figure
+from windfolio.report.figure import add_legend, literal, new_figure, render, save_figure
 
 
 def svg_texts(figure):
@@ -43,7 +43,7 @@ def test_rendering_is_repeatable_and_changes_no_setting():
 
 def test_pyplot_is_never_imported():
     code = (
-        "import sys; from windfolio.figure import new_figure, render;"
+        "import sys; from windfolio.report.figure import new_figure, render;"
         "render(new_figure()[0], 'png'); sys.exit('matplotlib.pyplot' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2]).returncode == 0

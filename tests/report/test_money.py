@@ -1,6 +1,6 @@
 import pytest
 
-from windfolio.report.money import money, money_scale, risk_change_k_eur, risk_k_eur, span
+from windfolio.wording import money, money_scale, risk_change_k_eur, risk_k_eur, span
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import windfolio
-from windfolio.report.wording import number
+from windfolio.wording import number
 
 PHONE = 390
 PIXELS_OF_POINT = """([id, x, y]) => {

@@ -1,7 +1,7 @@
 import pytest
 
 from windfolio.report.investor import InvestorTerms
-from windfolio.report.wording import number, shortened
+from windfolio.wording import number, shortened
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from windfolio.calibration.gaussian import GAUSSIAN_TAILS, MARKET
 from windfolio.calibration.result import Calibration
-from windfolio.figure import colour, literal, new_figure
+from windfolio.report.figure import colour, literal, new_figure
 
 _PANELS_ON_A_PAGE = 28
 _AXIS_LABELS = {

@@ -47,7 +47,7 @@ def save_calibration(built: CalibratedScenario, folder: str | os.PathLike[str], 
         'scenario.yaml'
     """
     from windfolio.calibration.gaussian_plot import gaussian_figures
-    from windfolio.figure import save_figure
+    from windfolio.report.figure import save_figure
 
     calibration = built.calibration
     with results_folder(Path(folder), [SCENARIO_FILE]) as staging:

@@ -8,11 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario
-from windfolio.shown import Shown
+from windfolio.shown import Plotted, Shown
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 Finding = Literal["proved", "local", "not proved"]
 """`proved` holds over the whole range that matters. `local` holds at the equilibrium, and proves nothing."""
@@ -36,23 +35,13 @@ class Inputs:
     """The texts of the modules beside the model file that it imports, by their paths from its folder."""
 
 
-class Result(Record):
+class Result(Plotted, Record):
     _inputs: Inputs | None = PrivateAttr(default=None)
 
     def with_inputs(self, inputs: Inputs) -> Self:
         """The result, now knowing the `inputs` that it came from. Every solve does this itself."""
         self._inputs = inputs
         return self
-
-    def plot(self) -> "Figure":
-        """The result as a matplotlib Figure, which a notebook draws and `savefig` writes.
-
-        Example:
-            >>> windfolio.solve_equilibrium("illustrative", "newton").plot().savefig("equilibrium.png")
-        """
-        from windfolio.report.notebook import figure
-
-        return figure(self)
 
     def __eq__(self, other: object) -> bool:
         # Pydantic would compare the inputs too, whose model path changes when results are saved.

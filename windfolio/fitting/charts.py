@@ -7,7 +7,7 @@ import pandas as pd
 
 from windfolio.arrays import Array
 from windfolio.fitting.result import Backtest, Fit
-from windfolio.report.wording import shortened
+from windfolio.wording import shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,7 +72,7 @@ def chart_data(test: Backtest) -> dict[str, Any]:
 
 
 def backtest_figure(test: Backtest) -> "Figure":
-    from windfolio.figure import add_legend, literal, new_figure
+    from windfolio.report.figure import add_legend, literal, new_figure
 
     names = list(test.markets)[:_MOST_PANELS]
     figure, panels = new_figure(len(names), 2, (5.0, 2.6))
@@ -92,7 +92,7 @@ def backtest_figure(test: Backtest) -> "Figure":
 
 def fit_figure(fit: Fit) -> "Figure":
     """A panel for each unit, with each number's 95% interval."""
-    from windfolio.figure import literal, new_figure
+    from windfolio.report.figure import literal, new_figure
 
     by_unit = fit.to_frame().astype({"low": float, "high": float}).groupby("unit", sort=False)
     figure, panels = new_figure(by_unit.ngroups, 1, (7.5, 0.9 + 0.25 * by_unit.size().max()))

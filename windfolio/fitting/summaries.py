@@ -3,9 +3,16 @@
 from collections.abc import Sequence
 
 from windfolio.fitting.result import Backtest, Fit
-from windfolio.report.money import money_scale, risk_k_eur, span
-from windfolio.report.text_table import Column, Summary, TextTable, columns_of, figures_across, figures_down
-from windfolio.report.wording import Quantity, number
+from windfolio.report.text_table import (
+    Column,
+    Quantity,
+    Summary,
+    TextTable,
+    columns_of,
+    figures_across,
+    figures_down,
+)
+from windfolio.wording import money_scale, number, risk_k_eur, span
 
 _MOST_MARKET_COLUMNS = 6
 _PRICE_FIT = {

@@ -5,8 +5,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from windfolio.fitting.result import LinkTest, MarketTest, OrderKept, Period, PortfolioTest, Verdict
-from windfolio.report.money import money, risk_k_eur
-from windfolio.report.wording import counted, number
+from windfolio.wording import counted, money, number, risk_k_eur
 
 # What counts as right. docs/backtest.md lists these.
 LEVEL, CORRELATION, VALUE_FACTOR, SHORT_SHARE, SAME_PRICE_SHARE, COST, RISK = (

@@ -5,12 +5,11 @@ from typing import Any
 
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries
 from windfolio.frontier.result import FrontierPoint, turbine_column
-from windfolio.report import wording
 from windfolio.report.hours import hours_data
 from windfolio.report.investor import InvestorTerms
-from windfolio.report.money import risk_change_k_eur
-from windfolio.report.text_table import columns_of, figures_across
+from windfolio.report.text_table import MARKET_QUANTITIES, columns_of, figures_across
 from windfolio.scenario import Scenario
+from windfolio.wording import risk_change_k_eur
 
 _LEAST_DRAWN_GW = 1e-8
 
@@ -95,6 +94,6 @@ def _frontier(markets: Sequence[str], terms: InvestorTerms) -> dict[str, Any]:
 
 
 def _markets(point: FrontierPoint) -> dict[str, Any]:
-    columns = columns_of(list(point.markets.values()), wording.MARKET_QUANTITIES)
+    columns = columns_of(list(point.markets.values()), MARKET_QUANTITIES)
     table = figures_across("", ["Market"], [[name] for name in point.markets], columns)
     return {"header": table.header, "rows": table.rows}

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from windfolio.equilibrium.result import Equilibrium, Record
 from windfolio.frontier.result import Frontier, turbine_column
 from windfolio.report.saved import SavedResults
-from windfolio.report.wording import CONGESTION_QUANTITIES
+from windfolio.report.text_table import CONGESTION_QUANTITIES
 from windfolio.scenario.portable import contents
 
 TOLERANCE = 1e-9

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium
-from windfolio.figure import add_legend, colour, literal, new_figure
+from windfolio.report.figure import add_legend, colour, literal, new_figure
 from windfolio.report.hours import STAGES, duration_curves
-from windfolio.report.wording import MARKET_QUANTITIES, shortened
+from windfolio.report.text_table import MARKET_QUANTITIES
+from windfolio.wording import shortened
 
 _PANEL_INCHES = (4.6, 3.6)
 _MOST_LEVEL_NAMES = 4

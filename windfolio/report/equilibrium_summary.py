@@ -6,9 +6,14 @@ import numpy as np
 
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium, WindValue
-from windfolio.report.money import money, span
 from windfolio.report.text_table import (
+    CONGESTION_QUANTITIES,
+    DAY_AHEAD_PRICE,
+    FLOW_QUANTITIES,
+    MARKET_QUANTITIES,
+    WIND_QUANTITIES,
     Column,
+    Quantity,
     Summary,
     TextTable,
     columns_of,
@@ -16,15 +21,7 @@ from windfolio.report.text_table import (
     figures_down,
     findings_text,
 )
-from windfolio.report.wording import (
-    CONGESTION_QUANTITIES,
-    DAY_AHEAD_PRICE,
-    FLOW_QUANTITIES,
-    MARKET_QUANTITIES,
-    WIND_QUANTITIES,
-    Quantity,
-    counted,
-)
+from windfolio.wording import counted, money, span
 
 MAIN_MARKET_FIGURES = (
     "reserve_gw",

@@ -7,11 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from windfolio.figure import add_legend, colour, group_thousands, literal, marker, new_figure
 from windfolio.frontier.result import Frontier
+from windfolio.report.figure import add_legend, colour, group_thousands, literal, marker, new_figure
 from windfolio.report.investor import BASELINE, InvestorTerms
-from windfolio.report.money import risk_k_eur
-from windfolio.report.wording import shortened
+from windfolio.wording import risk_k_eur, shortened
 
 _CLOUD_COLOUR = "#B4BCC8"
 _FRONTIER_COLOUR = "#C8102E"

@@ -6,6 +6,7 @@ from windfolio.report.investor import InvestorTerms
 from windfolio.report.text_table import (
     MOST_ROWS,
     Column,
+    Quantity,
     Summary,
     TextTable,
     figures_across,
@@ -13,7 +14,7 @@ from windfolio.report.text_table import (
     findings_text,
     some_of,
 )
-from windfolio.report.wording import Quantity, counted
+from windfolio.wording import counted
 
 MAIN_FIGURES = ("turbines", "capacity", "cost", "investment", "saving", "risk", "risk_change", "risk_error")
 _MOST_HEADER_CHARACTERS = 50
@@ -34,6 +35,14 @@ def frontier_summary(frontier: Frontier) -> Summary:
         *(table.cut(len(MAIN_FIGURES) + MOST_ROWS) for table in decision if table),
         terms.answer(),
     ]
+
+
+def decision_summary(frontier: Frontier) -> Summary:
+    """The answer and the picks alone, for a notebook."""
+    terms = InvestorTerms(frontier)
+    title = f"Frontier of {frontier.market} in {frontier.scenario}, model {frontier.model}"
+    tables = [table.cut() for table in (picks_table(terms), terms.one_more_turbine()) if table]
+    return [f"{title}\n{terms.method()}\n{terms.answer()}", *tables]
 
 
 def picks_table(terms: InvestorTerms) -> TextTable:

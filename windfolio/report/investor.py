@@ -8,9 +8,16 @@ import numpy as np
 from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.frontier.result import CountedNotice, Frontier, FrontierPoint, turbine_column
 from windfolio.report.csv_files import cloud_size, is_sampled
-from windfolio.report.money import money, money_scale, risk_change_k_eur, risk_k_eur, span
-from windfolio.report.text_table import Column, TextTable, figures_across, money_column
-from windfolio.report.wording import DAY_AHEAD_PRICE, MARKET_QUANTITIES, Quantity, counted, number
+from windfolio.report.text_table import (
+    DAY_AHEAD_PRICE,
+    MARKET_QUANTITIES,
+    Column,
+    Quantity,
+    TextTable,
+    figures_across,
+    money_column,
+)
+from windfolio.wording import counted, money, money_scale, number, risk_change_k_eur, risk_k_eur, span
 
 BASELINE = "Nothing new"
 RISK_NAMES = {

@@ -1,28 +1,18 @@
-"""What a notebook shows of each kind of object: a page of HTML and a figure."""
+"""What a notebook shows of each kind of object: a page of HTML."""
 
 from collections.abc import Mapping
-from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import BaseModel
 
-from windfolio.equilibrium.compare import Comparison
-from windfolio.equilibrium.result import Equilibrium
-from windfolio.fitting.result import Backtest, Fit
-from windfolio.fitting.summaries import backtest_summary, fit_summary
+from windfolio.fitting.summaries import backtest_summary, fit_summary  # noqa: F401
 from windfolio.frontier.result import Frontier
-from windfolio.report.equilibrium_summary import comparison_summary, equilibrium_summary
-from windfolio.report.frontier_summary import picks_table
 from windfolio.report.investor import InvestorTerms
+from windfolio.report.kinds import kind_of
 from windfolio.report.page import environment
-from windfolio.report.scenario_summary import scenario_summary
 from windfolio.report.text_table import MOST_ROWS, Summary, TextTable
-from windfolio.report.wording import number
-from windfolio.scenario import Scenario
-from windfolio.shown import brief, fields_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from windfolio.shown import brief, fields_of, from_report
+from windfolio.wording import number
 
 
 def _cell(value: Any) -> str:
@@ -31,9 +21,10 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else brief(value)
 
 
-@singledispatch
 def _summary(shown: Any) -> Summary:
-    """Any object without a page of its own: its frame if it has one, or else its fields."""
+    """The object's own page, or else its frame if it has one, or else its fields."""
+    if own_page := kind_of(shown).summary:
+        return from_report(own_page)(shown)
     if not hasattr(shown, "to_frame"):
         rows = [[name, _cell(value)] for name, value in _flat(dict(fields_of(shown))).items()]
         return [TextTable(type(shown).__name__, ["", "Value"], rows).cut(2 * MOST_ROWS)]
@@ -53,38 +44,9 @@ def _flat(fields: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
-@_summary.register
-def _(frontier: Frontier) -> Summary:
-    terms = InvestorTerms(frontier)
-    title = f"Frontier of {frontier.market} in {frontier.scenario}, model {frontier.model}"
-    tables = [table.cut() for table in (picks_table(terms), terms.one_more_turbine()) if table]
-    return [f"{title}\n{terms.method()}\n{terms.answer()}", *tables]
-
-
-_summary.register(Equilibrium, equilibrium_summary)
-_summary.register(Comparison, comparison_summary)
-_summary.register(Fit, fit_summary)
-_summary.register(Backtest, backtest_summary)
-_summary.register(Scenario, scenario_summary)
-
-
 def html(shown: Any) -> str:
     if isinstance(shown, Frontier):
         cautions = InvestorTerms(shown).cautions()
     else:
         cautions = [getattr(warning, "message", warning) for warning in getattr(shown, "warnings", [])]
     return environment().get_template("notebook.html").render(summary=_summary(shown), cautions=cautions)
-
-
-def figure(result: Any) -> "Figure":
-    from windfolio.report.equilibrium_plot import comparison_figure, equilibrium_figure
-    from windfolio.report.frontier_plot import frontier_figure
-
-    drawers: dict[type, Any] = {
-        Equilibrium: equilibrium_figure,
-        Frontier: frontier_figure,
-        Comparison: comparison_figure,
-    }
-    if type(result) not in drawers:
-        raise TypeError(f"A {type(result).__name__} has no figure. Plot its to_frame().")
-    return drawers[type(result)](result)

@@ -9,13 +9,14 @@ from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium
 from windfolio.files.whole import write_file_whole
 from windfolio.frontier.result import Frontier
-from windfolio.report import equilibrium_summary, frontier_summary, wording
+from windfolio.report import equilibrium_summary, frontier_summary
 from windfolio.report.chart_data import chart_data
 from windfolio.report.csv_files import is_sampled
 from windfolio.report.investor import InvestorTerms
 from windfolio.report.provenance import Provenance, portable_scenario_text
 from windfolio.report.scenario_summary import input_tables
 from windfolio.scenario.hours import hours_of
+from windfolio.wording import counted
 
 
 def _plotly_script() -> str:
@@ -37,9 +38,9 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    jinja.filters |= {"counted": wording.counted}
+    jinja.filters |= {"counted": counted}
     jinja.globals |= {
-        "paper_url": wording.PAPER_URL,
+        "paper_url": "https://hal.science/hal-01007992v2",
         "equilibria": equilibrium_summary,
         "frontiers": frontier_summary,
         "input_tables": input_tables,

@@ -132,7 +132,7 @@ def write_results(staging: Path, *results: Result) -> None:
 
 
 def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
-    from windfolio.figure import save_figure
+    from windfolio.report.figure import save_figure
     from windfolio.report.frontier_plot import frontier_figure
 
     # A loaded frontier may hold only a sample, and saving it again must not lose the full file.

@@ -1,10 +1,17 @@
 """A scenario's markets and clusters as tables."""
 
-from windfolio.report.money import money, span
-from windfolio.report.text_table import Column, Summary, TextTable, columns_of, figures_across
-from windfolio.report.wording import MARKET_QUANTITIES, Quantity, counted
+from windfolio.report.text_table import (
+    MARKET_QUANTITIES,
+    Column,
+    Quantity,
+    Summary,
+    TextTable,
+    columns_of,
+    figures_across,
+)
 from windfolio.scenario import Scenario
 from windfolio.scenario.schema import Portfolio
+from windfolio.wording import counted, money, span
 
 _MOST_LEVELS = 6
 _CLUSTER_QUANTITIES = {

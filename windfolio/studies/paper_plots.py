@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike, NDArray
 
-from windfolio.figure import add_legend, colour, distinct_colours, literal, marker, new_figure
 from windfolio.frontier.result import Frontier
-from windfolio.report import wording
+from windfolio.report.figure import add_legend, colour, distinct_colours, literal, marker, new_figure
 from windfolio.report.frontier_plot import FrontierPlane
 from windfolio.studies.paper_figures import PaperFigures, new_turbine_totals
+from windfolio.wording import number, shortened
 
 _INCHES = (7.5, 4.8)
 _MOST_NAMED_CLUSTERS = 20
@@ -26,7 +26,7 @@ _VARIANCE_NAMES = {
 def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
     """By the stem of the file name."""
     frontier = figures.frontiers["6b"]
-    reserve = f"Reserve of {wording.shortened(frontier.market, 24)}"
+    reserve = f"Reserve of {shortened(frontier.market, 24)}"
     return {
         "fig4a": _reserve_plot(
             figures.reserve_by_price_ratio,
@@ -38,7 +38,7 @@ def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
             figures.reserve_by_wind,
             "wind_gw",
             "Wind forecast (GW)",
-            f"Fig. 4b. {reserve} (model: {wording.shortened(frontier.model, 24)})",
+            f"Fig. 4b. {reserve} (model: {shortened(frontier.model, 24)})",
         ),
         "fig5": _concentration_plot(frontier),
         **{f"fig{name}": _frontier_plot(name, one) for name, one in figures.frontiers.items()},
@@ -65,7 +65,7 @@ def _concentration_plot(frontier: Frontier) -> Figure:
         handles += panel.plot(
             counts, thetas, color=colours[place], marker=marker(place), markevery=6, markersize=5
         )
-        labels.append(wording.shortened(name, 24) + ("" if cluster.curve else " (no curve)"))
+        labels.append(shortened(name, 24) + ("" if cluster.curve else " (no curve)"))
     if any(cluster.curve for cluster in frontier.concentration.values()):
         panel.set_xscale("log")
     else:
@@ -121,7 +121,7 @@ def _frontier_plot(name: str, frontier: Frontier) -> Figure:
         panels[0].set_title("All portfolios", fontsize=10)
         panels[1].set_title("The box, enlarged", fontsize=10)
     cost = portfolio.investment.cost
-    amount = "by cluster" if isinstance(cost, dict) else f"of {wording.number(cost)} k€"
+    amount = "by cluster" if isinstance(cost, dict) else f"of {number(cost)} k€"
     figure.suptitle(f"Fig. {name}. {portfolio.investment.form.capitalize()} investment, with a cost {amount}")
     title = plane.terms.cloud_label + " with these totals" if name == "6c" else None
     add_legend(

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from windfolio.figure import save_figure
 from windfolio.files.tables import write_csv
+from windfolio.report.figure import save_figure
 from windfolio.report.provenance import (
     FORMAT,
     PROVENANCE_FILES,

@@ -10,13 +10,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from windfolio.figure import add_legend, colour, literal, marker, new_figure
-from windfolio.report import wording
+from windfolio.report.figure import add_legend, colour, literal, marker, new_figure
 from windfolio.scenario.overrides import split_key
 from windfolio.scenario.section import Section
 from windfolio.studies.sweep_result import Sweep
 from windfolio.studies.sweep_summary import main_columns, row_owner, shares_day_ahead_price, sweep_note
 from windfolio.studies.variations import value_text
+from windfolio.wording import shortened
 
 _MOST_LINES, _MOST_ROWS, _MOST_MARKERS, _MOST_LEGEND_ENTRIES = 10, 4, 25, 12
 _MOST_UNORDERED = 7
@@ -35,7 +35,7 @@ def _key_label(key: str) -> str:
     names = {"options": [], "prices": parts[1:2], "portfolio": parts[1:3]}.get(parts[0], parts[-1:])
     unit = next((units[name] for name in names if name in units), None)
     separator = " " if len(key) + len(str(unit)) < 36 else "\n"
-    return wording.shortened(key, 44) + (f"{separator}({unit})" if unit else "")
+    return shortened(key, 44) + (f"{separator}({unit})" if unit else "")
 
 
 def _draw_line(
@@ -47,7 +47,7 @@ def _draw_line(
             style["marker"] = None
         return panel.plot(rows[key], rows[figure], markersize=4, linewidth=1.3, **style)[0]
     # Names have no values between them, so no line joins them.
-    labels = [literal(wording.shortened(value_text(value), 22)) for value in values]
+    labels = [literal(shortened(value_text(value), 22)) for value in values]
     panel.set_xticks(range(len(values)), labels, rotation=30, ha="right", rotation_mode="anchor")
     panel.set_xlim(-0.5, len(values) - 0.5)
     places = [values.index(value) for value in rows[key]]
@@ -86,7 +86,7 @@ def sweep_figure(result: Sweep) -> Figure:
         for number, panel in enumerate(panels):
             row, column = number // len(figures), list(figures)[number % len(figures)]
             panel.set_visible(column != shared or row == 0)
-            whose = "All markets" if column == shared else wording.shortened(shown[row], 32)
+            whose = "All markets" if column == shared else shortened(shown[row], 32)
             panel.set_title(literal(whose), fontsize=10)
             panel.set_ylabel(figures[column])
             for place, line in enumerate(lines):
@@ -102,7 +102,7 @@ def sweep_figure(result: Sweep) -> Figure:
         panel.ticklabel_format(axis="y", useMathText=True)
     _add_spread_legend(figure, entries, legend_title)
     cut = f" ({len(shown)} of {len(owners)} markets)" if len(shown) < len(owners) else ""
-    title = f"Sweep of the {result.swept} of {wording.shortened(result.scenario)}{cut}"
+    title = f"Sweep of the {result.swept} of {shortened(result.scenario)}{cut}"
     figure.suptitle(literal(f"{title}\n{sweep_note(result)}".strip()))
     return figure
 
@@ -114,9 +114,7 @@ def _ordered_colour(place: int, count: int) -> Any:
 def _add_spread_legend(figure: Figure, entries: dict[Any, Artist], title: str | None) -> None:
     places = np.linspace(0, len(entries) - 1, min(len(entries), _MOST_LEGEND_ENTRIES)).round().astype(int)
     names = [list(entries)[place] for place in places]
-    labels = [
-        f"{name:.6g}" if isinstance(name, float) else wording.shortened(str(name), 30) for name in names
-    ]
+    labels = [f"{name:.6g}" if isinstance(name, float) else shortened(str(name), 30) for name in names]
     columns = 6 if max(map(len, labels)) < 14 else 3
     handles = [entries[name] for name in names]
     add_legend(figure, handles, labels, loc="outside lower center", ncols=columns, title=title)

@@ -2,11 +2,18 @@
 
 from windfolio.report.equilibrium_summary import has_zonal_prices
 from windfolio.report.investor import RISK_NAMES
-from windfolio.report.money import money_scale, risk_k_eur, span
-from windfolio.report.text_table import Column, Summary, columns_of, figures_across, money_column
-from windfolio.report.wording import MARKET_QUANTITIES, Quantity
+from windfolio.report.text_table import (
+    MARKET_QUANTITIES,
+    Column,
+    Quantity,
+    Summary,
+    columns_of,
+    figures_across,
+    money_column,
+)
 from windfolio.studies.sweep_result import Sweep
 from windfolio.studies.variations import value_text
+from windfolio.wording import money_scale, risk_k_eur, span
 
 _MOST_ROWS = 45
 _MARKET_FIGURES = ("reserve_gw", "real_time_price", "expected_cost", "day_ahead_price")

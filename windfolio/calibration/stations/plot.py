@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
 from windfolio.calibration.stations.classes import StationClasses
-from windfolio.figure import add_legend, colour, marker, new_figure
+from windfolio.report.figure import add_legend, colour, marker, new_figure
 
 METHOD_TITLES = {"kmeans": "k-means", "svm": "one-class SVM"}
 

@@ -1,4 +1,4 @@
-"""Money, risk and spans of time as people read them. Results and their files keep k€ and k€²."""
+"""Numbers, money and spans of time as people read them. Results and their files keep k€ and k€²."""
 
 import math
 from collections.abc import Iterable
@@ -7,11 +7,33 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from windfolio.report.wording import counted, number
-
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _K_EUR_IN = {"M€": 1e3, "k€": 1.0, "€": 1e-3}
 _MOST_DECIMALS = 4
 _HOURS_IN_A_YEAR = 8766
+
+
+def number(value: float | None, decimals: int | None = None, digits: int = 6) -> str:
+    """With these decimals, or else these significant digits. The report's text.js does the same."""
+    if value is None:
+        return "–"
+    if decimals is not None:
+        text = f"{value:z,.{decimals}f}"
+    elif value and not 1e-4 <= abs(value) < 1e10:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        text = f"{mantissa}\u202f×\u202f10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+    else:
+        text = f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:z,.{digits}g}"
+    return text.replace("-", "−")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def shortened(name: str, most: int = 40) -> str:
+    """Cut in the middle, since long names tend to differ at one end."""
+    return name if len(name) <= most else f"{name[: most // 2]}…{name[-((most - 1) // 2) :]}"
 
 
 class MoneyScale(NamedTuple):
