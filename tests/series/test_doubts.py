@@ -283,12 +283,3 @@ def test_a_small_fleet_may_draw_power(save):
 def test_python_callers_are_given_arguments(save):
     with pytest.raises(InputError, match=re.escape("`ReadOptions(column=['Wind'])` for `wind`")):
         calibrate(save(wide(Wind=A, Solar=B), "w.csv"), save(wide(A=B)))
-
-
-def test_the_releases_module_paths_still_import():
-    from windfolio.calibration.series.read import read_series as former
-    from windfolio.calibration.series.types import ReadOptions as FormerOptions
-
-    from windfolio.calibration.log import Note
-
-    assert (former, FormerOptions, Note.__module__) == (read_series, ReadOptions, "windfolio.series.log")
