@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -153,7 +154,7 @@ def main() -> int:
     parser.add_argument("--only", choices=["france", "cases", "clusters", "hours"])
     parser.add_argument("--first", type=int, default=0, help="the first small case's seed")
     parser.add_argument("--cases", type=int, default=50)
-    parser.add_argument("--data", type=Path, default=ROOT.parent / "shared" / "data", help="of 2015")
+    parser.add_argument("--data", type=Path, default=os.environ.get("WINDFOLIO_DATA", "."), help="of 2015")
     args = parser.parse_args()
     parts: dict[str, Callable[[], bool]] = {
         "france": against_france,

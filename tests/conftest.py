@@ -1,23 +1,21 @@
 """For the tests of the reader and of calibration: made-up measurements, and ways to save them."""
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from tests.support import DATA, NO_DATA
 from windfolio.cli.commands.calibrate import add_arguments
 from windfolio.errors import naming_flags
-
-REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 @pytest.fixture(scope="session")
 def real_data():
-    if not REAL_DATA.is_dir():
-        pytest.skip("the published data files are not at ../shared/data")
-    return REAL_DATA
+    if DATA is None:
+        pytest.skip(NO_DATA)
+    return DATA
 
 
 @pytest.fixture

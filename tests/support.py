@@ -1,6 +1,7 @@
 """What several test files share: reference values, edited models, and the product as a subprocess."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,9 @@ from windfolio import load_scenario
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
+# The publishers' files may not be committed, so whoever has them names their folder.
+DATA = Path(os.environ["WINDFOLIO_DATA"]).resolve() if os.environ.get("WINDFOLIO_DATA") else None
+NO_DATA = "set WINDFOLIO_DATA to the folder of the published data files"
 COST = "cost=q[i] * pf + u[i] * p[i]"
 RESERVE_FEE = COST + ' + m.option("reserve_fee", 0.0) * m.reserve[i]'
 

@@ -16,7 +16,8 @@ from windfolio.frontier.result import FrontierPoint
 
 PAGES = {path.stem: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 BLOCK = re.compile(r"^(?:<!-- (\w+): (\S+) -->\n)?```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-DATA = ROOT.parent / "shared" / "data"
+EXAMPLE = re.compile(r"^```(sh|python)$", re.MULTILINE)
+NEEDS_DATA = re.compile(r"<!-- needs: data -->.*?(?=^## |\Z)", re.DOTALL | re.MULTILINE)
 
 
 def text_of(page):
@@ -30,18 +31,31 @@ def apply_diff(diff, path):
     path.write_text(before.replace(old, new), encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search(r"^```(sh|python)$", text_of(page), re.M)]
-)
-def test_the_examples_run(page, tmp_path, monkeypatch, capsys):
+def needing_data(page):
+    return "".join(NEEDS_DATA.findall(text_of(page)))
+
+
+def without_data(page):
+    return NEEDS_DATA.sub("", text_of(page))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(without_data(page))])
+def test_the_examples_on_bundled_data_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if "needs: data" in text_of(page):
-        if not DATA.is_dir():
-            pytest.skip("the published data files are not here")
-        for path in DATA.rglob("*.*"):
-            Path(path.name).symlink_to(path)
+    run_examples(without_data(page), capsys)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(needing_data(page))])
+def test_the_examples_on_published_data_run(page, real_data, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for path in real_data.rglob("*.*"):
+        Path(path.name).symlink_to(path)
+    run_examples(needing_data(page), capsys)
+
+
+def run_examples(text, capsys):
     output, names = "", {}
-    for marker, argument, language, code in BLOCK.findall(text_of(page)):
+    for marker, argument, language, code in BLOCK.findall(text):
         if language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 words = shlex.split(line, comments=True)

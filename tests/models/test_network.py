@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from benchmarks.networks import differences, random_network
-from tests.support import REFERENCE, ROOT, expected, reference
+from tests.support import REFERENCE, expected, reference
 from windfolio import (
     InputError,
     SolveError,
@@ -15,8 +15,6 @@ from windfolio import (
     load_scenario,
     solve_equilibrium,
 )
-
-PUBLISHED = ROOT.parent / "shared" / "reference"
 
 
 def assert_matches(found, wanted, share_tolerance=1e-9):
@@ -59,13 +57,13 @@ def test_the_paper_case_on_drawn_hours():
             assert getattr(found.markets[market], key) == pytest.approx(value, rel=5e-4, abs=2e-3)
 
 
-@pytest.mark.skipif(
-    not (PUBLISHED / "network_cwe_2019.json").exists(), reason="needs the published data files"
-)
-def test_the_real_2019():
-    found = solve_equilibrium(PUBLISHED / "network_cwe_2019.yaml")
+def test_the_real_2019(real_data):
+    published = real_data.parent / "reference"
+    if not (published / "network_cwe_2019.json").exists():
+        pytest.skip("the reference values for real hours are not beside the data")
+    found = solve_equilibrium(published / "network_cwe_2019.yaml")
     # In up to 11 hours the error is exactly 0 MW, and the reference lets rounding count some as short.
-    assert_matches(found, json.loads((PUBLISHED / "network_cwe_2019.json").read_text()), 11 / 8683)
+    assert_matches(found, json.loads((published / "network_cwe_2019.json").read_text()), 11 / 8683)
     assert_links_hold(found)
     factors = [market.wind_value_factor for market in found.markets.values()]
     assert factors == pytest.approx([0.946, 0.876, 0.914], abs=1e-3)
