@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from windfolio.errors import InputError
+from windfolio.notices import Notice as Notice
 from windfolio.scenario import Scenario
 from windfolio.shown import Plotted, Shown
 
@@ -46,11 +47,6 @@ class Result(Plotted, Record):
     def __eq__(self, other: object) -> bool:
         # Pydantic would compare the inputs too, whose model path changes when results are saved.
         return type(other) is type(self) and self.__dict__ | {"by_hour": 0} == other.__dict__ | {"by_hour": 0}
-
-
-class Notice(Record):
-    code: str
-    message: str
 
 
 class WindValue(Record):

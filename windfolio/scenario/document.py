@@ -11,7 +11,7 @@ from typing import Any
 
 from windfolio.errors import InputError
 from windfolio.scenario.limits import MAX_NESTING
-from windfolio.scenario.problems import KeyPath, KeyProblem, dotted
+from windfolio.scenario.problems import KeyPath, KeyProblem
 from windfolio.scenario.section import Section
 
 
@@ -22,6 +22,7 @@ class Document:
     folder: Path = field(default_factory=Path)
     lines: dict[KeyPath, int] = field(default_factory=dict)
     blank_keys: set[KeyPath] = field(default_factory=set)
+    argument: str = ""
 
     def depth_of(self, path: KeyPath) -> int:
         """How many leading parts of `path` this document holds."""
@@ -36,8 +37,7 @@ class Document:
     def error(self, path: KeyPath, message: str, line: int | None = None) -> InputError:
         known = (self.lines[path[:end]] for end in range(len(path), 0, -1) if path[:end] in self.lines)
         line = line or next(known, None)
-        place = f"{self.label}, line {line}" if line else self.label
-        return InputError(": ".join(part for part in (place, dotted(path), message) if part))
+        return InputError(message, key=path, file=self.label, line=line, argument=self.argument)
 
 
 def value_at(data: Any, *path: str) -> Any:

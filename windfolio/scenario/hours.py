@@ -14,7 +14,7 @@ from windfolio.scenario.consistency import check_price_step
 from windfolio.scenario.drawn import normal_draws
 from windfolio.scenario.history import Aligned, aligned, time_label
 from windfolio.scenario.limits import LEAST_SIGMA_GW
-from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, listed, under
+from windfolio.scenario.problems import KeyPath, KeyProblem, listed, under
 from windfolio.scenario.schema import Market, ScenarioKeys
 from windfolio.scenario.series_keys import Sampling
 
@@ -99,7 +99,7 @@ def hours_of(scenario: ScenarioKeys) -> Hours:
             with under("markets", name):
                 _check_real_time(market, hours.markets[name])
     except KeyProblem as problem:
-        raise ScenarioMismatchError(f"{scenario.origin}: {dotted(problem.path)}: {problem}") from None
+        raise ScenarioMismatchError(problem, key=problem.path, file=scenario.origin) from None
     return hours
 
 

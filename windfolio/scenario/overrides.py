@@ -29,7 +29,9 @@ def split_key(key: str) -> list[str]:
     key = unicodedata.normalize("NFC", key)
     parts = list(_PART.finditer(key))
     if not parts or ".".join(part[0] for part in parts) != key:
-        raise InputError(f"{label()}: '{key}' is not a dotted key. Write it like markets.DE.sigma_gw.")
+        raise InputError(
+            f"'{key}' is not a dotted key.", "Write it like markets.DE.sigma_gw.", argument=label()
+        )
     return [part[0][1:-1] if part[1] else part[0] for part in parts]
 
 
@@ -39,16 +41,20 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         match = _ASSIGNMENT.fullmatch(assignment.strip())
         if match is None:
-            raise InputError(f"{label()}: '{assignment}' is not KEY=VALUE, as in markets.DE.sigma_gw=4.")
+            raise InputError(
+                f"'{assignment}' is not KEY=VALUE, as in markets.DE.sigma_gw=4.", argument=label()
+            )
         key, text = match[1].strip(), match[2].strip()
         if not text or text.startswith("#"):
-            raise InputError(f"{label()}: {key}: has no value. Give one, or null to remove the key.")
+            raise InputError(
+                f"{key}: has no value.", "Give one, or null to remove the key.", argument=label()
+            )
         if key in overrides:
-            raise InputError(f"{label()}: {key}: is set twice. Keep one.")
+            raise InputError(f"{key}: is set twice.", "Keep one.", argument=label())
         try:
             overrides[key] = parse_yaml(text, label(), tuple(split_key(key))).data
         except InputError as error:
-            raise InputError(str(error).replace(f"{label()}, line 1:", f"{label()}:", 1)) from None
+            raise error.but(file="", line=error.line if "\n" in text else None, argument=label()) from None
     return overrides
 
 
@@ -114,7 +120,7 @@ def apply_overrides(
     # List entries go last, so that removing links.0 does not change which one links.1 means.
     entries_to_remove: set[KeyPath] = set()
     for key, given in overrides.items():
-        layer = Document(f"{origin}, {label()}")
+        layer = Document(origin, argument=label())
         try:
             path = resolve_key(data, str(key))
             layer.data, value = _as_layer(path, given)

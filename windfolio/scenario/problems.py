@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-KeyPath = tuple[str | int, ...]
+from windfolio.errors import KeyPath as KeyPath
+from windfolio.errors import dotted as dotted
+
 _MOST_LISTED = 15
 
 
@@ -25,11 +27,6 @@ def under(*path: str | int) -> Iterator[None]:
         yield
     except KeyProblem as problem:
         raise KeyProblem(str(problem), *path, *problem.path) from None
-
-
-def dotted(path: KeyPath) -> str:
-    """Spell a key as `--set` takes it."""
-    return ".".join(f'"{part}"' if "." in str(part) else str(part) for part in path)
 
 
 def shown(value: Any) -> str:
