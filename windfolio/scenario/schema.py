@@ -14,6 +14,7 @@ from windfolio.scenario.values import (
     Costs,
     Count,
     Counts,
+    Date,
     Flag,
     Levels,
     Name,
@@ -215,6 +216,14 @@ class Portfolio(Section):
         return cost[cluster] if isinstance(cost, dict) else cost
 
 
+class FittedOn(Section):
+    first_day: Date = key("date", "", "The first day of a fit's hours, in UTC.", alias="from")
+    last_day: Date = key("date", "", "The last day, in UTC.", alias="to")
+    numbers: list[Text] = key(
+        "list of keys", "", "The numbers that come from those days.", default_factory=list
+    )
+
+
 @dataclass
 class Memory:
     """What a scenario has read and computed, shared with its copies. What was read is pickled too."""
@@ -243,6 +252,9 @@ class ScenarioKeys(Section):
     )
     options: dict[str, Any] = key("mapping", "", "The model file's own settings.", default_factory=dict)
     history: History | None = key("mapping", "", "The file and the dates of the `series`.", default=None)
+    fitted_on: list[FittedOn] | None = key(
+        "list", "", "Written by `fit`, so that a backtest on the same days gets a warning.", default=None
+    )
     sampling: Sampling | None = key("mapping", "", "Hours drawn from the Gaussians.", default=None)
     markets: dict[Name, Market] = key(
         "mapping by name", "", "The markets.", min_length=1, max_length=MAX_MARKETS
