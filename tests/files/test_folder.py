@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 from windfolio.errors import InputError
-from windfolio.files import lock
-from windfolio.files.folder import check_writable, results_folder, verify_folder, write_file_whole
-from windfolio.files.manifest import MANIFEST_NAME
+from windfolio.files import folder
+from windfolio.files.folder import MANIFEST_NAME, check_writable, results_folder, verify_folder
+from windfolio.files.writing import write_file_whole
 
 FIRST = {"a.txt": "first", "plots/b.txt": "first"}
 SECOND = {"a.txt": "second", "c.txt": "second"}
@@ -107,7 +107,7 @@ def test_runs_at_once_do_not_mix(tmp_path):
 
 
 def test_a_busy_folder_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(lock, "WAIT_SECONDS", 0)
+    monkeypatch.setattr(folder, "WAIT_SECONDS", 0)
     with results_folder(tmp_path) as staging:
         (staging / "a.txt").write_text("first")
         with pytest.raises(InputError, match="another run is writing"):

@@ -4,9 +4,8 @@ import pandas as pd
 import pytest
 
 from windfolio.errors import InputError
-from windfolio.files.names import safe_file_name
-from windfolio.files.tables import write_csv
 from windfolio.files.text import decode_text, read_text
+from windfolio.files.writing import safe_file_name, write_csv
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 import windfolio
 from windfolio import InputError, load_results, save_results
 from windfolio.cli.main import main
-from windfolio.files.manifest import MANIFEST_NAME, file_hash, read_manifest, write_manifest
+from windfolio.files.folder import MANIFEST_NAME, file_hash, read_manifest, write_manifest
 from windfolio.report.saved import file_names
 
 ROOT = Path(__file__).parents[2]

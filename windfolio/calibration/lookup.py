@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfolio.errors import InputError
-from windfolio.files.tables import csv_text_cell
+from windfolio.files.writing import csv_text_cell
 from windfolio.series.grid import Column, Grid
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, is_missing, is_number, parse_numbers

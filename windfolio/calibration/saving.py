@@ -10,9 +10,8 @@ from typing import Any
 from windfolio.calibration.base_scenario import CalibratedScenario
 from windfolio.calibration.scenario_text import scenario_text
 from windfolio.errors import InputError, argument
-from windfolio.files.folder import check_writable, results_folder, write_file_whole
-from windfolio.files.manifest import MANIFEST_NAME, read_manifest
-from windfolio.files.tables import write_csv
+from windfolio.files.folder import MANIFEST_NAME, check_writable, read_manifest, results_folder
+from windfolio.files.writing import write_csv, write_file_whole
 
 SCENARIO_FILE = "scenario.yaml"
 

@@ -1,6 +1,8 @@
 """Flags that several commands share."""
 
 import argparse
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,34 +37,6 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and write no file without --out")
 
 
-def add_equilibrium_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("equilibrium")
-    group.add_argument(
-        "--starts", type=int, default=1, metavar="N", help="list the equilibria that N starts find"
-    )
-    group.add_argument("--seed", type=int, default=0, help="seed of the random starts (default: 0)")
-    group.add_argument("--show-conditions", action="store_true", help="print the derived KKT conditions")
-
-
-def add_frontier_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("frontier")
-    where = group.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to use (default: 1)")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    group.add_argument("--chunk-size", type=int, metavar="N", help="portfolios in a unit of work")
-    group.add_argument(
-        "--all-portfolios", action="store_true", help="write every portfolio to CSV, even beyond 20,000"
-    )
-    group.add_argument(
-        "--checkpoint",
-        type=Path,
-        metavar="FILE",
-        help="where to save progress (default: in the results folder)",
-    )
-    group.add_argument("--restart", action="store_true", help="discard the checkpoint of an earlier run")
-    group.add_argument("--no-cross-check", action="store_true", help="do not confirm with a second solver")
-
-
 def scenario_of(args: argparse.Namespace) -> "Scenario":
     from windfolio.scenario import load_scenario
     from windfolio.scenario.overrides import parse_assignments
@@ -75,8 +49,15 @@ def scenario_of(args: argparse.Namespace) -> "Scenario":
 
 def folder_of(args: argparse.Namespace, name: str, suffix: str = "") -> Path | None:
     """Where results go. Each command has its own default, so a quick run never replaces a long one."""
-    from windfolio.files.names import safe_file_name
+    from windfolio.files.writing import safe_file_name
 
     if args.out is not None or args.json:
         return args.out
     return Path("results") / (safe_file_name(name) + suffix)
+
+
+def staging_for(folder: Path | None, names: Iterable[str]) -> AbstractContextManager[Path | None]:
+    """Claim the results folder, if there is one, before the work starts. It yields where to write `names`."""
+    from windfolio.files.folder import results_folder
+
+    return nullcontext() if folder is None else results_folder(folder, names)

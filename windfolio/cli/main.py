@@ -11,6 +11,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from windfolio._version import __version__
+from windfolio.cli.terminal import print_note
 from windfolio.errors import InputError, WindfolioError, naming_flags
 
 COMMANDS = {
@@ -27,6 +28,7 @@ COMMANDS = {
     "new": "copy a model and a scenario into a folder, to edit",
     "solvers": "list the solvers that work here, and how to get the others",
 }
+_SHARED_MODULES = {"equilibrium": "run", "frontier": "run"}
 INTERRUPTED_STATUS = 130
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -44,9 +46,9 @@ def _parser(command: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         subparser = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
         if name == command:
-            module = importlib.import_module(f"windfolio.cli.commands.{name}")
+            module = importlib.import_module(f"windfolio.cli.commands.{_SHARED_MODULES.get(name, name)}")
+            subparser.set_defaults(run=module.run, program=program, subcommand=name)
             module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run, program=program)
     return parser
 
 
@@ -83,9 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         _run(words)
     except WindfolioError as error:
-        from windfolio.cli.terminal import print_error
-
-        print_error(str(error))
+        print_note(f"error: {error}")
         return error.exit_status
     except KeyboardInterrupt:
         print("\nInterrupted. Earlier results are untouched.", file=sys.stderr)

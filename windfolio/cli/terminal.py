@@ -1,19 +1,21 @@
 """Terminal output in which users' text stays text: no markup, no control characters."""
 
+import argparse
 import json
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
-import rich.table
-from rich import box
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
-from rich.text import Text
+if TYPE_CHECKING:
+    from windfolio.report.text_table import Summary
 
 _UNLIMITED_WIDTH = 10_000
+_WIDTH = 110
+# Figures that are copied from a terminal must read as numbers elsewhere.
+_PLAIN_SIGNS = str.maketrans("−–", "--")
 
 
 def _plain(text: str, stream: TextIO) -> str:
@@ -35,8 +37,9 @@ def print_warning(code: str, message: str) -> None:
     print_note(f"warning [{code}]: {message}")
 
 
-def print_error(message: str) -> None:
-    print_note(f"error: {message}")
+def print_warnings(warnings: Iterable[Any]) -> None:
+    for warning in warnings:
+        print_warning(warning.code, warning.message)
 
 
 def print_json(document: Any) -> None:
@@ -45,6 +48,11 @@ def print_json(document: Any) -> None:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print a table whose first `left` columns hold text and the rest numbers."""
+    import rich.table
+    from rich import box
+    from rich.console import Console
+    from rich.text import Text
+
     table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for position, heading in enumerate(header):
         table.add_column(Text(_plain(heading, sys.stdout)), justify="left" if position < left else "right")
@@ -55,9 +63,46 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     Console(width=_UNLIMITED_WIDTH).print(table)
 
 
+def print_summary(summary: "Summary") -> None:
+    for part in summary:
+        if isinstance(part, str):
+            print_line("\n" + _wrapped(part))
+            continue
+        left = part.text_columns
+        rows = [[*row[:left], *(cell.translate(_PLAIN_SIGNS) for cell in row[left:])] for row in part.rows]
+        print_table(part.title, part.header, rows, left)
+        if part.note:
+            print_line(_wrapped(part.note))
+
+
+def _wrapped(text: str) -> str:
+    wrapper, lines = textwrap.TextWrapper(_WIDTH, break_long_words=False, break_on_hyphens=False), []
+    for line in text.split("\n"):
+        wrapper.subsequent_indent = "    " if line.startswith(" ") else ""
+        lines.append(wrapper.fill(line))
+    return "\n".join(lines)
+
+
+def print_result(args: argparse.Namespace, result: Any, summary_of: Callable[[Any], "Summary"]) -> None:
+    """Print a result's JSON document or its summary, as the flags ask, and then its warnings."""
+    if args.json:
+        print_json(result.to_dict())
+    else:
+        print_summary(summary_of(result))
+    print_warnings(result.warnings)
+
+
+def print_aside(args: argparse.Namespace, text: str) -> None:
+    """Print text that goes with the result. With --json it goes to standard error."""
+    (print_note if args.json else print_line)(text)
+
+
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a `(done, total)` callback that draws a bar, if standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress, TimeRemainingColumn
+
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeRemainingColumn())
     # Drawn by the callback, as a drawing thread would keep worker processes from being forked.

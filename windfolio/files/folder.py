@@ -6,19 +6,22 @@ moves its own files in, and last moves the journal into place. While the journal
 at once after an error, or by the next user of the folder after a kill.
 """
 
+import errno
+import hashlib
+import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from windfolio.errors import InputError, argument
-from windfolio.files.lock import folder_lock
-from windfolio.files.manifest import MANIFEST_NAME, hash_files, is_unchanged, read_manifest, write_manifest
-from windfolio.files.whole import write_file_whole, writing_to
+from windfolio.files.writing import write_file_whole, writing_to
 
-__all__ = ["check_writable", "results_folder", "verify_folder", "write_file_whole"]
-
+MANIFEST_NAME = "windfolio-manifest.json"
+"""The record of which files in a folder Windfolio wrote, and what they held."""
+WAIT_SECONDS = 30.0
+_NO_LOCKS_HERE = (errno.ENOLCK, errno.EOPNOTSUPP)
 _WORK = ".windfolio-work"
 _NEW, _OLD, _JOURNAL = f"{_WORK}/new", f"{_WORK}/old", f"{_WORK}/journal.json"
 
@@ -33,7 +36,6 @@ def results_folder(target: Path, names: Iterable[str] = ()) -> Iterator[Path]:
 
     `names` are files that the block will write; giving them moves a refusal to before the block.
     """
-    target = Path(target)
     with _claimed(target):
         _refuse_clashes(target, names)
         staging = (target / _NEW).absolute()
@@ -44,14 +46,12 @@ def results_folder(target: Path, names: Iterable[str] = ()) -> Iterator[Path]:
 
 def check_writable(target: Path, names: Iterable[str] = ()) -> None:
     """Raise now what `results_folder` would raise after long work. It leaves nothing behind."""
-    target = Path(target)
     with _claimed(target):
         _refuse_clashes(target, names)
 
 
 def verify_folder(target: Path) -> list[str]:
     """The names of the files that a run wrote in `target`, all checked against its manifest."""
-    target = Path(target)
     cure = "Run the scenario again into a new folder."
     try:
         if (target / _JOURNAL).exists():
@@ -71,6 +71,63 @@ def verify_folder(target: Path) -> list[str]:
     return list(hashes)
 
 
+def file_hash(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def is_unchanged(path: Path, expected_hash: str) -> bool:
+    return path.is_file() and not path.is_symlink() and file_hash(path) == expected_hash
+
+
+def write_manifest(path: Path, hashes: dict[str, str]) -> None:
+    write_file_whole(path, json.dumps({"format": 1, "sha256": hashes}, indent=2) + "\n")
+
+
+def _stays_inside(name: str) -> bool:
+    readings = (PurePosixPath(name), PureWindowsPath(name))
+    return "\0" not in name and all(p.parts and not p.anchor and ".." not in p.parts for p in readings)
+
+
+def read_manifest(path: Path) -> dict[str, str]:
+    """The hash of each file by name. A folder with no manifest has no files of ours."""
+    try:
+        hashes = json.loads(path.read_bytes())["sha256"]
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError, RecursionError):
+        hashes = None
+    if not isinstance(hashes, dict) or not all(map(_stays_inside, hashes)):
+        cure = f"Move the folder's results away, or choose another {argument('folder', '--out')}."
+        raise InputError(f"{path}: is damaged. {cure}")
+    return hashes
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Make `folder` if need be, and be the only run that writes to it."""
+    from filelock import FileLock, Timeout
+
+    path = folder / ".windfolio-lock"
+    lock = FileLock(path, timeout=WAIT_SECONDS)
+    try:
+        lock.acquire()
+    except Timeout:
+        cure = f"Wait for it, or choose another {argument('folder', '--out')}."
+        raise InputError(f"{folder}: another run is writing here. {cure}") from None
+    except OSError as error:
+        # Some cluster file systems have no locks; writing without one beats never writing.
+        if error.errno not in _NO_LOCKS_HERE:
+            raise
+    try:
+        yield
+    finally:
+        # Removed while it is held: filelock then sends whoever was waiting on it to a new file.
+        with suppress(OSError):
+            path.unlink()
+        lock.release()
+
+
 @contextmanager
 def _claimed(target: Path) -> Iterator[None]:
     """Hold the folder, with any unfinished run undone both before and after."""
@@ -79,7 +136,7 @@ def _claimed(target: Path) -> Iterator[None]:
             raise InputError(f"{target}: is a file, not a folder. {_cure()}")
         made = [folder for folder in (target, *target.parents) if not folder.exists()]
         try:
-            with folder_lock(target):
+            with _locked(target):
                 _undo_unfinished(target)
                 try:
                     yield
@@ -90,6 +147,7 @@ def _claimed(target: Path) -> Iterator[None]:
 
 
 def _refuse_clashes(target: Path, names: Iterable[str]) -> None:
+    """Raise if writing `names`, or removing the earlier run, would lose anything that the user made."""
     ours = read_manifest(target / MANIFEST_NAME)
     for name, expected in ours.items():
         if os.path.lexists(target / name) and not is_unchanged(target / name, expected):
@@ -106,9 +164,11 @@ def _refuse_clashes(target: Path, names: Iterable[str]) -> None:
 
 
 def _publish(target: Path) -> None:
+    """Swap the earlier run's files for the new ones, in the order that the top of this file gives."""
     # A block that copies earlier results brings their manifest along.
     (target / _NEW / MANIFEST_NAME).unlink(missing_ok=True)
-    hashes = hash_files(target / _NEW)
+    files = sorted(path for path in (target / _NEW).rglob("*") if path.is_file())
+    hashes = {path.relative_to(target / _NEW).as_posix(): file_hash(path) for path in files}
     _refuse_clashes(target, hashes)
     earlier = read_manifest(target / MANIFEST_NAME)
     for name in hashes:

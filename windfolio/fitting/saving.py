@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from windfolio.files.tables import write_csv
-from windfolio.files.whole import write_file_whole
+from windfolio.files.writing import write_csv, write_file_whole
 from windfolio.fitting.charts import chart_data
 from windfolio.fitting.result import Backtest, Fit
 from windfolio.fitting.scenario_text import scenario_text

@@ -16,7 +16,7 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.errors import InputError, argument
-from windfolio.files.whole import write_file_whole, writing_to
+from windfolio.files.writing import write_file_whole, writing_to
 from windfolio.frontier.tally import Tally
 from windfolio.frontier.workers import WorkersLostError
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries
-from windfolio.files.tables import csv_text_cell, write_csv
+from windfolio.files.writing import csv_text_cell, write_csv
 from windfolio.frontier.result import Frontier, turbine_column
 from windfolio.report.provenance import damaged
 

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
-from windfolio.files.folder import write_file_whole
+from windfolio.files.writing import write_file_whole
 
 ImageFormat = Literal["png", "svg"]
 

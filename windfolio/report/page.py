@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium
-from windfolio.files.whole import write_file_whole
+from windfolio.files.writing import write_file_whole
 from windfolio.frontier.result import Frontier
 from windfolio.report import equilibrium_summary, frontier_summary
 from windfolio.report.chart_data import chart_data

@@ -12,7 +12,7 @@ from windfolio._version import __version__
 from windfolio.equilibrium.result import Inputs, Result
 from windfolio.errors import InputError
 from windfolio.files.text import read_text
-from windfolio.files.whole import write_file_whole
+from windfolio.files.writing import write_file_whole
 from windfolio.modeling.siblings import MAX_MODEL_BYTES, MODEL_FILE, copied_names, read_siblings
 from windfolio.scenario import load_scenario
 from windfolio.scenario.portable import contents, portable

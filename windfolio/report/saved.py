@@ -11,11 +11,8 @@ from pydantic import ValidationError
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium, Result
 from windfolio.errors import InputError
-from windfolio.files.folder import results_folder, verify_folder
-from windfolio.files.manifest import MANIFEST_NAME, is_unchanged, read_manifest
-from windfolio.files.names import safe_file_name
-from windfolio.files.tables import write_csv
-from windfolio.files.whole import write_file_whole
+from windfolio.files.folder import MANIFEST_NAME, is_unchanged, read_manifest, results_folder, verify_folder
+from windfolio.files.writing import safe_file_name, write_csv, write_file_whole
 from windfolio.frontier.result import Frontier
 from windfolio.report import csv_files
 from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, BY_HOUR_FILE, SAMPLE_FILE

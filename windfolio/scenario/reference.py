@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from windfolio.files.whole import write_file_whole
+from windfolio.files.writing import write_file_whole
 from windfolio.scenario import limits
 from windfolio.scenario.schema import ScenarioKeys
 from windfolio.scenario.section import Section

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from windfolio.files.tables import write_csv
+from windfolio.files.writing import write_csv
 from windfolio.report.figure import save_figure
 from windfolio.report.provenance import (
     FORMAT,

@@ -69,8 +69,8 @@ def _save(result: "StationClasses", folder: Path) -> None:
     import json
 
     from windfolio.calibration.stations.plot import classes_figure
-    from windfolio.files.folder import results_folder, write_file_whole
-    from windfolio.files.tables import write_csv
+    from windfolio.files.folder import results_folder
+    from windfolio.files.writing import write_csv, write_file_whole
     from windfolio.report.figure import save_figure
 
     with results_folder(folder, [CLASSES_FILE]) as staging:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from windfolio.cli import arguments
+from windfolio.cli import arguments, terminal
 from windfolio.errors import InputError
 
 
@@ -33,12 +33,10 @@ def run(args: argparse.Namespace) -> None:
         return
 
     scenario = arguments.scenario_of(args)
-    from windfolio.cli.summaries import print_summary
-    from windfolio.cli.terminal import print_json, print_note, print_warning, progress_bar
     from windfolio.equilibrium.compare import compare_models, compare_solvers
     from windfolio.report.equilibrium_summary import comparison_summary
 
-    with progress_bar("Solves") as progress:
+    with terminal.progress_bar("Solves") as progress:
         if args.models is None:
             solvers = _names(args.solvers) + _names([args.solver] if args.solver else [])
             comparison = compare_solvers(scenario, solvers, progress=progress)
@@ -48,8 +46,6 @@ def run(args: argparse.Namespace) -> None:
         from windfolio.report.saved import save_results
 
         save_results(folder, comparison)
-    print_json(comparison.to_dict()) if args.json else print_summary(comparison_summary(comparison))
-    for warning in comparison.warnings:
-        print_warning(warning.code, warning.message)
+    terminal.print_result(args, comparison, comparison_summary)
     if folder is not None:
-        print_note(f"\nResults are in {folder}.")
+        terminal.print_note(f"\nResults are in {folder}.")

@@ -1,9 +1,8 @@
 """`solve.py figures [SCENARIO]`"""
 
 import argparse
-from contextlib import nullcontext
 
-from windfolio.cli import arguments
+from windfolio.cli import arguments, terminal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,27 +11,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     scenario = arguments.scenario_of(args)
-    from windfolio.cli.terminal import (
-        print_json,
-        print_line,
-        print_note,
-        print_table,
-        print_warning,
-        progress_bar,
-    )
-    from windfolio.files.folder import results_folder
     from windfolio.report.provenance import PROVENANCE_FILES
     from windfolio.studies.paper_figures import paper_figures
     from windfolio.studies.saving import figures_document, write_figures
 
     folder = arguments.folder_of(args, scenario.name, "-figures")
-    with nullcontext() if folder is None else results_folder(folder, PROVENANCE_FILES) as staging:
-        with progress_bar("Figures") as progress:
+    with arguments.staging_for(folder, PROVENANCE_FILES) as staging:
+        with terminal.progress_bar("Figures") as progress:
             figures = paper_figures(scenario, args.solver or "newton", progress)
         if staging is not None:
             write_figures(staging, figures)
     if args.json:
-        print_json(figures_document(figures))
+        terminal.print_json(figures_document(figures))
     else:
         rows = [
             [
@@ -47,8 +37,9 @@ def run(args: argparse.Namespace) -> None:
                 for name, one in figures.frontiers.items()
             ),
         ]
-        print_table(f"The paper's figures for {scenario.name}", ["Fig.", "Shows", "From"], rows, left=3)
-    for warning in figures.warnings:
-        print_warning(warning.code, warning.message)
+        terminal.print_table(
+            f"The paper's figures for {scenario.name}", ["Fig.", "Shows", "From"], rows, left=3
+        )
+    terminal.print_warnings(figures.warnings)
     if folder is not None:
-        (print_note if args.json else print_line)(f"\nThe figures are in {folder}, as PNG, SVG and CSV.")
+        terminal.print_aside(args, f"\nThe figures are in {folder}, as PNG, SVG and CSV.")

@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from windfolio.cli.terminal import print_line
-    from windfolio.files.whole import write_file_whole
+    from windfolio.files.writing import write_file_whole
     from windfolio.modeling.model_file import ModelFile
     from windfolio.modeling.siblings import copied_names
     from windfolio.scenario import load_scenario

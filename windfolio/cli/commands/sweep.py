@@ -1,9 +1,8 @@
 """`solve.py sweep SCENARIO --vary KEY=VALUES`"""
 
 import argparse
-from contextlib import nullcontext
 
-from windfolio.cli import arguments
+from windfolio.cli import arguments, terminal
 from windfolio.errors import InputError
 
 
@@ -31,21 +30,16 @@ def run(args: argparse.Namespace) -> None:
     vary, scenario = parse_variations(args.vary), arguments.scenario_of(args)
     for key in vary.keys() & {*parse_assignments(args.set), *(["model"] if args.model else [])}:
         raise InputError(f"--vary: {key}: is also fixed by --set or --model. Keep one of the two.")
-    from windfolio.cli.summaries import print_summary
-    from windfolio.cli.terminal import print_json, print_line, print_note, print_warning, progress_bar
-    from windfolio.files.folder import results_folder
     from windfolio.studies.saving import SWEEP_CSV, SWEEP_FILES, write_sweep
     from windfolio.studies.sweep import sweep
     from windfolio.studies.sweep_summary import sweep_summary
 
     folder = arguments.folder_of(args, scenario.name, "-sweep")
-    with nullcontext() if folder is None else results_folder(folder, SWEEP_FILES) as staging:
-        with progress_bar("Points") as progress:
+    with arguments.staging_for(folder, SWEEP_FILES) as staging:
+        with terminal.progress_bar("Points") as progress:
             result = sweep(scenario, vary, args.solver or "newton", frontier=args.frontier, progress=progress)
         if staging is not None:
             write_sweep(staging, result)
-    print_json(result.to_dict()) if args.json else print_summary(sweep_summary(result))
-    for warning in result.warnings:
-        print_warning(warning.code, warning.message)
+    terminal.print_result(args, result, sweep_summary)
     if folder is not None:
-        (print_note if args.json else print_line)(f"\nResults are in {folder}. {SWEEP_CSV} has every figure.")
+        terminal.print_aside(args, f"\nResults are in {folder}. {SWEEP_CSV} has every figure.")
