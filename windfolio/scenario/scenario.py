@@ -13,6 +13,7 @@ from windfolio.scenario.messages import faults_located
 from windfolio.scenario.overrides import apply_overrides
 from windfolio.scenario.problems import KeyProblem, nearest
 from windfolio.scenario.schema import DEFAULT_PERIODS, DEFAULT_RISK_HOURS, Memory, ScenarioKeys
+from windfolio.scenario.sites import Site, sites_of
 from windfolio.scenario.yaml_writer import dump_yaml
 from windfolio.shown import Shown
 
@@ -61,6 +62,11 @@ class Scenario(Shown, ScenarioKeys):
         """The length of the blocks of hours on whose totals risk is taken."""
         given = self.portfolio.risk_hours if self.portfolio else None
         return given or (DEFAULT_RISK_HOURS if self.history else 1)
+
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """The clusters in which the portfolio may build. Turbines are always counted in this order."""
+        return sites_of(self)
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A revalidated copy with some keys changed. Series that are in memory are not read again.

@@ -197,6 +197,15 @@ class Portfolio(Section):
     samples: Whole = key("whole number", "", "For `cross_entropy`.", default=20_000, ge=1000, le=1_000_000)
     seed: Whole = key("whole number", "", "For `cross_entropy`.", default=0, ge=0)
 
+    @property
+    def markets(self) -> list[str]:
+        """The markets in which turbines are built."""
+        return [self.market]
+
+    def demand_share_of(self, market: str) -> float:
+        """The investor's share of this market's demand."""
+        return self.demand_share
+
     def levels_of(self, cluster: str) -> list[int]:
         """The counts to try. With `max_turbines`, the two ends of the range."""
         if self.levels is None:
