@@ -206,3 +206,42 @@ def test_anticipated_trades_cannot_depend_on_the_portfolio(tmp_path):
     model = edited_model(tmp_path, "b0[k] * x[i, k]", "b0[k] * x[i, k] + m.wind_gw[k]", design="quantity")
     with pytest.raises(InputError, match=r"anticipated trades depend on wind_gw"):
         solve_equilibrium(reference("moderate_price", model=model))
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        'pyo.value(r["A"])',
+        'r["A"].value',
+        'r["A"]()',
+        'r["A"]._value',
+        'r.get_values()["A"]',
+        'r.extract_values()["A"]',
+        'pyo.value(q["A"])',
+        'm.expect(u["A"])()',
+        '(setattr(m, "y", pyo.Param(initialize=lambda m: r["A"].value)) or m.y)',
+        '(setattr(m, "y", pyo.Var(initialize=r["A"] + 1)) or m.y.fix() or m.y)',
+    ],
+)
+def test_reading_a_variables_value_is_flagged_with_its_line(tmp_path, read):
+    (warning,) = solved(tmp_path, "newton", PLAIN[:-1] + f" + 5 * {read})").warnings
+    assert warning.code == "variable_value_read"
+    assert warning.message.startswith("own.py, line 9: takes the value of reserve[A]")
+
+
+def test_printing_a_model_reading_a_fixed_value_or_adding_a_suffix_is_harmless(tmp_path):
+    lines = ["m.y = pyo.Var()", "m.y.fix(6)", PLAIN[:-1] + ' + m.y.value * r["A"])', "m.pprint()"]
+    found = solved(tmp_path, "newton", *lines, "m.scaling_factor = pyo.Suffix()")
+    assert found.warnings == []
+    assert found.markets["A"].reserve_gw == pytest.approx(2 * norm.isf(0.3))
+
+
+def test_a_model_with_one_average_hour_gives_rents_and_turns_off_warnings(tmp_path):
+    links = "[(link.from_market, link.to_market) for link in scenario.links]"
+    given = f"m.settle(congestion_rent=dict.fromkeys({links}, 7), ignore_warnings=['flow_beyond_capacity'],"
+    plain = solve_equilibrium("paper", "newton")
+    found = solve_equilibrium(
+        load_scenario("paper", {"model": edited_model(tmp_path, "m.settle(", given)}), "newton"
+    )
+    assert [trade.congestion_rent for trade in found.trades] == [7, 7, 7]
+    assert {w.code for w in plain.warnings} - {w.code for w in found.warnings} == {"flow_beyond_capacity"}

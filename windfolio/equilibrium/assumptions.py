@@ -13,21 +13,10 @@ from windfolio.equilibrium.regime import RegimeOdds
 from windfolio.equilibrium.result import Notice
 from windfolio.expressions.compiled import Values
 from windfolio.modeling.arguments import is_indexed
-from windfolio.modeling.declarations import Route
+from windfolio.modeling.declarations import EXPLANATIONS, Route
 from windfolio.risk.measures import Exposure
 
 LIKELY_REGIME = 0.9
-EXPLANATIONS = {
-    "negative_purchase": "Wind exceeds demand, so a supplier sells day ahead; the paper assumes that it buys",
-    "negative_generation": "Day-ahead generation is negative, so a cost curve is used below zero",
-    "negative_real_time_generation": "Real-time imports exceed the mean shortfall, so plants there ramp down",
-    "real_time_below_day_ahead": "The mean real-time price is below the day-ahead price",
-    "shortfall_earns_money": "A small shortfall has a negative price, so `tail_cost` is no CVaR",
-    "trade_against_price": "Power is traded from a dearer market to a cheaper one",
-    "flow_beyond_capacity": "A flow is larger than the links can carry",
-    "trades_do_not_balance": "The bilateral trades do not add up to a market's net export",
-    "regime_unlikely": "Suppliers anticipate one trade regime, which shortfalls often overturn",
-}
 NEEDED_FIGURES = (
     "sigma_gw",
     "reserve_gw",
@@ -103,7 +92,7 @@ def first_few(places: list[str]) -> str:
 class Assumptions:
     def __init__(self, compiled: CompiledGame, pairs: list[Route]) -> None:
         game, markets, regime = compiled.game, compiled.markets, compiled.declared.regime
-        self._markets, self._pairs = markets, pairs
+        self._markets, self._pairs, self._ignored = markets, pairs, compiled.declared.ignored_warnings
         self._sellers = np.array([markets.index(i) for i, _ in pairs], dtype=int)
         self._buyers = np.array([markets.index(k) for _, k in pairs], dtype=int)
         self._incidence = np.eye(len(markets))[self._sellers].T - np.eye(len(markets))[self._buyers].T
@@ -149,6 +138,9 @@ class Assumptions:
         )
 
     def _breaches(self, figures: Figures) -> Iterator[_Breach]:
+        return (breach for breach in self._all_breaches(figures) if breach.code not in self._ignored)
+
+    def _all_breaches(self, figures: Figures) -> Iterator[_Breach]:
         names, price, day_ahead_price = self._markets, figures["real_time_price"], figures["zonal_price"]
         for code, name in (
             ("negative_purchase", "day_ahead_purchase_gw"),

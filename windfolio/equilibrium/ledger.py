@@ -1,6 +1,6 @@
 """The figures of an outcome, as expectations written on the model's own expressions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.expressions.compiled import Values, row_count
 from windfolio.expressions.fold import Expr, Holds, is_zero
-from windfolio.modeling.declarations import Sales
+from windfolio.modeling.declarations import Route, Sales
 from windfolio.modeling.markets import cost_curves
 from windfolio.risk.measures import Exposure
 
@@ -121,6 +121,12 @@ class Ledger:
             rules["day_ahead_congestion_rent"] = lambda i, k: (
                 mean_of_product(zonal[k] - zonal[i], flow[i, k]) if settlement.is_zonal else 0
             )
+
+        def given_for_links(rent: Mapping[Route, Expr], default: Callable[[str, str], Expr]) -> Callable:
+            return lambda i, k: m.expect(rent[i, k]) if (i, k) in rent else default(i, k)
+
+        for name, rent in settlement.rents.items():
+            rules[name] = given_for_links(rent, rules.get(name, lambda i, k: 0))
         return rules
 
 

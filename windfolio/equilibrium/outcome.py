@@ -93,6 +93,7 @@ class Outcomes:
                 player_gaining_with_reaction=gainer,
             ),
             warnings=[
+                *compiled.declared.notices,
                 *self._assumptions.notices(table),
                 *risk_notices(self._exposures.values()),
                 *tail_notices(exposures, tail_level),

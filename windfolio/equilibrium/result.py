@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from windfolio.errors import InputError
@@ -46,7 +47,20 @@ class Result(Plotted, Record):
 
     def __eq__(self, other: object) -> bool:
         # Pydantic would compare the inputs too, whose model path changes when results are saved.
-        return type(other) is type(self) and self.__dict__ | {"by_hour": 0} == other.__dict__ | {"by_hour": 0}
+        if type(other) is not type(self):
+            return False
+        mine, theirs = dict(self.__dict__), dict(other.__dict__)
+        return _same_hours(mine.pop("by_hour", {}), theirs.pop("by_hour", {})) and mine == theirs
+
+
+def _same_hours(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """Whether two tables of hours are equal. A copy that holds only the means has no table to differ in."""
+    if not first or not second:
+        return True
+    return first.keys() == second.keys() and all(
+        np.array_equal(column, second[name], equal_nan=column.dtype.kind == "f")
+        for name, column in first.items()
+    )
 
 
 class WindValue(Record):
@@ -80,7 +94,7 @@ class MarketOutcome(WindValue):
     real_time_net_export_gw: float | None = None
     producer_profit: float | None = None
     risk: dict[str, float]
-    """Each risk measure, for one period."""
+    """Each risk measure, for one period, or for the equilibrium's `risk_span_hours`."""
     clusters: dict[str, WindValue] | None = None
 
 
@@ -92,6 +106,8 @@ class Trade(Record):
     from_market: str
     to_market: str
     capacity_gw: float
+    reverse_capacity_gw: float | None = None
+    """The limit from `to` to `from`, in a design with hours. Both are means of the model's bounds."""
     real_time_gw: float
     forward_gw: float
     reverse_gw: float
@@ -172,6 +188,8 @@ class Equilibrium(Result):
     series: PeriodSeries | None = None
     multi_start: MultiStart | None = None
     hours: int | None = None
+    risk_span_hours: dict[str, int] | None = None
+    """In a design with hours, how many hours' bills each measure of a market's `risk` covers."""
     by_hour: dict[str, Any] = Field(default_factory=dict, exclude=True, repr=False)
     """The columns of `hours_frame`, as arrays. They are saved as CSV, not in the JSON document."""
 

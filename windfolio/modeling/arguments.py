@@ -69,6 +69,20 @@ def by_market(values: Any, markets: Iterable[str], what: str) -> dict[str, Expr]
     return entries
 
 
+def by_link(values: Any, links: Iterable[tuple[str, str]], what: str) -> dict[tuple[str, str], Expr]:
+    """One expression for each link, from anything that its (from, to) pair can index."""
+    entries = {}
+    for link in links:
+        try:
+            entries[link] = values[link]
+        except (LookupError, TypeError):
+            raise InputError(
+                f"{what} needs an entry for each link's (from, to) pair, such as {link}."
+            ) from None
+        require_expression(entries[link], f"{what} of {link}")
+    return entries
+
+
 def is_indexed(values: Any) -> bool:
     return isinstance(values, Mapping) or getattr(values, "is_indexed", bool)()
 

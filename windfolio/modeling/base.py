@@ -22,9 +22,10 @@ from windfolio.modeling.arguments import (
     require_variable,
     slacks_of,
 )
-from windfolio.modeling.declarations import Declaration, Limit, Player, ScenarioMismatchError
+from windfolio.modeling.declarations import EXPLANATIONS, Declaration, Limit, Player, ScenarioMismatchError
 from windfolio.modeling.ignored import refuse_idle_attributes, retire_constraints
 from windfolio.modeling.places import Place, calling_place
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.solvers.components import ComponentError
 from windfolio.solvers.conditions import ConditionList, on_own_bounds, read_conditions
@@ -53,6 +54,8 @@ class BaseGame(pyo.ConcreteModel):
         self._known_options: dict[str, Any] = {}
         self._unlisted_variables: list[pyo.Var] = []
         self._last_steps: list[Callable[[], object]] = []
+        self._ignored_warnings: frozenset[str] = frozenset()
+        self._notices: list[Notice] = []
         self._kappa = {(link.from_market, link.to_market): link.capacity_gw for link in scenario.links}
 
     def expect(self, expression: Expr) -> Expr:
@@ -79,7 +82,17 @@ class BaseGame(pyo.ConcreteModel):
             suppliers=MappingProxyType({i: self._players[_supplier_name(i)] for i in self.markets}),
             known_options=MappingProxyType(self._known_options),
             unlisted_variables=tuple(self._unlisted_variables),
+            ignored_warnings=self._ignored_warnings,
+            notices=tuple(self._notices),
         )
+
+    def _ignore_warnings(self, codes: Iterable[str]) -> None:
+        self._ignored_warnings = frozenset([codes] if isinstance(codes, str) else codes)
+        for code in self._ignored_warnings.difference(EXPLANATIONS):
+            raise InputError(
+                f"ignore_warnings has {code!r}, which is no warning that a model can turn off.",
+                f"Use {', '.join(EXPLANATIONS)}.",
+            )
 
     def add_component(self, name: str, val: Any) -> None:
         """As in Pyomo: add the component `val` under `name`. The line that does so is noted for messages."""

@@ -10,11 +10,24 @@ from windfolio.errors import ScenarioMismatchError
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.expectation import Expectation
 from windfolio.modeling.gaussian import GaussianMoments
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.solvers.conditions import Condition
 
 Route = tuple[str, str]
 """(seller, buyer)"""
+EXPLANATIONS = {
+    "negative_purchase": "Wind exceeds demand, so a supplier sells day ahead; the paper assumes that it buys",
+    "negative_generation": "Day-ahead generation is negative, so a cost curve is used below zero",
+    "negative_real_time_generation": "Real-time imports exceed the mean shortfall, so plants there ramp down",
+    "real_time_below_day_ahead": "The mean real-time price is below the day-ahead price",
+    "shortfall_earns_money": "A small shortfall has a negative price, so `tail_cost` is no CVaR",
+    "trade_against_price": "Power is traded from a dearer market to a cheaper one",
+    "flow_beyond_capacity": "A flow is larger than the links can carry",
+    "trades_do_not_balance": "The bilateral trades do not add up to a market's net export",
+    "regime_unlikely": "Suppliers anticipate one trade regime, which shortfalls often overturn",
+}
+"""The warnings about a solution's economics, which a model may say do not apply to it."""
 
 
 def refuse_unknown_options(scenario: Scenario, known: Collection[str]) -> None:
@@ -93,6 +106,8 @@ class Settlement:
     desired_sales: Sales | None
     day_ahead_trade: Mapping[Route, Expr] | None
     producer_profit: Mapping[str, Expr] | None
+    rents: Mapping[str, Mapping[Route, Expr]]
+    """Those that the model gives, by the name of the figure and then by link."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +123,10 @@ class Declaration:
     """Each option that the model reads, with the value that it got."""
     unlisted_variables: tuple[Expr, ...]
     """Var components that shared pieces added, such as trades. Results leave them out of `variables`."""
+    ignored_warnings: frozenset[str]
+    """The codes of EXPLANATIONS that do not apply to this model."""
+    notices: tuple[Notice, ...]
+    """Warnings about the model file itself."""
 
 
 @dataclass(frozen=True, eq=False)

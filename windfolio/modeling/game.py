@@ -1,6 +1,6 @@
 """The Pyomo model that a model file fills in, with Gaussian forecast errors."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
 
@@ -9,7 +9,7 @@ import pyomo.core as pyo
 from windfolio.errors import InputError
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.fold import Expr
-from windfolio.modeling.arguments import by_market, is_indexed, require_expression
+from windfolio.modeling.arguments import by_link, by_market, is_indexed, require_expression
 from windfolio.modeling.base import BaseGame
 from windfolio.modeling.declarations import GaussianDeclaration, Regime, Route, Sales, Settlement
 from windfolio.modeling.expectation import Expectation
@@ -100,6 +100,9 @@ class Game(BaseGame):
         desired_sales: Sales | None = None,
         day_ahead_trade: Callable[[str, str], Expr] | Mapping[Route, Expr] | None = None,
         producer_profit: Mapping[str, Expr] | None = None,
+        day_ahead_congestion_rent: Mapping[Route, Expr] | None = None,
+        congestion_rent: Mapping[Route, Expr] | None = None,
+        ignore_warnings: Iterable[str] = (),
     ) -> None:
         """Say what the results report. Real-time entries may be random.
 
@@ -112,7 +115,11 @@ class Game(BaseGame):
             desired_sales: Trades that producers would like, if those differ.
             day_ahead_trade: The net flow on a link: a function of seller and buyer, or indexed by them.
             producer_profit: By market. By default Eq. 2, on the scenario's linear curves.
+            day_ahead_congestion_rent: By link, in k€. By default the day-ahead trade times the price gap.
+            congestion_rent: The same for the real-time trade.
+            ignore_warnings: The codes of the warnings that do not apply to this model.
         """
+        self._ignore_warnings(ignore_warnings)
 
         def checked(values: Any, what: str) -> Any:
             entries = None if values is None else by_market(values, self.markets, what)
@@ -130,7 +137,14 @@ class Game(BaseGame):
                 raise InputError(f"{what} must be made by Trades() or anticipate().")
         if net_export is None and sales is not None:
             net_export = {market: sales.net_export(market) for market in self.markets}
-        if sales is None and day_ahead_trade is not None:
+        given_rents = {
+            "day_ahead_congestion_rent": day_ahead_congestion_rent,
+            "congestion_rent": congestion_rent,
+        }
+        rents = {
+            name: by_link(rent, self._kappa, name) for name, rent in given_rents.items() if rent is not None
+        }
+        if sales is None and (day_ahead_trade is not None or rents):
             sales = NoSales()
         pairs = trading_pairs(self.scenario, sales, desired_sales)
         flows = None if day_ahead_trade is None else day_ahead_flows(day_ahead_trade, pairs, self.kappa)
@@ -147,6 +161,7 @@ class Game(BaseGame):
             desired_sales=desired_sales,
             day_ahead_trade=flows,
             producer_profit=checked(producer_profit, "producer_profit"),
+            rents=rents,
         )
 
     def finish(self) -> None:

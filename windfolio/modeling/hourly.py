@@ -1,6 +1,6 @@
 """The Pyomo model that a model file fills in to describe one hour of many."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,14 +11,16 @@ from windfolio.arrays import Array
 from windfolio.errors import InputError, ScenarioMismatchError
 from windfolio.expressions.derivative import Partials
 from windfolio.expressions.fold import Expr
-from windfolio.modeling.arguments import by_market, is_indexed, require_expression
+from windfolio.modeling.arguments import by_link, by_market, is_indexed, require_expression
 from windfolio.modeling.base import BaseGame
-from windfolio.modeling.declarations import Declaration
+from windfolio.modeling.declarations import Declaration, Route
+from windfolio.modeling.flows import Flows
 from windfolio.modeling.means import Means, PlayersGradient
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import MarketHours, hours_of
 from windfolio.scenario.schema import Curve, RealTimeCurve
 from windfolio.solvers.components import ComponentError
+from windfolio.solvers.conditions import Condition
 
 _WIDTHS_IN_A_SIGMA = 10
 _SERIES: dict[str, Callable[[MarketHours], Array]] = {
@@ -30,6 +32,40 @@ _SERIES: dict[str, Callable[[MarketHours], Array]] = {
     "new_wind_gw": lambda hours: np.zeros(1),
     "new_wind_error_gw": lambda hours: np.zeros(1),
 }
+
+
+@dataclass(frozen=True)
+class TradingStage:
+    """The names of the figures of the day-ahead market, or of the real-time one."""
+
+    when: str
+    price: str
+    generation: str
+    flow: str
+    """All that the links carry by the end of this stage."""
+    least_flow: str
+    most_flow: str
+    rent: str
+
+
+DAY_AHEAD = TradingStage(
+    when="day ahead",
+    price="day_ahead_price",
+    generation="day_ahead_generation_gw",
+    flow="day_ahead_flow_gw",
+    least_flow="least_day_ahead_flow_gw",
+    most_flow="most_day_ahead_flow_gw",
+    rent="day_ahead_congestion_rent",
+)
+REAL_TIME = TradingStage(
+    when="in real time",
+    price="real_time_price",
+    generation="real_time_generation_gw",
+    flow="total_flow_gw",
+    least_flow="least_total_flow_gw",
+    most_flow="most_total_flow_gw",
+    rent="congestion_rent",
+)
 
 
 class RoundedCurve(RealTimeCurve):
@@ -45,6 +81,8 @@ class HourlyDeclaration(Declaration):
     """Each hourly parameter, with its values."""
     figures: Mapping[str, Sequence[Expr]]
     """What is reported of an hour, by name: an entry for each market, or for each link."""
+    follows_prices: Mapping[str, Sequence[bool]]
+    """For both flows, and each link: whether nothing but the price gap drives it."""
 
 
 class HourlyGame(BaseGame):
@@ -170,6 +208,9 @@ class HourlyGame(BaseGame):
         real_time_generation: Mapping[str, Expr] | None = None,
         producer_profit: Mapping[str, Expr] | None = None,
         investor_bill: Mapping[str, Expr] | None = None,
+        day_ahead_congestion_rent: Mapping[Route, Expr] | None = None,
+        congestion_rent: Mapping[Route, Expr] | None = None,
+        ignore_warnings: Iterable[str] = (),
     ) -> None:
         """Say what the results report of each hour.
 
@@ -183,7 +224,12 @@ class HourlyGame(BaseGame):
             producer_profit: By market, in k€.
             investor_bill: By market: what a frontier counts if the new turbines stand there. By default the
                 supplier's cost, which needs a `demand_share` of 1.
+            day_ahead_congestion_rent: By link, in k€. By default what arrives times its price, less what is
+                sent times its price.
+            congestion_rent: The same for what is traded in real time.
+            ignore_warnings: The codes of the warnings that do not apply to this model.
         """
+        self._ignore_warnings(ignore_warnings)
         if not is_indexed(day_ahead_price):
             day_ahead_price = dict.fromkeys(self.markets, day_ahead_price)
         if investor_bill is None and self.demand_share != 1:
@@ -201,8 +247,14 @@ class HourlyGame(BaseGame):
             for name, entries in given.items()
             if entries is not None
         }
-        first = self._by_link(day_ahead_flow, "day_ahead_flow")
-        both = first if total_flow is None else self._by_link(total_flow, "total_flow")
+        rents = {"day_ahead_congestion_rent": day_ahead_congestion_rent, "congestion_rent": congestion_rent}
+        for name, rent in rents.items():
+            if rent is not None:
+                self._figures[name] = list(by_link(rent, self.links, name).values())
+        first = dict.fromkeys(self.links, 0)
+        if day_ahead_flow is not None:
+            first = by_link(day_ahead_flow, self.links, "day_ahead_flow")
+        both = first if total_flow is None else by_link(total_flow, self.links, "total_flow")
         self._figures |= {
             "day_ahead_flow_gw": list(first.values()),
             "total_flow_gw": list(both.values()),
@@ -212,14 +264,28 @@ class HourlyGame(BaseGame):
             ],
         }
 
-    def _by_link(self, flow: Expr | None, what: str) -> dict[tuple[str, str], Expr]:
-        try:
-            flows = {link: 0 if flow is None else flow[link] for link in self.links}
-        except (LookupError, TypeError):
-            raise InputError(f"{what} needs an entry for each (from, to) pair of m.links.") from None
-        for link, entry in flows.items():
-            require_expression(entry, f"{what} of {link}")
-        return flows
+    def _link_figures(
+        self, conditions: Sequence[Condition]
+    ) -> tuple[dict[str, list[Expr]], dict[str, list[bool]]]:
+        """Each stage's limits and default rents, and which of its flows only prices drive."""
+        figures, follows_prices = {}, {}
+        earlier = dict.fromkeys(self.links, 0)
+        for stage in (DAY_AHEAD, REAL_TIME):
+            carried = dict(zip(self.links, self._figures[stage.flow], strict=True))
+            traded = {link: carried[link] - earlier[link] for link in self.links}
+            prices = dict(zip(self.markets, self._figures[stage.price], strict=True))
+            generation = dict(zip(self.markets, self._figures.get(stage.generation, ()), strict=False))
+            flows = Flows(conditions, self._is_given, traded, prices)
+            bounds = [flows.bounds(flow) for flow in carried.values()]
+            figures[stage.least_flow] = [least for least, _ in bounds]
+            figures[stage.most_flow] = [most for _, most in bounds]
+            figures[stage.rent] = [flows.rent(link, generation or None) for link in self.links]
+            follows_prices[stage.flow] = [
+                flows.follows_prices(link, flow) and flow is not earlier[link]
+                for link, flow in carried.items()
+            ]
+            earlier = carried
+        return figures, follows_prices
 
     def _is_given(self, node: Expr) -> bool:
         return _is_part_of(node, self._given)
@@ -268,12 +334,14 @@ class HourlyGame(BaseGame):
             "bill": bills,
             "investor_bill": bills,
         }
+        of_links, follows_prices = self._link_figures(declared.conditions)
         return HourlyDeclaration(
             **vars(declared),
             means=self._means,
             is_given=self._is_given,
             series=self._series(),
-            figures=figures | self._figures,
+            figures=figures | of_links | self._figures,
+            follows_prices=follows_prices,
         )
 
 

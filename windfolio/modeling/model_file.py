@@ -20,6 +20,8 @@ from windfolio.modeling.declarations import ScenarioMismatchError
 from windfolio.modeling.game import values_hidden
 from windfolio.modeling.places import Place, place_that_causes
 from windfolio.modeling.siblings import MAX_MODEL_BYTES, importable, read_siblings
+from windfolio.modeling.watching import watching_variables
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.backends import quiet_pyomo
@@ -32,6 +34,16 @@ _HINTS = {
     "or it differs by hour. Keep it inside an expression.",
     "to bool": "`if`, `!=`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
 }
+
+
+def _value_read(place: Place, variable: str) -> Notice:
+    return Notice(
+        "variable_value_read",
+        f"{Path(place[0]).name}, line {place[1]}: takes the value of {variable} before anything is solved, "
+        "so it gets the variable's start. In a cost, a condition, a bound or a reported figure, that makes "
+        "the result wrong.",
+        "Use the variable itself there, without value().",
+    )
 
 
 @dataclass(frozen=True)
@@ -72,7 +84,7 @@ class ModelFile:
         """Where building first takes the value of a forecast or a given price. None if it never does."""
         token = values_hidden.set(True)
         try:
-            with quiet_pyomo():
+            with quiet_pyomo(), watching_variables(self._texts):
                 self._run(scenario, io.StringIO())
         except Exception as error:
             place = self._place(error)
@@ -85,9 +97,11 @@ class ModelFile:
         """The finished game."""
         with self.explaining():
             # A modeler's print() and Pyomo's log must not end up in `--json`.
-            game = self._run(scenario, sys.stderr or io.StringIO())
+            with watching_variables(self._texts) as reads:
+                game = self._run(scenario, sys.stderr or io.StringIO())
             if not isinstance(game, BaseGame):
                 raise InputError("build(scenario) must return the Game that it made. End it with `return m`.")
+        game._notices += [_value_read(place, variable.name) for place, variable in reads.items()]
         with self.explaining(game), redirect_stdout(sys.stderr or io.StringIO()):
             game.finish()
         return game

@@ -14,6 +14,7 @@ from windfolio.errors import InputError
 _ACCEPTED = (
     *(pyo.Var, pyo.Param, pyo.Expression, Complementarity, pyo.Block),
     *(pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.BuildAction, pyo.BuildCheck),
+    *(pyo.Suffix, pyo.ExternalFunction),  # Neither changes the conditions by being there.
 )
 _CURES = {
     pyo.Constraint: "Pass it in subject_to= of the player whom it limits. If it clears a market, pair it "

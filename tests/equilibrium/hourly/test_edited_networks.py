@@ -1,5 +1,7 @@
 """Edits to a copy of models/network.py, each against a computation of its own."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -13,7 +15,7 @@ from tests.equilibrium.hourly.two_markets import (
     linear_supply,
     rounded_step,
 )
-from tests.support import edited_model
+from tests.support import ROOT, edited_model
 from windfolio import InputError, SolveError, solve_equilibrium, trace_frontier
 
 REAL_TIME = "    p = m.real_time_price = m.taken_as_given(pyo.Expression(m.markets, rule=real_time_price))\n"
@@ -201,6 +203,17 @@ def test_the_gain_of_a_supplier_who_moves_prices(tmp_path):
         (SUPPLIER, "m.supplier(i, cost=bill[i] * (2 if u[i] > 0 else 1))", r"line \d+: .*Expr_if"),
         (SUPPLIER, "m.hourly(m.reserve)", r"line \d+: a reserve is one number"),
         (SUPPLIER, "m.taken_as_given(bill[i])", r"line \d+: taken_as_given\(\) takes a whole"),
+        (
+            SUPPLIER,
+            "f['A', 'B'].setub(q[i])",
+            r"line \d+: the upper bound of .* holds a variable.*subject_to",
+        ),
+        (
+            SUPPLIER,
+            SUPPLIER + "; f['A', 'B'].setub(36 - m.demand_gw['A'])",
+            r"line \d+: the bounds .* at 2021-03",
+        ),
+        ("m.settle(", "m.settle(ignore_warnings=['uphill'],", r"line \d+: ignore_warnings has 'uphill'"),
         ("total_flow=F", "total_flow={}", r"line \d+: total_flow needs an entry"),
         (
             "    share = ",
@@ -217,10 +230,95 @@ def test_a_slip_gets_its_line(old, new, message, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "code"),
     [
-        ("(-m.kappa(*link), m.kappa(*link))", "(-2, 2)", "flow_beyond_capacity"),
+        ("(-m.kappa(*link), m.kappa(*link))", "(None, None)", "flow_beyond_capacity"),
         ("p[i] - p[k] + flow_cost", "p[i] - p[k] - 5 + flow_cost", "trade_against_price"),
         ("- m.must_run_gw[i]", "- 20", "negative_generation"),
     ],
 )
 def test_an_edit_that_breaks_the_network_is_flagged(old, new, code, tmp_path):
     assert [warning.code for warning in solve_equilibrium(edited(tmp_path, old, new)).warnings] == [code]
+
+
+def both_ways(folder, settled=""):
+    """A variable for each direction, of which 90% arrives."""
+    text = (ROOT / "models" / "network.py").read_text(encoding="utf-8")
+    text = text[: text.index("def build")] + LOSSY.replace("SETTLED", settled)
+    (folder / "lossy.py").write_text(text, encoding="utf-8")
+    return two_markets.scenario(folder, str(folder / "lossy.py"))
+
+
+LOSSY = """
+def build(scenario):
+    m = HourlyGame(scenario)
+    m.sent = m.hourly(pyo.Var(["AB", "BA"], bounds={"AB": (0, 0.7), "BA": (0, 1.5)}))
+    out = {"A": m.sent["AB"] - 0.9 * m.sent["BA"], "B": m.sent["BA"] - 0.9 * m.sent["AB"]}
+    s = {i: m.purchase[i] + out[i] for i in "AB"}
+    m.pf = m.taken_as_given(pyo.Expression(["A", "B"], rule={"A": 5 + 1.5 * s["A"], "B": 10 + 2.5 * s["B"]}))
+    for start, end in m.sent:
+        m.condition(m.sent[start + end], m.pf[start] - 0.9 * m.pf[end])
+    for i in "AB":
+        m.supplier(i, cost=m.purchase[i] * m.pf[i])
+    m.settle(
+        day_ahead_price=m.pf,
+        real_time_price=m.pf,
+        day_ahead_generation=s,
+        day_ahead_flow={("A", "B"): m.sent["AB"] - m.sent["BA"]},
+        SETTLED
+    )
+    return m
+"""
+
+
+def test_congestion_and_rent_follow_the_models_own_bounds_and_losses(tmp_path):
+    found = solve_equilibrium(both_ways(tmp_path))
+    first, second = linear_supply(DEMAND_GW)
+    there = np.clip((0.9 * second - first) / (1.5 + 0.81 * 2.5), 0, 0.7)
+    back = np.clip((0.9 * first - second) / (2.5 + 0.81 * 1.5), 0, 1.5)
+    first, second = linear_supply(DEMAND_GW + np.array([there - 0.9 * back, back - 0.9 * there]))
+    (trade,) = found.trades
+    assert (trade.capacity_gw, trade.reverse_capacity_gw, found.warnings) == (0.7, 1.5, [])
+    assert trade.day_ahead_congested_share == np.mean((there == 0.7) | (back == 1.5)) > 0.3
+    rent = there * (0.9 * second - first) + back * (0.9 * first - second)
+    assert trade.day_ahead_congestion_rent == pytest.approx(rent.mean())
+
+
+def test_a_model_gives_its_own_rents(tmp_path):
+    rents = "day_ahead_congestion_rent={('A', 'B'): m.demand_gw['A']}, congestion_rent={('A', 'B'): 3}"
+    (trade,) = solve_equilibrium(both_ways(tmp_path, rents)).trades
+    assert (trade.day_ahead_congestion_rent, trade.congestion_rent) == pytest.approx((DEMAND_GW[0].mean(), 3))
+
+
+def test_a_model_turns_off_a_warning(tmp_path):
+    uphill = edited_model(tmp_path, "p[i] - p[k] + flow_cost", "p[i] - p[k] - 5 + flow_cost", "network")
+    text = Path(uphill).read_text(encoding="utf-8")
+    Path(uphill).write_text(
+        text.replace("settle(", "settle(ignore_warnings=['trade_against_price'],"), "utf-8"
+    )
+    assert solve_equilibrium(two_markets.scenario(tmp_path, uphill)).warnings == []
+    assert (
+        trace_frontier(two_markets.scenario(tmp_path, uphill), cross_check=False).frontier[0].warnings == []
+    )
+
+
+def test_a_flow_that_physics_or_a_bound_forces_uphill_gets_no_warning(tmp_path):
+    law = "m.law = m.hourly(pyo.Var()); m.condition(m.law, f[i, k] - 0.5); m.condition(f[i, k], m.law +"
+    for old, new in (("m.condition(f[i, k],", law), (SUPPLIER, SUPPLIER + "; f['A', 'B'].setlb(0.5)")):
+        found = solve_equilibrium(edited(tmp_path, old, new))
+        hours = found.hours_frame()
+        assert (hours["day_ahead_price[A]"] > hours["day_ahead_price[B]"] + 1).any()
+        assert found.warnings == []
+
+
+@pytest.mark.parametrize("keys", ["", ", initialize=0"])
+def test_an_expression_of_series_is_a_bound(keys, tmp_path):
+    lines = f"m.x = m.hourly(pyo.Var(bounds=(-9, m.error_gw['A'] + 20){keys}))\n    m.condition(m.x, -1)\n"
+    found = solve_equilibrium(edited(tmp_path, "    m.settle(", f"    {lines}    m.settle("))
+    assert found.hours_frame()["x"].to_numpy() == pytest.approx(ERROR_GW[0] + 20)
+
+
+def test_equilibria_whose_hours_differ_are_not_equal(tmp_path):
+    found = solve_equilibrium(two_markets.scenario(tmp_path))
+    turned = found.by_hour | {"day_ahead_price[A]": found.by_hour["day_ahead_price[A]"][::-1]}
+    assert found == solve_equilibrium(two_markets.scenario(tmp_path))
+    assert found != found.model_copy(update={"by_hour": turned})
+    assert found.risk_span_hours == {"paper": 1, "conditional_variance": 1, "variance": 1, "tail_cost": 12}

@@ -5,16 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.assumptions import EXPLANATIONS, first_few
+from windfolio.equilibrium.assumptions import first_few
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.equilibrium.result import Notice
+from windfolio.modeling.declarations import EXPLANATIONS
+from windfolio.modeling.hourly import DAY_AHEAD, REAL_TIME, TradingStage
+from windfolio.notices import Notice
 
 SLACK_GW = 1e-6
 _PRICE_SLACK = 1e-6
-_STAGES = (
-    ("day ahead", "day_ahead_flow_gw", "day_ahead_price"),
-    ("in real time", "total_flow_gw", "real_time_price"),
-)
 
 
 def price_gaps(solution: Solution, prices: Array) -> Array:
@@ -26,39 +24,54 @@ def price_gaps(solution: Solution, prices: Array) -> Array:
     )
 
 
-def capacities_gw(solution: Solution) -> Array:
-    return np.array([link.capacity_gw for link in solution.compiled.scenario.links])[:, None]
+def flow_and_limits(solution: Solution, stage: TradingStage) -> tuple[Array, Array, Array]:
+    """The flow, and the least and the most that it may be, each as (links, hours).
+
+    The limits are the bounds of the model's own variables. A model may instead hold a flow by a constraint,
+    so the scenario's limit counts where there is no bound, or where the flow reaches it and never passes it.
+    """
+    flow, least, most = solution.figures(stage.flow, stage.least_flow, stage.most_flow).values()
+    capacity = np.array([link.capacity_gw for link in solution.compiled.scenario.links])[:, None]
+
+    def limit(flow: Array, own: Array, given: Array) -> Array:
+        is_held = np.abs((flow - given).max(axis=1, keepdims=True)) <= SLACK_GW
+        return np.where(np.isinf(own) | is_held, np.minimum(own, given), own)
+
+    return flow, -limit(-flow, -least, capacity), limit(flow, most, capacity)
 
 
 def _breaches(solution: Solution) -> Iterator[tuple[str, list[str], Array]]:
     """(code, places, whether it applies in each place and hour)"""
     compiled = solution.compiled
-    names = [name for stage in _STAGES for name in stage[1:]]
-    has_generation = "day_ahead_generation_gw" in compiled.declared.figures
-    table = solution.figures(*names, *["day_ahead_generation_gw"] * has_generation)
-    if has_generation:
+    if DAY_AHEAD.generation in compiled.declared.figures:
         must_run = np.array([hours.must_run_gw for hours in compiled.hours.markets.values()])
-        yield "negative_generation", compiled.markets, table["day_ahead_generation_gw"] + must_run < -SLACK_GW
-    for stage, flow_name, price_name in _STAGES if compiled.links else ():
-        flow, prices = table[flow_name], table[price_name]
-        places = [f"{start} to {end} {stage}" for start, end in compiled.links]
-        yield "flow_beyond_capacity", places, np.abs(flow) > capacities_gw(solution) + SLACK_GW
+        generation = solution.figures(DAY_AHEAD.generation)[DAY_AHEAD.generation]
+        yield "negative_generation", compiled.markets, generation + must_run < -SLACK_GW
+    for stage in (DAY_AHEAD, REAL_TIME) if compiled.links else ():
+        flow, least, most = flow_and_limits(solution, stage)
+        prices = solution.figures(stage.price)[stage.price]
+        places = [f"{start} to {end} {stage.when}" for start, end in compiled.links]
+        yield "flow_beyond_capacity", places, (flow > most + SLACK_GW) | (flow < least - SLACK_GW)
         uphill = np.sign(flow) * price_gaps(solution, prices) < -_PRICE_SLACK * np.abs(prices).max()
-        yield "trade_against_price", places, uphill & (np.abs(flow) > SLACK_GW)
+        could_be_less = np.abs(flow - np.clip(0, least, most)) > SLACK_GW
+        follows_prices = np.array(compiled.declared.follows_prices[stage.flow])[:, None]
+        yield "trade_against_price", places, uphill & could_be_less & follows_prices
 
 
 def breached(solution: Solution) -> list[str]:
     """The codes that apply in any hour."""
-    return list(dict.fromkeys(code for code, _, where in _breaches(solution) if where.any()))
+    codes = dict.fromkeys(code for code, _, where in _breaches(solution) if where.any())
+    return [code for code in codes if code not in solution.compiled.declared.ignored_warnings]
 
 
 def notices(solution: Solution) -> list[Notice]:
-    """One for each code, which names the first few places, after those about the hours themselves."""
-    hours, found = solution.compiled.hours, dict[str, list[str]]()
+    """One for each code, which names the first few places, after those about the model and the hours."""
+    hours, declared = solution.compiled.hours, solution.compiled.declared
+    found: dict[str, list[str]] = {}
     for code, places, where in _breaches(solution):
         for place, applies in zip(places, where, strict=True):
-            if applies.any():
+            if applies.any() and code not in declared.ignored_warnings:
                 first = hours.label(int(applies.argmax()))
                 found.setdefault(code, []).append(f"{place} in {applies.sum():,} hours, first at {first}")
     breaches = [(code, f"{EXPLANATIONS[code]}: {first_few(places)}.") for code, places in found.items()]
-    return [Notice(code=code, message=message) for code, message in (*hours.notices, *breaches)]
+    return [*declared.notices, *(Notice(code, message) for code, message in (*hours.notices, *breaches))]

@@ -16,6 +16,7 @@ from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import hours_of
 from windfolio.solvers.averaged.problem import AveragedProblem
+from windfolio.solvers.components import ComponentError
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.problem import parameters_of
 
@@ -106,7 +107,22 @@ class CompiledHours:
             columns = self.hours.new_wind(self.portfolio_market, new_turbines)
             for position, column in zip(self.new_wind_positions(), columns, strict=True):
                 values[position] = shared_if_equal(column)
+        self._refuse_crossing_bounds(values)
         return values
+
+    def _refuse_crossing_bounds(self, values: Values) -> None:
+        """No value lies between such bounds, but a residual would take the lower one for a solution."""
+        hourly = range(self.problem.shared.start)
+        lower, upper = self.problem.bounds(values, hourly)
+        for position, hour in np.argwhere(~(lower <= upper))[:1]:
+            variable = self.problem.conditions[position].variable
+            with self.model_file.explaining(self.game):
+                raise ComponentError(
+                    variable,
+                    f"the bounds of {variable.name} are {lower[position, hour]:.6g} and "
+                    f"{upper[position, hour]:.6g} at {self.hours.label(hour)}, so nothing lies between. "
+                    "Correct the bounds, or the series that they hold.",
+                )
 
     @property
     def portfolio_market(self) -> str:

@@ -5,17 +5,19 @@ import math
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.hourly.assumptions import SLACK_GW, capacities_gw, notices, price_gaps
+from windfolio.equilibrium.hourly.assumptions import SLACK_GW, flow_and_limits, notices
 from windfolio.equilibrium.hourly.certificate import certify
 from windfolio.equilibrium.hourly.risk import is_short, risk_of
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.equilibrium.result import Equilibrium, Inputs, MarketOutcome, Trade, WindValue
 from windfolio.errors import SolveError
+from windfolio.modeling.hourly import DAY_AHEAD, REAL_TIME
 from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS
 
-_BY_LINK = ("day_ahead_flow_gw", "total_flow_gw")
-_NOT_BY_HOUR = ("reserve_gw", "investor_bill")
+_LIMITS = (DAY_AHEAD.least_flow, DAY_AHEAD.most_flow, REAL_TIME.least_flow, REAL_TIME.most_flow)
+_BY_LINK = (DAY_AHEAD.flow, REAL_TIME.flow, DAY_AHEAD.rent, REAL_TIME.rent)
+_NOT_BY_HOUR = ("reserve_gw", "investor_bill", DAY_AHEAD.rent, REAL_TIME.rent)
 
 
 def _mean(column: Array) -> float:
@@ -46,7 +48,7 @@ def wind_value(
 def describe(search: HourlySearch, solution: Solution, react: bool = True) -> Equilibrium:
     """The certified equilibrium with the installed turbines."""
     compiled, hours = solution.compiled, solution.compiled.hours
-    table = solution.figures(*compiled.declared.figures)
+    table = solution.figures(*(name for name in compiled.declared.figures if name not in _LIMITS))
     for name, figures in table.items():
         if not (finite := np.isfinite(figures).all(axis=0)).all():
             raise SolveError(
@@ -67,6 +69,7 @@ def describe(search: HourlySearch, solution: Solution, react: bool = True) -> Eq
         certificate=certificate,
         warnings=notices(solution),
         hours=len(hours),
+        risk_span_hours=dict.fromkeys(RISK_UNITS, 1) | {"tail_cost": compiled.scenario.risk_hours},
         by_hour=_columns(solution, table),
     ).with_inputs(Inputs(compiled.scenario, model_file.text, modules=model_file.modules))
 
@@ -100,22 +103,24 @@ def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketO
 
 
 def _trades(solution: Solution, table: dict[str, Array]) -> list[Trade]:
-    day_ahead, total = (table[name] for name in _BY_LINK)
-    real_time, capacity = total - day_ahead, capacities_gw(solution)
+    if not solution.compiled.links:
+        return []
+    real_time = table[REAL_TIME.flow] - table[DAY_AHEAD.flow]
     by_hour = {
-        "day_ahead_gw": day_ahead,
+        "day_ahead_gw": table[DAY_AHEAD.flow],
         "real_time_gw": real_time,
         "forward_gw": np.maximum(real_time, 0),
         "reverse_gw": np.maximum(-real_time, 0),
-        "day_ahead_congestion_rent": day_ahead * price_gaps(solution, table["day_ahead_price"]),
-        "congestion_rent": real_time * price_gaps(solution, table["real_time_price"]),
-        "day_ahead_congested_share": np.abs(day_ahead) >= capacity - SLACK_GW,
-        "real_time_congested_share": np.abs(total) >= capacity - SLACK_GW,
     }
+    for stage, share in ((DAY_AHEAD, "day_ahead_congested_share"), (REAL_TIME, "real_time_congested_share")):
+        flow, least, most = flow_and_limits(solution, stage)
+        by_hour[stage.rent] = table[stage.rent]
+        by_hour[share] = (np.abs(flow - least) <= SLACK_GW) | (np.abs(flow - most) <= SLACK_GW)
+    # The limits of the last stage are those on all that a link carries.
+    by_hour |= {"capacity_gw": most, "reverse_capacity_gw": -least}
     return [
         Trade.model_validate(
-            {"from": start, "to": end, "capacity_gw": capacity[place, 0]}
-            | {name: _mean(figures[place]) for name, figures in by_hour.items()}
+            {"from": start, "to": end} | {name: _mean(figures[place]) for name, figures in by_hour.items()}
         )
         for place, (start, end) in enumerate(solution.compiled.links)
     ]

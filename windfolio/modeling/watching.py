@@ -1,0 +1,83 @@
+"""How Pyomo's variables behave while a model file runs.
+
+A variable then holds only its start. Pyomo hands that out as if it were the answer, so `pyo.value(x)` in a
+cost turns x into a constant without a word. Pyomo has no hook for this, so its class is changed for the time
+of the run: every read of a value is noted, and a bound may be any expression of parameters.
+"""
+
+import inspect
+import threading
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pyomo.core.base.var import VarData
+
+from windfolio.errors import InputError
+from windfolio.expressions.fold import Expr, Holds, is_number, is_variable
+from windfolio.modeling.flows import Rebuilt
+from windfolio.modeling.places import Place
+
+_ONE_MODEL_AT_A_TIME = threading.RLock()
+_ONLY_SHOW_OR_COPY = {"pprint", "display", "clone", "copy"}
+_PASS_ON = {"add_component", "__setattr__"}
+"""A game's own methods through which Pyomo builds what the model file assigns to it."""
+_PYOMOS_OWN = {name: vars(VarData)[name] for name in ("_value", "_process_bound", "set_value")}
+
+
+@contextmanager
+def watching_variables(files: Collection[str]) -> Iterator[dict[Place, Expr]]:
+    """Gives each line of these files that reads the value of an unfixed variable, and the variable."""
+    reads: dict[Place, Expr] = {}
+    slot = _PYOMOS_OWN["_value"]
+
+    def read_value(variable: VarData) -> Any:
+        if not variable.fixed and (place := _reading_place(files)):
+            reads.setdefault(place, variable)
+        return slot.__get__(variable)
+
+    watched = {
+        "_value": property(read_value, slot.__set__),
+        "_process_bound": _process_bound,
+        "set_value": _set_value,
+    }
+    with _ONE_MODEL_AT_A_TIME:
+        before = {name: vars(VarData)[name] for name in watched}
+        try:
+            for name, attribute in watched.items():
+                setattr(VarData, name, attribute)
+            yield reads
+        finally:
+            for name, attribute in before.items():
+                setattr(VarData, name, attribute)
+
+
+def _reading_place(files: Collection[str]) -> Place | None:
+    """The line that is reading a value. None if this package is, or if Pyomo only prints it."""
+    frame = inspect.currentframe()
+    while frame and frame.f_code.co_filename not in files:
+        module = frame.f_globals.get("__name__", "")
+        if module.startswith("windfolio.") and module != __name__ and frame.f_code.co_name not in _PASS_ON:
+            return None
+        if module.startswith("pyomo.") and frame.f_code.co_name in _ONLY_SHOW_OR_COPY:
+            return None
+        frame = frame.f_back
+    return (frame.f_code.co_filename, frame.f_lineno) if frame else None
+
+
+def _process_bound(variable: VarData, bound: Expr, side: str) -> Expr:
+    """Pyomo refuses every named Expression as a bound, even one with no variable, like `m.wind_gw`."""
+    if not is_number(bound) and getattr(bound, "is_potentially_variable", bool)():
+        if Holds(is_variable, sealed=lambda node: False)(bound):
+            raise InputError(
+                f"the {side} bound of {variable.name} holds a variable, but may hold only parameters.",
+                "Write the limit as a relation in subject_to= of the player who decides it, or pair it with "
+                "a price of its own in m.condition().",
+            )
+        bound = Rebuilt()(bound)
+    return _PYOMOS_OWN["_process_bound"](variable, bound, side)
+
+
+def _set_value(variable: VarData, val: Any, skip_validation: bool = False) -> None:
+    """Pyomo would check a start against the bounds, which have no single value if they differ by hour."""
+    _PYOMOS_OWN["set_value"](variable, val, skip_validation=True)
