@@ -114,3 +114,42 @@ def test_unrelated_results_print_with_their_names_as_text(run, capsys):
 def test_a_folder_without_results_is_refused(run, tmp_path, capsys):
     assert main(["compare", str(run("one_point")[0]), str(tmp_path)]) == 2
     assert "holds no complete results" in capsys.readouterr().err
+
+
+def test_a_released_folder_is_the_same_as_its_run_today(compared, tmp_path):
+    released = ROOT / "tests/released/format_1/price"
+    old = windfolio.load_results(released)
+    assert old.equilibrium.markets["West"].day_ahead_price is None
+    today = windfolio.solve_equilibrium(old.scenario, "newton"), windfolio.trace_frontier(old.scenario)
+    windfolio.save_results(tmp_path / "today", *today)
+    windfolio.save_results(tmp_path / "copy", old.equilibrium, old.frontier)
+    for folder in (released, tmp_path / "copy"):
+        found = compared(folder, tmp_path / "today")
+        assert (found["same_inputs"], found["same_results"]) == (True, True)
+
+
+FORTNIGHT = {"history.to": "2030-03-17"}
+STUDIES = {
+    "fit": lambda changes: windfolio.fit(windfolio.load_scenario("cwe", FORTNIGHT | changes)),
+    "backtest": lambda changes: windfolio.backtest(
+        windfolio.load_scenario("cwe", FORTNIGHT | changes), "2030-04-15", "2030-04-21", portfolios=False
+    ),
+    "sweep": lambda changes: windfolio.sweep(
+        windfolio.load_scenario("illustrative", changes), {"markets.East.sigma_gw": [2, 4]}
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_a_study_opens_again_and_is_compared(kind, compared, tmp_path):
+    result = STUDIES[kind]({})
+    windfolio.save_results(tmp_path / "first", result)
+    loaded = getattr(windfolio.load_results(tmp_path / "first"), kind)
+    assert loaded == result
+    if kind == "backtest":
+        assert loaded.hours_frame().equals(result.hours_frame())
+    windfolio.save_results(tmp_path / "copy", loaded)
+    assert compared(tmp_path / "first", tmp_path / "copy")["same_results"] is True
+    windfolio.save_results(tmp_path / "other", STUDIES[kind]({"links.0.capacity_gw": 0.1}))
+    found = compared(tmp_path / "first", tmp_path / "other")
+    assert found["same_results"] is False and found[kind]

@@ -68,12 +68,23 @@ def test_a_tail_cost_is_not_rooted_and_names_its_hour():
     ("overrides", "phrase"),
     [
         ({}, "M€ against building nothing."),
-        ({"portfolio.investment.cost": 500}, "it is cheapest to build nothing"),
+        ({"portfolio.investment.cost": 500}, "the cheapest portfolio builds nothing"),
         ({"portfolio.investment.cost": 500, "portfolio.levels": [100]}, "M€ more than building nothing"),
     ],
 )
 def test_the_answer_says_whether_building_pays(overrides, phrase):
     assert phrase in InvestorTerms(traced(**overrides)).answer()
+
+
+def test_a_single_point_claims_no_more_than_was_searched(run):
+    for name, phrase in [
+        ("optimised", "a safer portfolio may exist"),
+        ("illustrative", "safest of the 625 that"),
+    ]:
+        frontier = run(name)[2]
+        alone = frontier.model_copy(update={"frontier": frontier.frontier[:1]})
+        answer = InvestorTerms(alone).answer()
+        assert phrase in answer and "trade-off" not in answer
 
 
 def test_only_warnings_about_efficient_portfolios_reach_the_banner(run):

@@ -38,7 +38,9 @@ def compare_folders(first: Path, second: Path, as_json: bool) -> None:
     _print_changes("Equilibrium, by largest relative difference", found.equilibrium or [])
     if found.frontier is not None:
         _print_frontier(found.frontier)
-    _print_changes("Comparison, by largest relative difference", found.comparison or [])
+    for kind in ("comparison", "fit", "backtest", "sweep", "figures"):
+        _print_changes(f"{kind.capitalize()}, by largest relative difference", getattr(found, kind) or [])
+    _print_changes("Warnings", found.warnings)
 
 
 def _cut(most: int, total: int) -> str:

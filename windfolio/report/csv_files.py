@@ -1,6 +1,7 @@
 """The CSV files of a results folder. Only the cloud of portfolios and the hours are read back."""
 
 import csv
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ ALL_PORTFOLIOS_FILE, SAMPLE_FILE = "portfolios.csv", "portfolios_sample.csv"
 EQUILIBRIUM_CSV_FILES = (MARKETS_FILE, TRADES_FILE, PERIODS_FILE, BY_HOUR_FILE, CLUSTERS_FILE)
 FRONTIER_CSV_FILES = (EFFICIENT_FILE, CONCENTRATION_FILE, ALL_PORTFOLIOS_FILE, SAMPLE_FILE)
 _HOURS_IN_A_BLOCK = 2000
+_EMPTY_CELL = re.compile(r",(?=,|$)")
 
 
 def cloud_size(frontier: Frontier) -> int:
@@ -64,16 +66,18 @@ def _write_hours(path: Path, by_hour: dict[str, Any]) -> None:
             stream.writelines(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
-def read_hours(path: Path, equilibrium: Equilibrium) -> dict[str, Any]:
+def read_hours(path: Path, count: int | None) -> dict[str, Any]:
+    """The columns of an equilibrium's or a backtest's `count` hours."""
     try:
         with path.open(encoding="utf-8", newline="") as stream:
             first, *names = next(csv.reader(stream), [])
-            row_type = [("label", "U19"), ("figures", float, (len(names),))]  # 19 leaves off a time's Z
-            rows = np.loadtxt(stream, row_type, delimiter=",", ndmin=1)
+            row_type = [("label", "U19"), ("figures", float, (len(names),))]  # 19 leaves off a time's zone
+            lines = (_EMPTY_CELL.sub(",nan", line) for line in stream)
+            rows = np.loadtxt(lines, row_type, delimiter=",", ndmin=1)
         labels = rows["label"].astype("datetime64[s]" if first == "time" else int)
     except (ValueError, csv.Error):
         raise damaged(path) from None
-    if len(rows) != equilibrium.hours:
+    if len(rows) != count:
         raise damaged(path)
     return {first: labels, **dict(zip(names, rows["figures"].T, strict=True))}
 

@@ -2,19 +2,37 @@
 
 import difflib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
+import numpy as np
+from pydantic import BaseModel
+
 from windfolio.equilibrium.result import Equilibrium, Record
+from windfolio.fitting.result import Backtest
 from windfolio.frontier.result import Frontier, turbine_column
-from windfolio.report.saved import SavedResults
+from windfolio.report.saved import KINDS, SavedResults
 from windfolio.report.text_table import CONGESTION_QUANTITIES
 from windfolio.scenario.portable import contents
 
 TOLERANCE = 1e-9
 """Computed figures within this of each other, relatively or absolutely, count as the same."""
 _LONGEST_LIST_SHOWN = 12
+_ALL_KINDS = (*KINDS, "figures")
 _Figures = dict[str, Any]
+_UNKNOWN = object()
+"""Stands for a key that the version which wrote a folder did not have. It differs from nothing."""
+_NOT_FIGURES = {
+    "format",
+    "scenario",
+    "model",
+    "solver",
+    "engine",
+    "verdict",
+    "equilibria",
+    "by_hour",
+    "warnings",
+}
 
 
 class Change(Record):
@@ -39,6 +57,10 @@ class FrontierChanges(Record):
     largest: list[Change]
     """For each figure that differs, the shared portfolio where it differs most."""
 
+    def __bool__(self) -> bool:
+        """Whether anything differs."""
+        return any([self.figures, self.largest, self.efficient_only_in_first, self.efficient_only_in_second])
+
 
 class Differences(Record):
     """A result that is not in both folders is None. Figures come by falling relative difference."""
@@ -52,20 +74,46 @@ class Differences(Record):
     inputs: list[Change]
     model_diff: list[str]
     software: list[Change]
+    warnings: list[Change]
+    """A later version may warn of more in the same figures, so these decide nothing."""
     equilibrium: list[Change] | None
     frontier: FrontierChanges | None
     comparison: list[Change] | None
+    fit: list[Change] | None
+    backtest: list[Change] | None
+    sweep: list[Change] | None
+    figures: list[Change] | None
 
 
-def _leaves(node: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    nested = isinstance(node, list) and any(isinstance(entry, dict | list) for entry in node)
-    if isinstance(node, dict) or nested:
-        for key, child in enumerate(node) if nested else node.items():
-            # Quoted as for --set, so that two different keys never get the same name.
-            part = f'"{key}"' if "." in str(key) else key
-            yield from _leaves(child, f"{name}.{part}" if name else str(part))
-    else:
-        yield name, node
+def _fields(record: BaseModel, names: Iterable[str] = ()) -> _Figures:
+    """These fields of a loaded record, or else all that are figures."""
+    names = names or [name for name in type(record).model_fields if name not in _NOT_FIGURES]
+    return {name: getattr(record, name) if name in record.model_fields_set else _UNKNOWN for name in names}
+
+
+def _children(node: Any) -> _Figures | None:
+    """The parts of a record, a mapping or a list of those, by name. None for a plain value."""
+    if isinstance(node, Equilibrium):
+        return _equilibrium_figures(node)
+    if isinstance(node, BaseModel):
+        return _fields(node)
+    if isinstance(node, list) and any(isinstance(entry, dict | list | BaseModel) for entry in node):
+        return {str(place): entry for place, entry in enumerate(node)}
+    return node if isinstance(node, dict) else None
+
+
+def _pairs(first: Any, second: Any, name: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Each plain value of either side, with its dotted name and its counterpart on the other side."""
+    if first is _UNKNOWN or second is _UNKNOWN:
+        return
+    one, other = _children(first), _children(second)
+    if one is None or other is None:
+        yield name, first if one is None else None, second if other is None else None
+    one, other = one or {}, other or {}
+    for key in one | other:
+        # Quoted as for --set, so that two different keys never get the same name.
+        part = f'"{key}"' if "." in str(key) else str(key)
+        yield from _pairs(one.get(key), other.get(key), f"{name}.{part}" if name else part)
 
 
 def _is_number(value: Any) -> bool:
@@ -80,8 +128,8 @@ def _change(name: str, first: Any, second: Any, tolerance: float) -> Change | No
             return None
         relative = abs(second - first) / max(abs(first), abs(second))
         return Change(name=name, first=first, second=second, difference=second - first, relative=relative)
-    lists = isinstance(first, list) and isinstance(second, list) and len(first) == len(second)
-    if lists and all(map(_is_number, [*first, *second])):
+    lists = isinstance(first, list | tuple) and isinstance(second, list | tuple)
+    if lists and len(first) == len(second) and all(map(_is_number, [*first, *second])):
         places = [p for p in range(len(first)) if _change(name, first[p], second[p], tolerance)]
         if not places:
             return None
@@ -99,14 +147,17 @@ def _brief(value: Any) -> Any:
     return f"{len(value):,} values" if isinstance(value, list) and len(value) > _LONGEST_LIST_SHOWN else value
 
 
-def _changes(first: Mapping[str, Any], second: Mapping[str, Any], tolerance: float = 0.0) -> list[Change]:
-    one, other = dict(_leaves(first)), dict(_leaves(second))
-    found = (_change(name, one.get(name), other.get(name), tolerance) for name in one | other)
+def _changes(first: Any, second: Any, tolerance: float = 0.0) -> list[Change]:
+    found = (_change(*pair, tolerance) for pair in _pairs(first, second))
     return [change for change in found if change is not None]
 
 
-def _figure_changes(first: _Figures, second: _Figures) -> list[Change]:
-    return sorted(_changes(first, second, TOLERANCE), key=lambda change: -(change.relative or 0.0))
+def _figure_changes(first: Any, second: Any) -> list[Change]:
+    """How two results of one kind differ, by falling relative difference."""
+    changes = _changes(first, second, TOLERANCE)
+    if isinstance(first, Equilibrium | Backtest):
+        changes += _changes(*_farthest_hours(first.by_hour, second.by_hour), TOLERANCE)
+    return sorted(changes, key=lambda change: -(change.relative or 0.0))
 
 
 def _input_figures(saved: SavedResults) -> _Figures:
@@ -124,6 +175,11 @@ def _software(saved: SavedResults) -> _Figures:
     return saved.versions | {f"{kind} solver": result.engine for kind, result in results.items() if result}
 
 
+def _warning_codes(saved: SavedResults, kinds: list[str]) -> _Figures:
+    notices = {kind: getattr(getattr(saved, kind), "warnings", []) for kind in kinds}
+    return {kind: ", ".join(sorted({notice.code for notice in notices[kind]})) for kind in kinds}
+
+
 def _equilibrium_figures(result: Equilibrium) -> _Figures:
     trades: _Figures = {}
     for trade in result.trades:
@@ -132,35 +188,43 @@ def _equilibrium_figures(result: Equilibrium) -> _Figures:
         flows = trade.model_dump(include={"real_time_gw", "day_ahead_gw", "desired_gw"}, exclude_none=True)
         pair = " to ".join(sorted([trade.from_market, trade.to_market]))
         trades[pair] = {name: sign * gw + 0.0 for name, gw in flows.items()}
-        trades[pair] |= trade.model_dump(include=set(CONGESTION_QUANTITIES), exclude_none=True)
-    return result.model_dump(
-        include={"day_ahead_price", "markets", "regime_probability", "variables", "series", "hours"}
-    ) | {
-        "trades": trades,
-        "uniqueness": result.certificate.uniqueness,
-        "warnings": ", ".join(sorted(warning.code for warning in result.warnings)),
-    }
+        trades[pair] |= _fields(trade, CONGESTION_QUANTITIES)
+    figures = _fields(
+        result, ["day_ahead_price", "markets", "regime_probability", "variables", "series", "hours"]
+    )
+    return figures | {"trades": trades, "uniqueness": result.certificate.uniqueness}
 
 
-def _farthest_hours(first: Equilibrium, second: Equilibrium) -> tuple[_Figures, _Figures]:
+def _farthest_hours(first: _Figures, second: _Figures) -> tuple[_Figures, _Figures]:
     """Each hourly figure in the shared hour where it differs most. Means alone could hide a change."""
     one: _Figures = {}
     other: _Figures = {}
-    if first.by_hour and second.by_hour and ("time" in first.by_hour) == ("time" in second.by_hour):
-        left, right = first.hours_frame().align(second.hours_frame(), join="inner")
-        for name, hour in (left - right).abs().idxmax().items() if len(left) else ():
-            label = (
-                f"{name} at {hour:%Y-%m-%d %H:%M}" if "time" in first.by_hour else f"{name} in hour {hour}"
-            )
-            one[label], other[label] = float(left[name][hour]), float(right[name][hour])
+    clock = "time" if "time" in first else "hour"
+    if clock not in first or clock not in second:
+        return one, other
+    hours, in_first, in_second = np.intersect1d(first[clock], second[clock], return_indices=True)
+    for name in first:
+        if name != clock and name in second and len(hours):
+            left, right = first[name][in_first], second[name][in_second]
+            # A backtest's observed prices have gaps.
+            at = np.nan_to_num(np.abs(left - right), nan=-1.0).argmax()
+            when = f"at {hours[at].item():%Y-%m-%d %H:%M}" if clock == "time" else f"in hour {hours[at]}"
+            if np.isfinite(left[at] - right[at]):
+                one[f"{name} {when}"], other[f"{name} {when}"] = float(left[at]), float(right[at])
     return one, other
 
 
-def _comparison_figures(saved: SavedResults) -> _Figures:
-    return {
-        attempt.name: _equilibrium_figures(attempt.equilibrium) if attempt.equilibrium else attempt.status
-        for attempt in (saved.comparison.attempts if saved.comparison else [])
-    }
+def _comparable(saved: SavedResults, kind: str) -> Any:
+    result = getattr(saved, kind)
+    if kind == "comparison":
+        return {attempt.name: attempt.equilibrium or attempt.status for attempt in result.attempts}
+    if kind == "figures":
+        loaded = {name: result[name] for name in ("fig4a", "fig4b", "fig5")}
+        for name in result:
+            if name.startswith("fig6"):
+                loaded[name] = Frontier.model_validate(result[name]).frontier
+        return loaded
+    return result
 
 
 def _key(turbines: Mapping[str, int]) -> tuple[tuple[str, int], ...]:
@@ -183,7 +247,7 @@ def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:
     compared = ["expected_cost", *["risk"] * (first.risk_measure == second.risk_measure)]
     summaries = [
         one.model_dump(include={"market", "portfolios", "risk_measure"})
-        | {"efficient": len(one.frontier), "warnings": ", ".join(sorted(w.code for w in one.warnings))}
+        | {"efficient": len(one.frontier)}
         | {name: pick.model_dump(include={"turbines", *compared}) for name, pick in one.picks.items()}
         for one in (first, second)
     ]
@@ -208,25 +272,15 @@ def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:
 
 
 def _kinds(saved: SavedResults) -> list[str]:
-    return [kind for kind in ("equilibrium", "frontier", "comparison") if getattr(saved, kind) is not None]
+    return [kind for kind in _ALL_KINDS if getattr(saved, kind) is not None]
 
 
 def differences(first: SavedResults, second: SavedResults) -> Differences:
-    equilibrium = frontier = comparison = None
-    differ = []
-    if first.equilibrium and second.equilibrium:
-        one, other = _farthest_hours(first.equilibrium, second.equilibrium)
-        equilibrium = _figure_changes(
-            _equilibrium_figures(first.equilibrium) | one, _equilibrium_figures(second.equilibrium) | other
-        )
-        differ.append(bool(equilibrium))
-    if first.frontier and second.frontier:
-        frontier = _frontier_changes(first.frontier, second.frontier)
-        moved = frontier.efficient_only_in_first or frontier.efficient_only_in_second
-        differ.append(bool(frontier.figures or frontier.largest or moved))
-    if first.comparison and second.comparison:
-        comparison = _figure_changes(_comparison_figures(first), _comparison_figures(second))
-        differ.append(bool(comparison))
+    shared = [kind for kind in _kinds(first) if kind in _kinds(second)]
+    changes: dict[str, Any] = dict.fromkeys(_ALL_KINDS)
+    for kind in shared:
+        compare = _frontier_changes if kind == "frontier" else _figure_changes
+        changes[kind] = compare(_comparable(first, kind), _comparable(second, kind))
     inputs = _changes(_input_figures(first), _input_figures(second))
     files = [{"model.py": saved.model_text, **saved.modules} for saved in (first, second)]
     model_diff: list[str] = []
@@ -235,13 +289,12 @@ def differences(first: SavedResults, second: SavedResults) -> Differences:
         model_diff += difflib.unified_diff(before, after, f"first/{name}", f"second/{name}", n=1, lineterm="")
     return Differences(
         same_inputs=not inputs and not model_diff,
-        same_results=not any(differ) if differ else None,
-        only_in_first=[kind for kind in _kinds(first) if kind not in _kinds(second)],
-        only_in_second=[kind for kind in _kinds(second) if kind not in _kinds(first)],
+        same_results=not any(changes.values()) if shared else None,
+        only_in_first=[kind for kind in _kinds(first) if kind not in shared],
+        only_in_second=[kind for kind in _kinds(second) if kind not in shared],
         inputs=inputs,
         model_diff=model_diff,
         software=_changes(_software(first), _software(second)),
-        equilibrium=equilibrium,
-        frontier=frontier,
-        comparison=comparison,
+        warnings=_changes(_warning_codes(first, shared), _warning_codes(second, shared)),
+        **changes,
     )

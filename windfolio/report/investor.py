@@ -129,22 +129,31 @@ class InvestorTerms:
     def answer(self) -> str:
         """What the two ends of the frontier gain and cost."""
         cheapest, safest = self.frontier.frontier[0], self.frontier.frontier[-1]
+        found = " found" if self.frontier.optimisation else ""
         if not any(cheapest.turbines.values()):
-            first = f"Over {self.span}, it is cheapest to build nothing."
+            first = f"Over {self.span}, the cheapest portfolio{found} builds nothing."
         elif self.baseline:
             saving = self.saving(cheapest)
             gain = f"saves {money(saving)} against" if saving >= 0 else f"costs {money(-saving)} more than"
-            first = f"Over {self.span}, the cheapest portfolio {gain} building nothing."
+            first = f"Over {self.span}, the cheapest portfolio{found} {gain} building nothing."
         else:
-            first = f"Over {self.span}, the cheapest portfolio costs {money(cheapest.expected_cost)}."
+            first = f"Over {self.span}, the cheapest portfolio{found} costs {money(cheapest.expected_cost)}."
         if cheapest is safest:
-            if self.frontier.portfolios == 1 and not self.frontier.optimisation:
-                return f"{first} The scenario allows one portfolio."
-            return f"{first} It is also the safest, so there is no trade-off to make."
+            return f"{first} {self._nothing_safer()}"
         dearer, safer = safest.expected_cost - cheapest.expected_cost, self.risk(cheapest) - self.risk(safest)
-        name = "safest" if any(safest.turbines.values()) else "safest, which builds nothing,"
+        name = "safest found" if self.frontier.optimisation else "safest"
+        name += "" if any(safest.turbines.values()) else ", which builds nothing,"
         trade = f"costs {money(dearer)} more than the cheapest, and has {money(safer)} less risk"
         return f"{first} The {name} {trade}."
+
+    def _nothing_safer(self) -> str:
+        """What a frontier of one point shows, which is no more than was searched."""
+        count = self.frontier.portfolios
+        if self.frontier.optimisation:
+            return "The search found none safer, but it is local: a safer portfolio may exist."
+        if count == 1:
+            return "The scenario allows one portfolio."
+        return f"It is also the safest of the {count:,} that were tried. Other levels may be safer."
 
     def method(self) -> str:
         """How the efficient portfolios were found, and so how far they can be trusted to be the best."""

@@ -4,7 +4,7 @@ import os
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -13,11 +13,13 @@ from windfolio.equilibrium.result import Equilibrium, Result
 from windfolio.errors import InputError
 from windfolio.files.folder import MANIFEST_NAME, is_unchanged, read_manifest, results_folder, verify_folder
 from windfolio.files.writing import safe_file_name, write_csv, write_file_whole
+from windfolio.fitting.result import Backtest, Fit
 from windfolio.frontier.result import Frontier
 from windfolio.report import csv_files
 from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, BY_HOUR_FILE, SAMPLE_FILE
 from windfolio.report.provenance import (
     PROVENANCE_FILES,
+    SCENARIO_FILE,
     VERSIONS_FILE,
     Provenance,
     common_provenance,
@@ -30,24 +32,21 @@ from windfolio.report.provenance import (
 from windfolio.scenario import Scenario
 from windfolio.scenario.portable import HISTORY_FILE
 from windfolio.shown import Shown
-
-__all__ = [
-    "ALL_PORTFOLIOS_FILE",
-    "REPORT_FILE",
-    "SavedResults",
-    "file_names",
-    "load_results",
-    "save_results",
-    "write_results",
-]
+from windfolio.studies.sweep_result import Sweep
 
 REPORT_FILE = "report.html"
 _PLOT_FILE, _COMPARISON_FILE, _COMPARED_MODELS = "frontier.png", "comparison.csv", "compared_models/"
-_DOCUMENTS: dict[type[Result], str] = {
-    Equilibrium: "equilibrium.json",
-    Frontier: "frontier.json",
-    Comparison: "comparison.json",
+KINDS: dict[str, type[Result]] = {
+    "equilibrium": Equilibrium,
+    "frontier": Frontier,
+    "comparison": Comparison,
+    "fit": Fit,
+    "backtest": Backtest,
+    "sweep": Sweep,
 }
+"""Each is an attribute of `SavedResults`, and is saved as NAME.json."""
+_DOCUMENTS = {kind: f"{name}.json" for name, kind in KINDS.items()}
+_FIGURES_DOCUMENT = "figures.json"
 R = TypeVar("R", bound=Result)
 
 
@@ -72,6 +71,11 @@ class SavedResults(Shown):
     comparison: Comparison | None
     modules: dict[str, str] = field(default_factory=dict)
     """The texts of the modules that the model file imports from its folder, by their paths."""
+    fit: Fit | None = None
+    backtest: Backtest | None = None
+    sweep: Sweep | None = None
+    figures: dict[str, Any] | None = None
+    """The JSON document of the `figures` command."""
 
 
 def file_names(*, equilibrium: bool, frontier: bool) -> list[str]:
@@ -90,14 +94,19 @@ def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
     Args:
         folder: Where to write. Files that Windfolio did not write there are never replaced.
         *results: An Equilibrium, a Frontier or a Comparison, or one of each, all of one scenario.
-            Or one Fit or Backtest, which `load_results` does not read back.
+            Or one Fit, Backtest or Sweep.
 
     Example:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
     """
     from windfolio.fitting.saving import WRITERS
+    from windfolio.studies.saving import write_sweep
 
-    write = WRITERS.get(type(results[0]), write_results) if len(results) == 1 else write_results
+    write = (
+        (WRITERS | {Sweep: write_sweep}).get(type(results[0]), write_results)
+        if len(results) == 1
+        else write_results
+    )
     with results_folder(Path(folder)) as staging:
         write(staging, *results)
 
@@ -112,13 +121,18 @@ def _one(kind: type[R], results: tuple[Result, ...]) -> R | None:
 def write_results(staging: Path, *results: Result) -> None:
     from windfolio.report.page import write_report
 
-    if not results or not all(type(result) in _DOCUMENTS for result in results):
-        raise InputError("Give the folder, then an Equilibrium, a Frontier or a Comparison, or one of each.")
+    if not results or not all(isinstance(result, Equilibrium | Frontier | Comparison) for result in results):
+        raise InputError(
+            "Give the folder, then an Equilibrium, a Frontier or a Comparison, or one of each.",
+            "A Fit, a Backtest or a Sweep needs a folder of its own.",
+        )
     equilibrium, frontier = _one(Equilibrium, results), _one(Frontier, results)
     comparison, provenance = _one(Comparison, results), common_provenance(results)
     write_provenance(staging, provenance)
     for result in results:
-        write_document(staging / _DOCUMENTS[type(result)], result.to_dict())
+        # A loaded result keeps to the keys that its version wrote, so that none looks computed.
+        document = result.model_dump(mode="json", by_alias=True, exclude_unset=_was_loaded(result))
+        write_document(staging / _DOCUMENTS[type(result)], document)
     if equilibrium is not None:
         csv_files.write_equilibrium_csv(staging, equilibrium)
     if frontier is not None:
@@ -126,6 +140,10 @@ def write_results(staging: Path, *results: Result) -> None:
     if comparison is not None:
         _write_comparison_files(staging, comparison)
     write_report(staging / REPORT_FILE, provenance, equilibrium, frontier, comparison)
+
+
+def _was_loaded(result: Result) -> bool:
+    return isinstance(result._inputs, Provenance) and result._inputs.folder is not None
 
 
 def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
@@ -163,7 +181,7 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
     """Read a results folder, after checking that no file in it has changed. The model file is not run.
 
     Args:
-        folder: One written by `save_results`, or by `run`, `equilibrium`, `frontier` or `compare`.
+        folder: One written by `save_results`, or by any command that solves a scenario.
 
     Example:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
@@ -175,38 +193,39 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
     if VERSIONS_FILE in names:
         # A newer format may hold other files, so this refusal comes first.
         read_document(folder / VERSIONS_FILE)
-    if not (set(PROVENANCE_FILES) <= set(names) and set(_DOCUMENTS.values()) & set(names)):
-        raise InputError(
-            f"{folder}: holds no equilibrium, frontier or comparison. "
-            "Name a folder written by `run`, `equilibrium`, `frontier` or `compare`."
-        )
+    if not (set(PROVENANCE_FILES) <= set(names) and {*_DOCUMENTS.values(), _FIGURES_DOCUMENT} & set(names)):
+        cure = "Name a folder that a command wrote after solving a scenario."
+        if SCENARIO_FILE in names:
+            cure = f"Open its {SCENARIO_FILE} with `load_scenario`, or run it."
+        raise InputError("holds no solved results.", cure, file=str(folder))
     provenance = read_provenance(folder, read_manifest(folder / MANIFEST_NAME))
-    frontier = _read(Frontier, folder, provenance)
-    if frontier is not None:
-        cloud_file = SAMPLE_FILE if SAMPLE_FILE in names else ALL_PORTFOLIOS_FILE
-        if cloud_file not in names:
-            raise damaged(folder / MANIFEST_NAME)
-        frontier = frontier.model_copy(update={"cloud": csv_files.read_cloud(folder / cloud_file, frontier)})
-    equilibrium = _read(Equilibrium, folder, provenance)
-    if equilibrium is not None and BY_HOUR_FILE in names:
-        by_hour = csv_files.read_hours(folder / BY_HOUR_FILE, equilibrium)
-        equilibrium = equilibrium.model_copy(update={"by_hour": by_hour})
+    results = {name: _read(kind, folder, provenance) for name, kind in KINDS.items()}
     return SavedResults(
         scenario=provenance.scenario,
         model_text=provenance.model_text,
         modules=dict(provenance.modules),
         versions=provenance.versions,
-        equilibrium=equilibrium,
-        frontier=frontier,
-        comparison=_read(Comparison, folder, provenance),
+        figures=read_document(folder / _FIGURES_DOCUMENT) if _FIGURES_DOCUMENT in names else None,
+        **results,
     )
 
 
-def _read(kind: type[R], folder: Path, provenance: Provenance) -> R | None:
-    if _DOCUMENTS[kind] not in provenance.hashes:
+def _read(kind: type[Result], folder: Path, provenance: Provenance) -> Any:
+    """The folder's result of this kind, with the tables that its JSON document leaves to CSV files."""
+    names, path = provenance.hashes, folder / _DOCUMENTS[kind]
+    if path.name not in names:
         return None
-    path = folder / _DOCUMENTS[kind]
     try:
-        return kind.model_validate(read_document(path)).with_inputs(provenance)
+        result = kind.model_validate(read_document(path)).with_inputs(provenance)
     except ValidationError:
         raise damaged(path) from None
+    if isinstance(result, Frontier):
+        cloud_file = SAMPLE_FILE if SAMPLE_FILE in names else ALL_PORTFOLIOS_FILE
+        if cloud_file not in names:
+            raise damaged(folder / MANIFEST_NAME)
+        return result.model_copy(update={"cloud": csv_files.read_cloud(folder / cloud_file, result)})
+    if isinstance(result, Equilibrium | Backtest) and BY_HOUR_FILE in names:
+        return result.model_copy(
+            update={"by_hour": csv_files.read_hours(folder / BY_HOUR_FILE, result.hours)}
+        )
+    return result
