@@ -327,7 +327,11 @@ class HourlyGame(BaseGame):
                 )
         bills = [declared.suppliers[market].random_cost for market in self.markets]
         figures = {name: list(self.component(name).values()) for name in ("demand_gw", "wind_gw", "error_gw")}
+        output = [self.new_wind_gw[market] + self.new_wind_error_gw[market] for market in self.markets]
+        prices = self._figures[DAY_AHEAD.price]
         figures |= {
+            "new_wind_output_gw": output,
+            "new_wind_day_ahead_value": [gw * price for gw, price in zip(output, prices, strict=True)],
             "reserve_gw": list(self.reserve.values()),
             "day_ahead_purchase_gw": list(self.purchase.values()),
             "imbalance_gw": list(self.imbalance.values()),

@@ -17,7 +17,7 @@ def search_of(scenario):
 
 
 def bills(solution):
-    return solution.figures("investor_bill", market=solution.compiled.portfolio_market)["investor_bill"]
+    return solution.investor_figures("investor_bill")["investor_bill"]
 
 
 @pytest.mark.parametrize("drawn", [False, True])
@@ -49,6 +49,17 @@ def test_a_nudge_is_the_first_order_of_a_solve(key, value):
     assert bills(here.nudged(compiled=other.compiled)) - bills(here) == pytest.approx(
         wanted, abs=1e-2 * np.abs(wanted).max()
     )
+
+
+@pytest.mark.parametrize(
+    ("overrides", "is_shared"),
+    [({"history.from": "2021-01-11"}, True), ({"options.flow_cost": 0.5}, False), ({"links": []}, False)],
+)
+def test_another_scenario_shares_the_compiled_game_only_if_it_can(overrides, is_shared):
+    first, scenario = CompiledHours(reference("network_three")), reference("network_three", **overrides)
+    other = first.for_scenario(scenario)
+    assert (other.problem is first.problem) == is_shared
+    assert list(bills(HourlySearch(other).solve())) == list(bills(search_of(scenario).solve()))
 
 
 def test_a_replay_holds_the_reserves():

@@ -1,6 +1,8 @@
 """A scenario's hourly game, built once and compiled, ready to be solved for any new turbines."""
 
+import copy
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 import pyomo.core as pyo
@@ -8,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from windfolio.arrays import Array
 from windfolio.errors import InputError, ScenarioMismatchError
-from windfolio.expressions.compiled import Kernel, Values, shared_if_equal
+from windfolio.expressions.compiled import Graph, Kernel, Values, shared_if_equal
 from windfolio.expressions.fold import Expr, Holds
+from windfolio.modeling.base import BaseGame
 from windfolio.modeling.declarations import refuse_unknown_options
 from windfolio.modeling.hourly import HourlyGame
 from windfolio.modeling.model_file import ModelFile
@@ -34,15 +37,15 @@ class CompiledHours:
         scenario: Scenario,
         model_file: ModelFile | None = None,
         check_options: bool = True,
-        built: HourlyGame | None = None,
+        built: BaseGame | None = None,
     ) -> None:
-        self.scenario, self.model_file = scenario, model_file or ModelFile.of(scenario)
+        self.model_file = model_file or ModelFile.of(scenario)
         game = built if built is not None else self.model_file.build(scenario)
         if not isinstance(game, HourlyGame):
             raise ScenarioMismatchError(
                 f"{scenario.origin}: model: '{self.model_file.name}' has no hours. Use `network`, or a copy."
             )
-        self.game, self.declared, self.hours = game, game.declaration, hours_of(scenario)
+        self.game, self.declared = game, game.declaration
         if check_options:
             refuse_unknown_options(scenario, self.declared.known_options)
         self.markets: list[str] = list(scenario.markets)
@@ -54,6 +57,7 @@ class CompiledHours:
             for variable in game.component_data_objects(pyo.Var):
                 if not self.declared.means.is_mean(variable):
                     self.position(variable)
+        self._take_numbers(game)
         self.decisions = [
             position
             for player in self.declared.players
@@ -61,6 +65,33 @@ class CompiledHours:
             if position in self.problem.shared
         ]
         """The positions of what players decide once for all hours, such as the reserves."""
+
+    def for_scenario(self, scenario: Scenario) -> "CompiledHours":
+        """The game of another scenario, such as a future, which is compiled again only if it has to be.
+
+        A model file may read anything from its scenario, so it is always run. If its expressions come out
+        the same, the two games differ only in their parameters' values, and share all that was compiled.
+        """
+        same_file = scenario.model == self.scenario.model
+        model_file = self.model_file if same_file else ModelFile.of(scenario)
+        game = model_file.build(scenario)
+        if not (same_file and isinstance(game, HourlyGame) and _form_of(game) == self._form):
+            return CompiledHours(scenario, model_file, built=game)
+        refuse_unknown_options(scenario, game.declaration.known_options)
+        twin = copy.copy(self)
+        twin._take_numbers(game)
+        return twin
+
+    @cached_property
+    def _form(self) -> object:
+        return _form_of(self.game)
+
+    def _take_numbers(self, game: HourlyGame) -> None:
+        """Take the scenario, the starts and the parameters' values of this game, or of one of its form."""
+        self.scenario, self.hours = game.scenario, hours_of(game.scenario)
+        by_name = {symbol.name: np.array([float(symbol.value or 0)]) for symbol in _symbols_of(game)}
+        by_name |= {parameter.name: shared_if_equal(series) for parameter, series in game.declaration.series}
+        self._start = [by_name[symbol.name] for symbol in self.problem.rows.symbols]
 
     def _problem(self) -> AveragedProblem:
         means, conditions = self.declared.means, self.declared.conditions
@@ -99,13 +130,11 @@ class CompiledHours:
             )
 
     def values(self, new_turbines: ArrayLike | None = None) -> Values:
-        """The hours' figures and the model's own start. `new_turbines` are in cluster order."""
-        values = self.problem.rows.initial_values()
-        for parameter, series in self.declared.series:
-            values[self.position(parameter)] = shared_if_equal(series)
-        if new_turbines is not None:
-            columns = self.hours.new_wind(self.portfolio_market, new_turbines)
-            for position, column in zip(self.new_wind_positions(), columns, strict=True):
+        """The hours' figures and the model's own start. `new_turbines` has a count for each site."""
+        values = list(self._start)
+        for market in self.portfolio_markets if new_turbines is not None else ():
+            columns = self.hours.new_wind(market, np.asarray(new_turbines)[self.sites_in(market)])
+            for position, column in zip(self.new_wind_positions(market), columns, strict=True):
                 values[position] = shared_if_equal(column)
         self._refuse_crossing_bounds(values)
         return values
@@ -125,14 +154,29 @@ class CompiledHours:
                 )
 
     @property
-    def portfolio_market(self) -> str:
-        assert self.scenario.portfolio is not None
-        return self.scenario.portfolio.market
+    def portfolio_markets(self) -> list[str]:
+        return self.scenario.portfolio.markets if self.scenario.portfolio else []
 
-    def new_wind_positions(self) -> list[int]:
-        """Those of w′ and e′ in the portfolio's market."""
-        parameters = (self.game.new_wind_gw, self.game.new_wind_error_gw)
-        return [self.position(parameter[self.portfolio_market]) for parameter in parameters]
+    @property
+    def portfolio_market(self) -> str:
+        return self.portfolio_markets[0]
+
+    def sites_in(self, market: str) -> list[int]:
+        """The places of a market's clusters among the scenario's sites."""
+        return [place for place, site in enumerate(self.scenario.sites) if site.market == market]
+
+    def new_wind_positions(self, market: str) -> list[int]:
+        """Those of the new turbines' forecast w′ and error e′ in a market."""
+        return [
+            self.position(self.game.new_wind_gw[market]),
+            self.position(self.game.new_wind_error_gw[market]),
+        ]
+
+    def investor_figures(self, values: Values, names: Iterable[str]) -> dict[str, Array]:
+        """Declared figures for each hour, summed over the portfolio's markets."""
+        names = tuple(names)
+        tables = [self.figures(values, names, market) for market in self.portfolio_markets]
+        return {name: np.sum([table[name] for table in tables], axis=0) for name in names}
 
     def figures(self, values: Values, names: Iterable[str], market: str | None = None) -> dict[str, Array]:
         """Declared figures, each as (markets or links, hours), or as (hours) for one market."""
@@ -164,3 +208,28 @@ class CompiledHours:
             for condition in self.declared.conditions
             if id(condition.variable) not in reported
         }
+
+
+def _symbols_of(game: HourlyGame) -> list[Expr]:
+    """Its variables and mutable parameters."""
+    return [*game.component_data_objects(pyo.Var), *parameters_of(game)]
+
+
+def _form_of(game: HourlyGame) -> object:
+    """All of a game but its parameters' values and its starts, in a form that `==` can compare."""
+    declared = game.declaration
+    names = [symbol.name for symbol in _symbols_of(game)]
+    places = {id(symbol): place for place, symbol in enumerate(_symbols_of(game))}
+    graph = Graph(lambda symbol: places[id(symbol)])
+    groups = {name: list(entries) for name, entries in declared.figures.items()}
+    groups["conditions"] = [
+        part for c in declared.conditions for part in (c.variable, c.function, *c.bounds())
+    ]
+    groups["means"] = [declared.means.body(mean) for mean in game.mean.values()]
+    groups["hourly"] = list(filter(declared.means.is_hourly, _symbols_of(game)))
+    groups["given"] = list(filter(declared.is_given, game.component_data_objects(pyo.Expression)))
+    for player in declared.players:
+        slacks = (limit.slack for limit in player.limits)
+        groups[f"player {player.name}"] = [*player.variables, player.objective, *slacks, player.derived]
+    roots = {name: list(map(graph, expressions)) for name, expressions in groups.items()}
+    return names, list(game.links), roots, graph.nodes, declared.ignored_warnings, declared.notices

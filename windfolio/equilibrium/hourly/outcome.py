@@ -17,7 +17,8 @@ from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS
 
 _LIMITS = (DAY_AHEAD.least_flow, DAY_AHEAD.most_flow, REAL_TIME.least_flow, REAL_TIME.most_flow)
 _BY_LINK = (DAY_AHEAD.flow, REAL_TIME.flow, DAY_AHEAD.rent, REAL_TIME.rent)
-_NOT_BY_HOUR = ("reserve_gw", "investor_bill", DAY_AHEAD.rent, REAL_TIME.rent)
+_OF_NEW_TURBINES = ("investor_bill", "new_wind_output_gw", "new_wind_day_ahead_value")
+_NOT_BY_HOUR = ("reserve_gw", *_OF_NEW_TURBINES, DAY_AHEAD.rent, REAL_TIME.rent)
 
 
 def _mean(column: Array) -> float:

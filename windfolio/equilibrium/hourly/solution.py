@@ -30,6 +30,10 @@ class Solution:
         """Each as (markets or links, hours), or as (hours) for one market. `HourlyGame` has their names."""
         return self.compiled.figures(self.values, names, market)
 
+    def investor_figures(self, *names: str) -> dict[str, Array]:
+        """Each as (hours), summed over the portfolio's markets."""
+        return self.compiled.investor_figures(self.values, names)
+
     def sigma_gw(self, market: str) -> float:
         """The deviation of a market's error: over a history, or that of the Gaussian which was drawn from."""
         installed, spread = self.compiled.hours.markets[market], self.figures("error_gw", market=market)
@@ -71,7 +75,7 @@ class Solution:
         return self._shared_point.newton_step(self.tangent.jacobian)
 
     def turbine_slopes(self, names: Iterable[str]) -> dict[str, Array]:
-        """The derivatives of the portfolio market's figures in its new turbines, each as (clusters, hours).
+        """The derivatives of `investor_figures` in the new turbines, each as (sites, hours).
 
         Turbines act on an hour only through its w′ and e′ and through the shared variables, so the work does
         not grow with the number of clusters.
@@ -79,20 +83,21 @@ class Solution:
         compiled, problem, names = self.compiled, self.compiled.problem, tuple(names)
 
         def outputs(values: Values) -> Array:
-            figures = compiled.figures(values, names, compiled.portfolio_market).values()
+            figures = compiled.investor_figures(values, names).values()
             shared = problem.functions(values, problem.shared)
             return np.vstack([*figures, np.broadcast_to(shared, (len(shared), len(compiled.hours)))])
 
         here, count = outputs(self.values), len(names)
-        wind_slopes = self._wind_slopes()
-        slopes = np.zeros((count, *wind_slopes[0].shape))
-        pushes = np.zeros((len(problem.shared), len(wind_slopes[0])))
-        for position, by_cluster in zip(compiled.new_wind_positions(), wind_slopes, strict=True):
-            values = list(self.values)
-            values[position] = values[position] + _NUDGE_GW
-            response = (outputs(self.tangent.rows_nudged(problem, values)) - here) / _NUDGE_GW
-            slopes += response[:count, None] * by_cluster
-            pushes += response[count:] @ by_cluster.T / len(compiled.hours)
+        slopes = np.zeros((count, len(compiled.scenario.sites), len(compiled.hours)))
+        pushes = np.zeros((len(problem.shared), len(compiled.scenario.sites)))
+        for market in compiled.portfolio_markets:
+            sites, positions = compiled.sites_in(market), compiled.new_wind_positions(market)
+            for position, by_cluster in zip(positions, self._wind_slopes(market), strict=True):
+                values = list(self.values)
+                values[position] = values[position] + _NUDGE_GW
+                response = (outputs(self.tangent.rows_nudged(problem, values)) - here) / _NUDGE_GW
+                slopes[:, sites] += response[:count, None] * by_cluster
+                pushes[:, sites] += response[count:] @ by_cluster.T / len(compiled.hours)
         point = self._shared_point
         free = np.flatnonzero((point.lower < point.x) & (point.x < point.upper))
         moves = -np.linalg.pinv(self.tangent.jacobian[np.ix_(free, free)]) @ pushes[free]
@@ -102,14 +107,15 @@ class Solution:
             slopes += ((outputs(moved) - here)[:count] / size)[:, None] * move[:, None]
         return dict(zip(names, slopes, strict=True))
 
-    def _wind_slopes(self) -> tuple[Array, Array]:
+    def _wind_slopes(self, market: str) -> tuple[Array, Array]:
         """Those of w′ and e′, as (clusters, hours)."""
-        hours, market = self.compiled.hours, self.compiled.portfolio_market
+        hours, sites = self.compiled.hours, self.compiled.sites_in(market)
         if clusters := hours.markets[market].clusters.values():
             forecast = np.array([cluster.wind_forecast_gw for cluster in clusters])
             return forecast, np.array([cluster.wind_gw for cluster in clusters]) - forecast
-        count = len(self.compiled.scenario.markets[market].clusters or {})
-        turbines, step = np.zeros(count) if self.new_turbines is None else self.new_turbines, 1e-3
-        ahead = np.array([hours.new_wind(market, turbines + step * unit) for unit in np.eye(count)])
+        # Drawn errors are not linear in the turbines, so their slopes are differences.
+        turbines = np.zeros(len(sites)) if self.new_turbines is None else self.new_turbines[sites]
+        step = 1e-3
+        ahead = np.array([hours.new_wind(market, turbines + step * unit) for unit in np.eye(len(sites))])
         slopes = (ahead - np.array(hours.new_wind(market, turbines))) / step
         return slopes[:, 0], slopes[:, 1]
