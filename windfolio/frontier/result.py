@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from windfolio.equilibrium.result import Notice, Record, Result
+from windfolio.equilibrium.result import Record, Result
+from windfolio.notices import Notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
 
 class PointMarket(Record):
     reserve_gw: float
-    real_time_price: float
+    real_time_price: float | None
+    """None for a neighbour that does not trade in real time."""
     shortfall_probability: float
     expected_cost: float
     real_time_net_export_gw: float | None = None
@@ -36,8 +38,71 @@ class TurbineEffect(Record):
     risk: float
 
 
+class Returns(Record):
+    """What a portfolio's new turbines earn. Money is in k€, and all but `npv` is for a year of 8,760 hours.
+
+    Years are equal and in real terms, and there is no tax or debt. A future's income is the investor's bill
+    with nothing built, less its bill with these turbines.
+    """
+
+    capacity_mw: float
+    energy_gwh: float
+    """The expected actual output."""
+    capture_price: float | None
+    """The day-ahead price weighted by their output, with their own effect on it. None without output."""
+    yearly_income: float
+    yearly_cost: float
+    """The opex, and the capex as an annuity."""
+    lcoe: float | None
+    """The yearly cost over the energy, in €/MWh."""
+    npv: float
+    irr: float | None
+    """The discount rate at which the NPV is 0. None if there is none."""
+    p50_profit: float | None
+    p90_profit: float | None
+    """The highest profit that is reached with a probability of at least 0.9. None without futures."""
+    capex: float
+    """What is paid at the start."""
+    worst_profit: float | None = None
+    """That of the worst future."""
+    loss_probability: float | None = None
+    """That of the futures whose profit is below 0."""
+
+
+class Future(Record):
+    """What a year of operation may look like: one choice from each axis of the scenario's `futures`."""
+
+    choices: dict[str, str]
+    probability: float
+
+
+class Contract(Record):
+    """The `share` of the new turbines' output that is sold at a fixed `price`, in €/MWh."""
+
+    price: float
+    share: float
+
+
+class ClusterFigures(Record):
+    """One new turbine, at the prices that hold with nothing built. Figures are expected over the futures."""
+
+    market: str
+    turbine_mw: float | None
+    capacity_factor: float | None
+    """None without `turbine_mw`."""
+    capture_price: float | None
+    """The day-ahead price weighted by its output. This and the next two are in €/MWh of output."""
+    imbalance_cost: float | None
+    """What selling its forecast day ahead earns less than a perfect forecast would."""
+    lcoe: float | None
+    """What it costs. None if the cost is quadratic."""
+
+
 class FrontierPoint(Record):
-    """`expected_cost` is in k€ for all periods, with the investment. The equilibrium is one mean period's."""
+    """`expected_cost` is in k€ for all periods, with the investment. The equilibrium is one mean period's.
+
+    With futures, each figure of the equilibrium is its mean over them, weighted by their probabilities.
+    """
 
     turbines: dict[str, int]
     """New turbines."""
@@ -57,6 +122,14 @@ class FrontierPoint(Record):
     """Those that the model file adds."""
     one_more_turbine: dict[str, TurbineEffect] | None = None
     """By cluster. Only the picks have it."""
+    cost_by_future: list[float] | None = None
+    """With the investment, in the order of the frontier's `futures`."""
+    returns: Returns | None = None
+    """Only with `capex_per_kw`, and only if something is built."""
+    profit_swing_by_axis: dict[str, float] | None = None
+    """For each axis of the futures, the mean profit under its best choice less that under its worst, in k€
+    over the periods. The axis that moves the profit most comes first. None if nothing is built.
+    """
 
 
 class ConcentrationLevel(Record):
@@ -134,6 +207,9 @@ class Frontier(Result):
     solver: str
     engine: str
     market: str
+    """The investor's market, or the first of its `markets`."""
+    markets: list[str] = Field(default_factory=list)
+    """All the investor's markets. Empty in older results."""
     periods: int
     combinations: int
     """All portfolios that the levels allow. For an optimised frontier, the same as `portfolios`."""
@@ -143,6 +219,10 @@ class Frontier(Result):
     risk_unit: str
     tail_level: float | None = None
     """Of `tail_cost`, and None for the other measures."""
+    tail_cost_counts_investment: bool = False
+    """True for a design with hours, except in older results."""
+    risk_leaves_out: str | None = None
+    """One sentence on what a risk without futures does not measure."""
     estimator: str
     frontier: list[FrontierPoint]
     """By rising cost."""
@@ -153,9 +233,15 @@ class Frontier(Result):
     optimisation: Optimisation | None = None
     """None if the portfolios were enumerated."""
     hours: int | None = None
-    """The hours solved for each portfolio. This and the next two are None unless the design has hours."""
+    """The hours solved for each portfolio, or the fewest of any future. None unless the design has hours."""
     risk_hours: int | None = None
-    demand_share: float | None = None
+    """None with futures too, whose risk is taken on whole years."""
+    demand_share: float | dict[str, float] | None = None
+    contract: Contract | None = None
+    futures: list[Future] | None = None
+    """With the last axis changing fastest."""
+    clusters: dict[str, ClusterFigures] = Field(default_factory=dict)
+    """Every cluster that may be built in, for a design with hours."""
     concentration: dict[str, ConcentrationCurve]
     certificate: FrontierCertificate
     cross_check: CrossCheck | None
@@ -174,6 +260,7 @@ class Frontier(Result):
             {turbine_column(cluster): count for cluster, count in point.turbines.items()}
             | point.model_dump(include=figures)
             | {"reserve_gw": point.markets[self.market].reserve_gw, "pick": ", ".join(self.picks_at(point))}
+            | (point.returns.model_dump() if point.returns else {})
             for point in self.frontier
         )
 
