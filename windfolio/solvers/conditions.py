@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpression
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from pyomo.mpec import Complementarity, complements
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
@@ -28,6 +29,8 @@ class Condition:
     function: Expr
     lower: Expr | None
     upper: Expr | None
+    is_pulled: bool = False
+    """Whether the slope of F in its own variable is only that of a proximal term."""
 
     def bounds(self) -> tuple[Expr, Expr]:
         return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
@@ -45,7 +48,17 @@ class Condition:
 
 
 def on_own_bounds(variable: Expr, function: Expr) -> Condition:
-    return Condition(variable, function, variable.lower, variable.upper)
+    """Pair a variable, within its bounds and its domain, with a function."""
+    return Condition(variable, function, _compilable(variable.lower), _compilable(variable.upper))
+
+
+def _compilable(bound: Expr | None) -> Expr | None:
+    """Pyomo joins a bound and a domain, such as NonNegativeReals, by a max or min that nothing compiles."""
+    if not isinstance(bound, MaxExpression | MinExpression):
+        return bound
+    own, of_domain = bound.args
+    is_tighter = own >= of_domain if isinstance(bound, MaxExpression) else own <= of_domain
+    return pyo.Expr_if(is_tighter, own, of_domain)
 
 
 class ConditionList(Complementarity):

@@ -1,6 +1,6 @@
 """The Newton systems of a batch: (I − W + W·J/scale)·step = rhs, with W diagonal, for each row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,9 +20,9 @@ _REGULARISATION = 1e-12
 class JacobianPattern:
     """Where a sparse Jacobian has entries. Its values come as arrays (entries, rows)."""
 
-    def __init__(self, size: int, rows: Array, columns: Array) -> None:
+    def __init__(self, size: int, rows: Array, columns: Array, flat: Sequence[int] = ()) -> None:
         self.size, self.rows, self.columns = size, rows, columns
-        self._diagonal_entries = np.flatnonzero(rows == columns)
+        self._diagonal_entries = np.flatnonzero((rows == columns) & ~np.isin(rows, flat))
         self._diagonal_rows = rows[self._diagonal_entries]
         self._regularisation = np.full((size, 1), _REGULARISATION)
         self._regularisation[self._diagonal_rows] = 0.0

@@ -111,7 +111,9 @@ class Problem:
 
     def stage_of(self, own: list[int]) -> Stage:
         context = sorted(frozenset().union(*(self._used[position] for position in own)).difference(own))
-        return Stage([self.conditions[p] for p in own], own, context, self._graph, self.uses, self._known)
+        return Stage(
+            [self.conditions[p] for p in own], own, context, self.symbols, self._graph, self.uses, self._known
+        )
 
     def stages_for(self, positions: Iterable[int], among: Sequence[Stage] | None = None) -> list[Stage]:
         """The stages, of all or of those given in order, that decide some symbols, directly or not."""

@@ -11,7 +11,7 @@ import numpy as np
 from windfolio.arrays import Array
 from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal, take_rows
 from windfolio.expressions.derivative import Gradient, KnownDerivative, Partials
-from windfolio.expressions.fold import Uses
+from windfolio.expressions.fold import Expr, Uses
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.linear import JacobianPattern
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, scaled_error
@@ -24,6 +24,7 @@ class Stage:
     conditions: list[Condition]
     own: list[int]
     context: list[int]
+    symbols: list[Expr]
     graph: Graph
     uses: Uses
     known: KnownDerivative
@@ -37,7 +38,16 @@ class Stage:
     def pattern(self) -> JacobianPattern:
         rows = np.repeat(np.arange(len(self.own)), [len(row) for row in self.jacobian])
         columns = np.array([column for row in self.jacobian for column in row], dtype=int)
-        return JacobianPattern(len(self.own), rows, columns)
+        return JacobianPattern(len(self.own), rows, columns, self.flat)
+
+    @cached_property
+    def flat(self) -> list[int]:
+        """The places of the variables whose F does not move with them, as in a linear program."""
+        return [
+            place
+            for place, condition in enumerate(self.conditions)
+            if condition.is_pulled or place not in self.jacobian[place]
+        ]
 
     @cached_property
     def constant_jacobian(self) -> Array | None:

@@ -53,7 +53,7 @@ def confirmed_residual(solution: Solution, case: str | None = None) -> float:
         columns = parts(evaluate, declared)
         residual, count = float(natural_residual(*columns)[0]), len(declared)
         point = SharedPoint(values, *(column[:, 0] for column in columns))
-        if not point.error(solution.tangent.jacobian[:count, :count]) <= ACCEPTED_ERROR:
+        if not point.error(solution.tangent.slopes[:count]) <= ACCEPTED_ERROR:
             raise refuse(residual, "in the conditions on the means")
         largest = max(largest, residual)
     return largest

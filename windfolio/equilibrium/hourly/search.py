@@ -10,10 +10,38 @@ from windfolio.equilibrium.hourly.deviation import QUICK_POINTS, THOROUGH_POINTS
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.errors import InputError, SolveError
 from windfolio.expressions.compiled import Values
+from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.methods import make_method
-from windfolio.solvers.averaged.solve import UnsolvedError
 
 MOST_RESTARTS = 6
+_UNDEFINED = (
+    "A condition is not a finite number there, as after an overflow, a division by zero or the root of a "
+    "negative number. Bound the variables, or start them nearer the solution with Var(initialize=...)."
+)
+_JUMP = (
+    "A condition jumps past zero, as with a price in steps (Expr_if), so no value meets it. Make such a "
+    "price an hourly variable, and each step another that runs between 0 and its size, as in a merit order "
+    "of plants. Or round the steps."
+)
+_ADVICE_FOR_AN_HOUR = {
+    "undefined": _UNDEFINED,
+    "jump": _JUMP,
+    "stalled": "Check that the model can be met in that hour.",
+}
+_ADVICE_FOR_THE_MEANS = {
+    "undefined": _UNDEFINED,
+    "jump": _JUMP,
+    "runaway": "The condition keeps its sign however far the variable goes. Check that each cost has a "
+    "minimum, and that each constraint can be met. A reserve grows without limit if a surplus earns more "
+    "than the day-ahead price.",
+    "stalled": "The steps did not settle. Start those variables nearer the solution with "
+    "Var(initialize=...), widen any very sharp bend in a cost, or try another solver.",
+}
+_ADVICE_FOR_A_KINK = (
+    "A cost with a kink in each hour (shortfall, abs, Expr_if) is often least on one, where no condition "
+    "holds. Round it: (x + sqrt(x**2 + h**2))/2 nears max(x, 0) as h shrinks. Or let the player decide an "
+    "hourly variable z >= 0 in place of max(x, 0), subject to z >= x."
+)
 
 
 class HourlySearch:
@@ -81,24 +109,23 @@ class HourlySearch:
         except UnsolvedError as error:
             names = [self.compiled.variable_names()[position] for position in error.positions]
             which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
-            reason = f"{self.solver.name} could not meet the conditions of {which} {self._advice(error.row)}"
+            where = (
+                "on the means of the hours"
+                if error.row is None
+                else f"at {self.compiled.hours.label(error.row)}"
+            )
+            reason = (
+                f"{self.solver.name} could not meet the conditions of {which} {where}. {self._advice(error)}"
+            )
             said = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
             raise self._error(case, reason + said) from None
 
-    def _advice(self, hour: int | None) -> str:
-        if hour is not None:
-            return f"at {self.compiled.hours.label(hour)}. Check that the model can be met in that hour."
-        if any(player.has_kink() for player in self.players):
-            return (
-                "on the means of the hours. A cost with a kink in each hour (shortfall, abs, Expr_if) is "
-                "often least on one, where no condition holds. Round it: (x + sqrt(x**2 + h**2))/2 nears "
-                "max(x, 0) as h shrinks."
-            )
-        return (
-            "on the means of the hours. Check that each cost has a minimum. A reserve grows without limit if "
-            "a surplus earns more than the day-ahead price. Each hour also needs one solution only, so flows "
-            "around a loop need a cost above 0."
-        )
+    def _advice(self, error: UnsolvedError) -> str:
+        if error.row is not None:
+            return _ADVICE_FOR_AN_HOUR[error.code]
+        if error.code in ("jump", "stalled") and any(player.has_kink() for player in self.players):
+            return _ADVICE_FOR_A_KINK
+        return _ADVICE_FOR_THE_MEANS[error.code]
 
     def _error(self, case: str | None, reason: str) -> SolveError:
         return SolveError(f"No equilibrium found for {case or self.compiled.scenario.origin}: {reason}")

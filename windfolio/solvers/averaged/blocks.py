@@ -1,13 +1,12 @@
 """Solve a stage's rows with an NLP solver of CasADi, many rows to an NLP, as each call is slow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 
 import casadi as ca
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.expressions.fold import Expr
 from windfolio.interrupts import ctrl_c_deferred
 from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.casadi_graph import to_casadi
@@ -25,9 +24,9 @@ _MOST_FAILED_ROWS = 3
 class BlockNlpSolver:
     """The forms are those of `Reformulation`. A row that its block leaves unsolved is solved again alone."""
 
-    def __init__(self, one_row: Solver, backend: CasadiBackend, form: Form, symbols: Sequence[Expr]) -> None:
+    def __init__(self, one_row: Solver, backend: CasadiBackend, form: Form) -> None:
         self.name, self.rescued_rows, self.last_failure = one_row.name, 0, ""
-        self._one_row, self._backend, self._form, self._symbols = one_row, backend, form, symbols
+        self._one_row, self._backend, self._form = one_row, backend, form
         self._nlps: dict[tuple[Stage, Form, int], Callable[..., dict[str, ca.DM]]] = {}
 
     def engine(self, rescued_rows: int | None = None) -> str:
@@ -63,7 +62,7 @@ class BlockNlpSolver:
             size = len(stage.own)
             x, up, down, lower, upper, scale = (ca.SX.sym("part", size) for _ in range(6))
             context = ca.SX.sym("context", len(stage.context))
-            symbols = [self._symbols[position] for position in (*stage.own, *stage.context)]
+            symbols = [stage.symbols[position] for position in (*stage.own, *stage.context)]
             function = to_casadi([c.function for c in stage.conditions], symbols, ca.vertcat(x, context))
             products = ca.vertcat((x - lower) * up, (upper - x) * down)
             balance = function / scale - up + down

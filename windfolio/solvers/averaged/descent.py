@@ -10,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from windfolio.arrays import Array
+from windfolio.solvers.interior import solve_interior
 from windfolio.solvers.registry import NewtonSolver
 from windfolio.solvers.residual import ACCEPTED_ERROR, TARGET_ERROR, scaled_error
 from windfolio.solvers.stage import System, take_columns
 
 _MOST_EVALUATIONS, _MORE_FOR_EACH_VARIABLE = 80, 8
+_MOST_FULL_STEPS = 3
 _SHORTEST_STEP = 1e-14
 _STEEPEST_SLOPE = 10.0
 
@@ -22,13 +24,45 @@ _STEEPEST_SLOPE = 10.0
 class DescentSolver(NewtonSolver):
     def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            x, solved = _descend(system, start)
+            x, solved = (
+                _like_a_linear_program(system, start, local) if system.stage.flat else _descend(system, start)
+            )
         rest = np.flatnonzero(~solved)
         if len(rest):
             x[:, rest], solved[rest] = super().solve_stage(
                 system.take(rest), take_columns(start, rest), local
             )
         return x, solved
+
+
+def _like_a_linear_program(system: System, start: Array, local: bool) -> tuple[Array, Array]:
+    """Full Newton steps, which end at once from a good start, and the interior-point method for the rest."""
+    x, solved = _full_steps(system, start)
+    rest = np.flatnonzero(~solved)
+    if len(rest):
+        part = system.take(rest)
+        x[:, rest], solved[rest] = _full_steps(part, solve_interior(part, take_columns(start, rest)))
+    return x, solved
+
+
+def _full_steps(system: System, start: Array) -> tuple[Array, Array]:
+    x = np.broadcast_to(system.clip(start), (len(start), max(system.rows, start.shape[1]))).copy()
+    rows, solved = np.arange(x.shape[1]), np.zeros(x.shape[1], dtype=bool)
+    for steps in range(_MOST_FULL_STEPS + 1):
+        here = x[:, rows]
+        function, jacobian = system.evaluate(here)
+        slopes = system.stage.pattern.slopes(jacobian)
+        error = scaled_error(here, function, slopes, system.lower, system.upper, _STEEPEST_SLOPE)
+        solved[rows] = error <= (ACCEPTED_ERROR if steps == _MOST_FULL_STEPS else TARGET_ERROR)
+        going_on = np.flatnonzero(~solved[rows])
+        if steps == _MOST_FULL_STEPS or not len(going_on):
+            break
+        system, rows = system.take(going_on), rows[going_on]
+        here, function, jacobian, slopes = (
+            take_columns(t, going_on) for t in (here, function, jacobian, slopes)
+        )
+        x[:, rows] = system.clip(here + _newton_step(system, here, function, jacobian, slopes))
+    return x, solved
 
 
 @dataclass

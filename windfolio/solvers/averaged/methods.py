@@ -7,8 +7,9 @@ from windfolio.expressions.compiled import Values
 from windfolio.solvers.averaged.blocks import BlockNlpSolver
 from windfolio.solvers.averaged.descent import DescentSolver
 from windfolio.solvers.averaged.expanded import collect, expand
+from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.problem import AveragedProblem
-from windfolio.solvers.averaged.solve import UnsolvedError, solve_averaged
+from windfolio.solvers.averaged.solve import solve_averaged
 from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.driver import solve_stages
 from windfolio.solvers.problem import Problem
@@ -68,7 +69,6 @@ def make_method(name: str, problem: AveragedProblem, rows: int) -> Method:
             solver,
             CasadiBackend(program),
             "product" if form == "product" else "penalty",
-            problem.rows.symbols,
         )
         return Method(problem, blocks)
     if (size := problem.shared.start * rows + len(problem.shared)) > MAX_EXPANDED_VARIABLES:

@@ -1,7 +1,11 @@
 """One row's conditions and the shared ones, compiled once for any number of rows."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
+import pyomo.core as pyo
 
 from windfolio.arrays import Array
 from windfolio.expressions.compiled import Kernel, Values
@@ -9,6 +13,10 @@ from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.fold import Expr
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.problem import Problem
+
+_ROUNDING = 1e-14
+# A variable that is no larger in any row says nothing of its scale.
+_NOTHING = 1e-8
 
 
 class AveragedProblem:
@@ -42,8 +50,10 @@ class AveragedProblem:
         return both[0::2], both[1::2]
 
     def means(self, values: Values) -> Array:
-        """F of the shared conditions."""
-        return self.functions(values, self.shared).mean(axis=1)
+        """F of the shared conditions. It is zero where the rows cancel each other but for rounding."""
+        functions = self.functions(values, self.shared)
+        means = functions.mean(axis=1)
+        return np.where(np.abs(means) < _ROUNDING * np.abs(functions).mean(axis=1), 0.0, means)
 
     @cached_property
     def derivatives(self) -> tuple[Kernel, list[dict[int, int]]]:
@@ -55,3 +65,40 @@ class AveragedProblem:
             places.append({position: len(outputs) + offset for offset, position in enumerate(partials)})
             outputs += partials.values()
         return self.rows.compile(outputs), places
+
+    @cached_property
+    def flat_variables(self) -> list[int]:
+        """The rows' variables whose F does not move with them, as in a linear program."""
+        places = self.derivatives[1]
+        return [position for position in range(self.shared.start) if position not in places[position]]
+
+    @cached_property
+    def pulled(self) -> "AveragedProblem":
+        """This problem with weight·(x − centre) added to the F of each flat variable."""
+        self._pull = pull = pyo.ConcreteModel()
+        pull.weight = pyo.Param(self.flat_variables, mutable=True, initialize=0.0)
+        pull.centre = pyo.Param(self.flat_variables, mutable=True, initialize=0.0)
+        by_row = self.conditions[: self.shared.start]
+        for position in self.flat_variables:
+            condition = by_row[position]
+            term = pull.weight[position] * (condition.variable - pull.centre[position])
+            by_row[position] = replace(condition, function=condition.function + term, is_pulled=True)
+        parameters = [*self.rows.symbols[self.shared.stop :], *pull.weight.values(), *pull.centre.values()]
+        return AveragedProblem(by_row, self.conditions[self.shared.start :], parameters)
+
+    def pulled_values(self, values: Values, pull: float) -> Values:
+        """Values for `pulled`, centred on these.
+
+        A variable that moves by its own size changes its F by the share `pull` of the size of that F's terms.
+        """
+        kernel, places = self.derivatives
+        magnitudes = np.nan_to_num(np.abs(kernel(values)), posinf=0.0).mean(axis=1)
+        sizes = [
+            np.abs(column).max() if np.abs(column).max() > _NOTHING else 1.0
+            for column in values[: self.shared.stop]
+        ]
+        weights = []
+        for position in self.flat_variables:
+            terms = sum(magnitudes[output] * sizes[other] for other, output in places[position].items())
+            weights.append(np.array([pull * (terms or magnitudes[position] or 1.0) / sizes[position]]))
+        return [*values, *weights, *(values[position] for position in self.flat_variables)]

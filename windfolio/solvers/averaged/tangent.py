@@ -31,6 +31,7 @@ class Tangent:
         self._at_lower, self._at_upper = np.zeros((2, size, self._rows), dtype=bool)
         self._inverses = [np.empty((len(s.own), len(s.own), self._rows)) for s in problem.rows.stages]
         self._functions = np.empty((size, self._rows))
+        self._term_sizes = np.zeros(shared)
         kernel, places = problem.derivatives
         stride = max(256, _DERIVATIVES_AT_ONCE // max(1, sum(map(len, places))))
         with np.errstate(all="ignore"):
@@ -40,6 +41,15 @@ class Tangent:
                 outputs = kernel(some)
                 self._add_block(block, some, np.broadcast_to(outputs, (len(outputs), block.stop - start)))
         self.jacobian /= self._rows
+
+    @property
+    def slopes(self) -> Array:
+        """What each shared F is judged against: its slope in its own variable, or else in the others.
+
+        Where it has none, as between two kinks, the size of the terms of its mean serves.
+        """
+        own, any_other = np.abs(np.diag(self.jacobian)), np.abs(self.jacobian).max(axis=1, initial=0.0)
+        return np.select([own > 0, any_other > 0], [own, any_other], self._term_sizes / self._rows)
 
     def _add_block(self, block: slice, values: Values, outputs: Array) -> None:
         problem, places, rows = self.problem, self.problem.derivatives[1], outputs.shape[1]
@@ -67,6 +77,7 @@ class Tangent:
             np.copyto(push, 0.0, where=held[:, None])
             inverse[:, :, block] = _inverses(matrix)
             sensitivity[stage.own] = _products(inverse[:, :, block], push)
+        self._term_sizes += np.abs(outputs[problem.shared]).sum(axis=1)
         for place, position in enumerate(problem.shared):
             for other, output in places[position].items():
                 if other >= first_shared:
