@@ -4,18 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from windfolio.arrays import Array
+from windfolio.arrays import spread
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.scenario import Scenario
 
 MOST_REBUILDS = 50
-
-
-def spread(count: int, most: int) -> Array:
-    """Up to `most` evenly spaced places, with both ends."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
 def refuse_if_rebuilt_differs(
