@@ -28,7 +28,7 @@ def number(value: float | None, decimals: int | None = None, digits: int = 6) ->
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def shortened(name: str, most: int = 40) -> str:

@@ -9,7 +9,7 @@ import pytest
 
 import windfolio
 from windfolio.cli.main import main
-from windfolio.report.hours import MOST_VALUES, hours_data
+from windfolio.report.chart_data import MOST_VALUES, hours_data
 
 PHONE = 390
 

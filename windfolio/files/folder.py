@@ -26,8 +26,9 @@ _WORK = ".windfolio-work"
 _NEW, _OLD, _JOURNAL = f"{_WORK}/new", f"{_WORK}/old", f"{_WORK}/journal.json"
 
 
-def _cure() -> str:
-    return f"Move or rename it, or choose another folder with {argument('folder', '--out')}."
+def _in_the_way(path: Path, cause: str) -> InputError:
+    cure = f"Move or rename it, or choose another folder with {argument('folder', '--out')}."
+    return InputError(cause, cure, file=str(path))
 
 
 @contextmanager
@@ -58,16 +59,18 @@ def verify_folder(target: Path) -> list[str]:
             with _claimed(target):
                 pass
         if not target.is_dir():
-            raise InputError(f"{target}: no such folder. Name a folder of saved results.")
+            raise InputError("no such folder.", "Name a folder of saved results.", file=str(target))
         if not (target / MANIFEST_NAME).is_file():
-            raise InputError(f"{target}: holds no complete results ({MANIFEST_NAME} is missing). {cure}")
+            raise InputError(
+                f"holds no complete results ({MANIFEST_NAME} is missing).", cure, file=str(target)
+            )
         hashes = read_manifest(target / MANIFEST_NAME)
         for name, expected in hashes.items():
             if not is_unchanged(target / name, expected):
                 fault = "has changed since it was written" if (target / name).exists() else "is missing"
-                raise InputError(f"{target / name}: {fault}. {cure}")
+                raise InputError(f"{fault}.", cure, file=str(target / name))
     except OSError as error:
-        raise InputError(f"{target}: cannot be read ({error}). Check its permissions.") from error
+        raise InputError(f"cannot be read ({error}).", "Check its permissions.", file=str(target)) from error
     return list(hashes)
 
 
@@ -99,7 +102,7 @@ def read_manifest(path: Path) -> dict[str, str]:
         hashes = None
     if not isinstance(hashes, dict) or not all(map(_stays_inside, hashes)):
         cure = f"Move the folder's results away, or choose another {argument('folder', '--out')}."
-        raise InputError(f"{path}: is damaged. {cure}")
+        raise InputError("is damaged.", cure, file=str(path))
     return hashes
 
 
@@ -114,7 +117,7 @@ def _locked(folder: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         cure = f"Wait for it, or choose another {argument('folder', '--out')}."
-        raise InputError(f"{folder}: another run is writing here. {cure}") from None
+        raise InputError("another run is writing here.", cure, file=str(folder)) from None
     except OSError as error:
         # Some cluster file systems have no locks; writing without one beats never writing.
         if error.errno not in _NO_LOCKS_HERE:
@@ -133,7 +136,7 @@ def _claimed(target: Path) -> Iterator[None]:
     """Hold the folder, with any unfinished run undone both before and after."""
     with writing_to(target):
         if target.exists() and not target.is_dir():
-            raise InputError(f"{target}: is a file, not a folder. {_cure()}")
+            raise _in_the_way(target, "is a file, not a folder.")
         made = [folder for folder in (target, *target.parents) if not folder.exists()]
         try:
             with _locked(target):
@@ -151,16 +154,16 @@ def _refuse_clashes(target: Path, names: Iterable[str]) -> None:
     ours = read_manifest(target / MANIFEST_NAME)
     for name, expected in ours.items():
         if os.path.lexists(target / name) and not is_unchanged(target / name, expected):
-            raise InputError(f"{target / name}: was edited after an earlier run wrote it. {_cure()}")
+            raise _in_the_way(target / name, "was edited after an earlier run wrote it.")
     # Where file names ignore case, Plot.png is the earlier run's plot.png.
     our_files = [(target / name).lstat() for name in ours if (target / name).exists()]
     for name in (*ours, *names):
         path = target / name
         for parent in (target / part for part in Path(name).parents[:-1]):
             if parent.is_symlink() or parent.is_file():
-                raise InputError(f"{parent}: is a file or link where the results need a folder. {_cure()}")
+                raise _in_the_way(parent, "is a file or link where the results need a folder.")
         if os.path.lexists(path) and not any(os.path.samestat(path.lstat(), file) for file in our_files):
-            raise InputError(f"{path}: would be overwritten, and Windfolio did not write it. {_cure()}")
+            raise _in_the_way(path, "would be overwritten, and Windfolio did not write it.")
 
 
 def _publish(target: Path) -> None:
@@ -186,7 +189,7 @@ def _publish(target: Path) -> None:
 def _undo_unfinished(target: Path) -> None:
     """Put the earlier run back if publishing stopped midway. It can itself be stopped and repeated."""
     if (target / _WORK).is_symlink():
-        raise InputError(f"{target / _WORK}: is a link where the results need a folder. {_cure()}")
+        raise _in_the_way(target / _WORK, "is a link where the results need a folder.")
     if (target / _JOURNAL).exists():
         hashes = read_manifest(target / _JOURNAL)
         for name, expected in hashes.items():

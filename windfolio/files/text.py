@@ -49,11 +49,13 @@ def decode_text(data: bytes, label: str) -> str:
         text = data.decode(encoding) if encoding else _decode_unmarked(data)
     except UnicodeDecodeError as error:
         message = f"starts as {str(encoding).upper()}, but is damaged at byte {error.start}"
-        raise InputError(f"{label}: {message}. Save it again as UTF-8.") from None
+        raise InputError(f"{message}.", "Save it again as UTF-8.", file=label) from None
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
     if found := [text.index(control) for control in _CONTROLS if control in text]:
         line = text.count("\n", 0, min(found)) + 1
-        raise InputError(f"{label}: is not a text file (binary data on line {line}). Save it as UTF-8 text.")
+        raise InputError(
+            f"is not a text file (binary data on line {line}).", "Save it as UTF-8 text.", file=label
+        )
     return text
 
 
@@ -62,14 +64,18 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     path = Path(path)
     try:
         if path.is_dir():
-            raise InputError(f"{path}: is a folder. Name a file in it.")
+            raise InputError("is a folder.", "Name a file in it.", file=str(path))
         with path.open("rb") as stream:
             data = stream.read(max_bytes + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the spelling and the folder.") from None
+        raise InputError("no such file.", "Check the spelling and the folder.", file=str(path)) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot be read ({reason}). Check the path and its permissions.") from None
+        raise InputError(
+            f"cannot be read ({reason}).", "Check the path and its permissions.", file=str(path)
+        ) from None
     if len(data) > max_bytes:
-        raise InputError(f"{path}: is larger than the limit of {max_bytes:,} bytes. Give a smaller file.")
+        raise InputError(
+            f"is larger than the limit of {max_bytes:,} bytes.", "Give a smaller file.", file=str(path)
+        )
     return decode_text(data, str(path))

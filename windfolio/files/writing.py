@@ -31,7 +31,7 @@ def writing_to(path: Path) -> Iterator[None]:
     except OSError as error:
         detail = f"{error.strerror}: {error.filename}" if error.filename else error.strerror or error
         cure = "Check permissions and free space, close programs that hold the file, or write elsewhere."
-        raise InputError(f"{path}: cannot be written ({detail}). {cure}") from error
+        raise InputError(f"cannot be written ({detail}).", cure, file=str(path)) from error
 
 
 def write_file_whole(path: str | os.PathLike[str], content: str | bytes) -> None:

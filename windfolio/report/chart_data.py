@@ -1,17 +1,35 @@
 """What the report's scripts draw. Names are values here, never keys, which JavaScript would reorder."""
 
+import base64
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from windfolio.equilibrium.result import Equilibrium, PeriodSeries
+import numpy as np
+from numpy.typing import NDArray
+
+from windfolio.equilibrium.result import Equilibrium, PeriodSeries, Trade
+from windfolio.equilibrium.reuse import spread
 from windfolio.frontier.result import FrontierPoint, turbine_column
-from windfolio.report.hours import hours_data
 from windfolio.report.investor import InvestorTerms
 from windfolio.report.text_table import MARKET_QUANTITIES, columns_of, figures_across
 from windfolio.scenario import Scenario
 from windfolio.wording import risk_change_k_eur
 
 _LEAST_DRAWN_GW = 1e-8
+STAGES = {
+    "Day ahead": ("day_ahead_price", "day_ahead_flow_gw"),
+    "Real time": ("real_time_price", "total_flow_gw"),
+}
+"""The price and the flow of each stage."""
+MOST_VALUES = 1_200_000
+MOST_LINKS = 30
+_WEEK_HOURS = 168
+_DRAWN_HOURS_SHOWN = 400
+_CURVE_POINTS = 401
+_A_MONDAY = np.datetime64("1970-01-05T00", "h")
+_GAP = 65_535
+"""The largest number in two bytes, which stands for a missing hour."""
+_SLACK_GW = 1e-6
 
 
 def chart_data(
@@ -38,10 +56,8 @@ def _network(markets: Sequence[str], outcome: Equilibrium | FrontierPoint) -> di
     stage = "day_ahead" if isinstance(outcome, Equilibrium) and "time" in outcome.by_hour else "real_time"
     trades = []
     for trade in outcome.trades:
-        ends, flow_gw = (
-            [markets.index(trade.from_market), markets.index(trade.to_market)],
-            getattr(trade, f"{stage}_gw"),
-        )
+        ends = [markets.index(trade.from_market), markets.index(trade.to_market)]
+        flow_gw = getattr(trade, f"{stage}_gw")
         if abs(flow_gw) > _LEAST_DRAWN_GW:
             trades.append([*(ends if flow_gw > 0 else ends[::-1]), abs(flow_gw)])
     prices = [getattr(outcome.markets[name], f"{stage}_price") for name in markets]
@@ -97,3 +113,85 @@ def _markets(point: FrontierPoint) -> dict[str, Any]:
     columns = columns_of(list(point.markets.values()), MARKET_QUANTITIES)
     table = figures_across("", ["Market"], [[name] for name in point.markets], columns)
     return {"header": table.header, "rows": table.rows}
+
+
+def duration_curves(result: Equilibrium, figure: str) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
+    """Shares of the hours in percent and, by market, the price that is exceeded in each."""
+    percents = np.linspace(0, 100, _CURVE_POINTS)
+    curves = {m: np.percentile(result.by_hour[f"{figure}[{m}]"], 100 - percents) for m in result.markets}
+    return percents, curves
+
+
+def _flow_gw(result: Equilibrium, figure: str, link: Trade) -> NDArray[Any]:
+    return np.asarray(result.by_hour[f"{figure}[{link.from_market},{link.to_market}]"])
+
+
+def _packed(values: NDArray[Any]) -> dict[str, Any]:
+    """Two bytes for each value, which is finer than any chart. hours.js unpacks them."""
+    least, step = np.nanmin(values), (np.nanmax(values) - np.nanmin(values)) / (_GAP - 1) or 1.0
+    codes = np.nan_to_num(np.round((values - least) / step), nan=_GAP).astype("<u2")
+    return {"least": float(least), "step": float(step), "codes": base64.b64encode(codes.tobytes()).decode()}
+
+
+class _Weeks:
+    """The calendar weeks that hold any hour. If there are too many, an even spread of them is shown."""
+
+    def __init__(self, times: NDArray[Any], series_count: int) -> None:
+        weeks, self._hour = np.divmod((times.astype("datetime64[h]") - _A_MONDAY).astype(int), _WEEK_HOURS)
+        numbers, self._week = np.unique(weeks, return_inverse=True)
+        self.mondays = np.datetime_as_string(_A_MONDAY + _WEEK_HOURS * numbers, "D").tolist()
+        self.hour_counts = np.bincount(self._week)
+        self.shown = spread(len(numbers), max(2, MOST_VALUES // (_WEEK_HOURS * series_count)))
+
+    def laid_out(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Every hour of the weeks shown, with NaN for those that the history lacks."""
+        grid = np.full((len(self.mondays), _WEEK_HOURS), np.nan)
+        grid[self._week, self._hour] = values
+        return grid[self.shown].ravel()
+
+    def percents(self, holds: NDArray[Any]) -> list[int]:
+        shares = np.bincount(self._week, holds) / self.hour_counts
+        return list(map(round, (100 * shares).tolist()))
+
+
+def hours_data(result: Equilibrium) -> dict[str, Any]:
+    """What hours.js draws. Its size has a bound, however many hours and markets there are."""
+    markets = list(result.markets)
+    usable = [link for link in result.trades if link.capacity_gw > 0]
+    links = sorted(usable, key=lambda link: -(link.real_time_congested_share or 0))[:MOST_LINKS]
+    data: dict[str, Any] = {"all_links": len(usable), "stages": []}
+    data["links"] = [
+        {"ends": [markets.index(x.from_market), markets.index(x.to_market)], "capacity": x.capacity_gw}
+        for x in links
+    ]
+    weeks = None
+    if "time" in result.by_hour:
+        weeks = _Weeks(np.asarray(result.by_hour["time"]), len(STAGES) * (len(markets) + len(links)))
+        data |= {"mondays": weeks.mondays, "shown_weeks": weeks.shown.tolist()}
+        data["first_full_week"] = int(weeks.hour_counts[weeks.shown].argmax())
+    else:
+        # Drawn hours have no order of their own, so they are lined up by what sets them apart.
+        error_gw = np.sum([result.by_hour[f"error_gw[{market}]"] for market in markets], axis=0)
+        drawn = np.argsort(error_gw)[spread(len(error_gw), _DRAWN_HOURS_SHOWN)]
+        data["error_gw"] = _packed(error_gw[drawn])
+
+    def shown(values: NDArray[Any]) -> dict[str, Any]:
+        return _packed(weeks.laid_out(values) if weeks else values[drawn])
+
+    for name, (price, flow) in STAGES.items():
+        flows = [_flow_gw(result, flow, link) for link in links]
+        full = [np.abs(gw) >= link.capacity_gw - _SLACK_GW for gw, link in zip(flows, links, strict=True)]
+        data["stages"].append(
+            {
+                "name": name,
+                "curves": [_packed(curve) for curve in duration_curves(result, price)[1].values()],
+                "prices": [shown(result.by_hour[f"{price}[{market}]"]) for market in markets],
+                "flows": [shown(gw) for gw in flows],
+                "full_percent": [
+                    [100 * float(np.mean(binds & (sign * gw > 0))) for sign in (1, -1)]
+                    for gw, binds in zip(flows, full, strict=True)
+                ],
+                "full_percent_by_week": weeks and [weeks.percents(binds) for binds in full],
+            }
+        )
+    return data

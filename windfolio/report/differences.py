@@ -12,12 +12,15 @@ from windfolio.equilibrium.result import Equilibrium, Record
 from windfolio.fitting.result import Backtest
 from windfolio.frontier.result import Frontier, turbine_column
 from windfolio.report.saved import KINDS, SavedResults
-from windfolio.report.text_table import CONGESTION_QUANTITIES
+from windfolio.report.text_table import CONGESTION_QUANTITIES, Summary, TextTable
 from windfolio.scenario.portable import contents
 
 TOLERANCE = 1e-9
 """Computed figures within this of each other, relatively or absolutely, count as the same."""
 _LONGEST_LIST_SHOWN = 12
+_MOST_ROWS = 20
+_MOST_DIFF_LINES = 60
+_MOST_PORTFOLIOS = 5
 _ALL_KINDS = (*KINDS, "figures")
 _Figures = dict[str, Any]
 _UNKNOWN = object()
@@ -134,12 +137,8 @@ def _change(name: str, first: Any, second: Any, tolerance: float) -> Change | No
         if not places:
             return None
         worst = max(places, key=lambda p: abs(second[p] - first[p]))
-        label = (
-            f"{name}.{worst} (the largest of {len(places):,} that differ)"
-            if places[1:]
-            else f"{name}.{worst}"
-        )
-        return _change(label, first[worst], second[worst], tolerance)
+        among = f" (the largest of {len(places):,} that differ)" if len(places) > 1 else ""
+        return _change(f"{name}.{worst}{among}", first[worst], second[worst], tolerance)
     return Change(name=name, first=_brief(first), second=_brief(second))
 
 
@@ -244,7 +243,7 @@ def _portfolios(frontier: Frontier, figures: list[str]) -> dict[tuple[tuple[str,
 
 def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:
     # Two risk measures have different meanings, and perhaps units, so their values are not subtracted.
-    compared = ["expected_cost", *["risk"] * (first.risk_measure == second.risk_measure)]
+    compared = ["expected_cost", "risk"] if first.risk_measure == second.risk_measure else ["expected_cost"]
     summaries = [
         one.model_dump(include={"market", "portfolios", "risk_measure"})
         | {"efficient": len(one.frontier)}
@@ -258,7 +257,7 @@ def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:
     for place, figure in enumerate(figures):
         if shared:
             _, key = max((abs(one[key][place] - other[key][place]), key) for key in shared)
-            name = f"{figure} at " + ", ".join(f"{cluster}={count}" for cluster, count in key)
+            name = f"{figure} at {_named(key)}"
             largest.append(_change(name, one[key][place], other[key][place], TOLERANCE))
     in_first, in_second = ({_key(point.turbines) for point in one.frontier} for one in (first, second))
     return FrontierChanges(
@@ -298,3 +297,64 @@ def differences(first: SavedResults, second: SavedResults) -> Differences:
         warnings=_changes(_warning_codes(first, shared), _warning_codes(second, shared)),
         **changes,
     )
+
+
+def differences_summary(found: Differences) -> Summary:
+    verdict = {
+        True: f"The results that both hold agree to {TOLERANCE:g}.",
+        False: "The results differ.",
+        None: "They hold no result of the same kind.",
+    }[found.same_results]
+    lines = [f"The inputs {'are the same' if found.same_inputs else 'differ'}. {verdict}"]
+    for which, kinds in (("first", found.only_in_first), ("second", found.only_in_second)):
+        if kinds:
+            lines.append(f"Only the {which} holds: {', '.join(kinds)}.")
+    summary: Summary = ["\n".join(lines), *_table("Scenario", found.inputs)]
+    if found.model_diff:
+        summary.append(_listing("Model file", found.model_diff, _MOST_DIFF_LINES).expandtabs(4))
+    summary += _table("Software", found.software)
+    for kind in _ALL_KINDS:
+        changes = getattr(found, kind)
+        if isinstance(changes, FrontierChanges):
+            summary += _frontier_summary(changes)
+        else:
+            summary += _table(f"{kind.capitalize()}, by largest relative difference", changes or [])
+    return summary + _table("Warnings", found.warnings)
+
+
+def _frontier_summary(changes: FrontierChanges) -> Summary:
+    summary = _table("Frontier and its picks", changes.figures)
+    summary += _table(
+        f"Largest differences over {changes.shared_portfolios:,} shared portfolios", changes.largest
+    )
+    summary.append(f"Efficient in both: {changes.efficient_in_both:,}")
+    for which in ("first", "second"):
+        lines = [f"  {_named(one.items())}" for one in getattr(changes, f"efficient_only_in_{which}")]
+        if lines:
+            summary.append(_listing(f"Efficient only in the {which}", lines, _MOST_PORTFOLIOS))
+    return summary
+
+
+def _named(turbines: Iterable[tuple[str, int]]) -> str:
+    return ", ".join(f"{cluster}={count}" for cluster, count in turbines)
+
+
+def _cut(most: int, total: int) -> str:
+    return f" ({most} of {total:,}; --json gives all)" if total > most else ""
+
+
+def _listing(title: str, lines: list[str], most: int) -> str:
+    return "\n".join([f"{title}{_cut(most, len(lines))}:", *lines[:most]])
+
+
+def _cell(value: Any, style: str = "z.10g") -> str:
+    return "-" if value in (None, "") else format(value, style) if isinstance(value, float) else str(value)
+
+
+def _table(title: str, changes: list[Change]) -> Summary:
+    """The table of these changes, or nothing if there are none."""
+    rows = [
+        [x.name, _cell(x.first), _cell(x.second), _cell(x.difference, "+.4g")] for x in changes[:_MOST_ROWS]
+    ]
+    title += _cut(_MOST_ROWS, len(changes))
+    return [TextTable(title, ["", "First", "Second", "Difference"], rows)] if rows else []

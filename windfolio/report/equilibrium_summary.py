@@ -45,18 +45,12 @@ def equilibrium_summary(result: Equilibrium) -> Summary:
         some = names[start : start + _MOST_MARKET_COLUMNS]
         columns = columns_of([result.markets[name] for name in some], MARKET_QUANTITIES)
         summary.append(figures_down("Markets, continued" if start else "Markets", some, columns))
-    tables = [
-        trades_table(result),
-        congestion_table(result),
-        wind_value_table(result),
-        variables_table(result),
-    ]
+    tables = (make(result) for make in (trades_table, congestion_table, wind_value_table, variables_table))
     summary += [table.cut() for table in tables if table]
-    certificate = findings_text("Certificate", equilibrium_certificate(result))
-    summary.append(
-        "\n  ".join([certificate, *(f"Not proved: {claim}" for claim in result.certificate.not_proved)])
-    )
-    return summary + ([starts] if (starts := starts_table(result)) else [])
+    unproved = "".join(f"\n  Not proved: {claim}" for claim in result.certificate.not_proved)
+    summary.append(findings_text("Certificate", equilibrium_certificate(result)) + unproved)
+    starts = starts_table(result)
+    return [*summary, starts] if starts else summary
 
 
 def has_zonal_prices(result: Equilibrium) -> bool:
@@ -64,7 +58,7 @@ def has_zonal_prices(result: Equilibrium) -> bool:
 
 
 def price_sentence(result: Equilibrium) -> str:
-    weighted = ", weighted by demand" * has_zonal_prices(result)
+    weighted = ", weighted by demand" if has_zonal_prices(result) else ""
     price = f"Day-ahead price: {result.day_ahead_price:,.2f} €/MWh{weighted}."
     if result.hours:
         return f"{price} Figures are means over {span(result.hours)}."
@@ -100,7 +94,7 @@ def trades_table(result: Equilibrium) -> TextTable | None:
 
 def congestion_table(result: Equilibrium) -> TextTable | None:
     ends = [[trade.from_market, trade.to_market] for trade in result.trades]
-    note = "A link is full in these shares of the hours. " * bool(result.hours)
+    note = "A link is full in these shares of the hours. " if result.hours else ""
     note += "A rent is the stage's flow times the gap in price."
     columns = columns_of(result.trades, CONGESTION_QUANTITIES)
     return figures_across("Congestion", ["From", "To"], ends, columns, note) if ends else None
@@ -156,10 +150,12 @@ def equilibrium_certificate(result: Equilibrium) -> dict[str, str]:
             more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
             findings[label] = ", ".join(names[:_MOST_NAMES]) + more
     if (gain := certificate.largest_gain_with_reaction) is not None:
-        player = certificate.player_gaining_with_reaction
-        findings["Largest gain once those react"] = f"{money(gain)} an hour" + (
-            f", for {player}" if player else ""
+        whose = (
+            f", for {certificate.player_gaining_with_reaction}"
+            if certificate.player_gaining_with_reaction
+            else ""
         )
+        findings["Largest gain once those react"] = f"{money(gain)} an hour{whose}"
     if result.regime_probability is not None:
         findings["Probability of the anticipated trade regime"] = f"{result.regime_probability:.2f}"
     return {label: _FINDINGS.get(text, text) for label, text in findings.items()}
@@ -168,7 +164,7 @@ def equilibrium_certificate(result: Equilibrium) -> dict[str, str]:
 def _side_by_side(title: str, equilibria: dict[str, Equilibrium]) -> TextTable:
     found = list(equilibria.values())
     columns = [Column(DAY_AHEAD_PRICE, [one.day_ahead_price for one in found])]
-    for field in (*["day_ahead_price"] * any(map(has_zonal_prices, found)), *_SIDE_BY_SIDE):
+    for field in ("day_ahead_price", *_SIDE_BY_SIDE) if any(map(has_zonal_prices, found)) else _SIDE_BY_SIDE:
         label, unit, decimals = MARKET_QUANTITIES[field]
         for name in found[0].markets:
             quantity = Quantity(f"{label}, {name}", unit, decimals)
@@ -193,7 +189,7 @@ def comparison_summary(comparison: Comparison) -> Summary:
             one.equilibrium.engine if one.equilibrium else "-",
             _short(one.residual, ".1e"),
             _short(one.seconds, ".2f"),
-            *[_short(one.largest_difference_gw, ".1e")] * of_solvers,
+            _short(one.largest_difference_gw, ".1e"),
         ]
         for one in comparison.attempts
     ]
@@ -211,7 +207,7 @@ def comparison_summary(comparison: Comparison) -> Summary:
         codes = {name: ", ".join(w.code for w in one.warnings) or "none" for name, one in solved.items()}
         summary = [
             _side_by_side(f"Market designs on {comparison.scenario}", solved),
-            TextTable("What ran", header, rows, 3),
+            TextTable("What ran", header, [row[: len(header)] for row in rows], 3),
             "\n".join(f"{name}: warnings: {listed}" for name, listed in codes.items()),
         ]
     return summary + (["\n".join(failures)] if failures else [])

@@ -86,8 +86,9 @@ def concentration_table(frontier: Frontier, only_applied: bool = False) -> TextT
     for name, curve in frontier.concentration.items():
         if curve.applied or not only_applied:
             levels = [level for level in curve.levels if level.concentration is not None]
-            used = [f"{x.turbines}: {x.concentration:.3g}" + " (clipped)" * bool(x.clipped) for x in levels]
-            used[_MOST_LEVELS:] = ["..."] if used[_MOST_LEVELS:] else []
+            used = [f"{x.turbines}: {x.concentration:.3g}{' (clipped)' if x.clipped else ''}" for x in levels]
+            if len(used) > _MOST_LEVELS:
+                used = [*used[:_MOST_LEVELS], "..."]
             reach = f"{curve.fewest_turbines:,.0f} to {curve.most_turbines:,.0f}" if curve.curve else "none"
             rows.append([name, "optimal" if curve.applied else "fixed", reach, ", ".join(used)])
     header = ["Cluster", "θ is", "Turbines for an unclipped θ", "Turbines: θ used"]

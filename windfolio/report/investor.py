@@ -44,8 +44,7 @@ class InvestorTerms:
         self.compared = self.picks | ({BASELINE: self.baseline} if self.baseline else {})
         scenario = frontier._inputs.scenario if frontier._inputs else None
         self._settings = scenario.portfolio if scenario else None
-        sites = (scenario.markets[frontier.market].clusters or {}) if scenario else {}
-        ratings = [site.turbine_mw for name in self.clusters if (site := sites.get(name)) and site.turbine_mw]
+        ratings = [site.turbine_mw for site in (scenario.sites if scenario else ()) if site.turbine_mw]
         self.ratings_mw = ratings if len(ratings) == len(self.clusters) else None
         points = frontier.frontier
         self.cost_scale = money_scale((point.expected_cost for point in points), tell_apart=True)

@@ -19,9 +19,9 @@ class Kind(NamedTuple):
 
 KINDS = {
     "Scenario": Kind("scenario_summary:scenario_summary"),
-    "Equilibrium": Kind("equilibrium_summary:equilibrium_summary", "equilibrium_plot:equilibrium_figure"),
-    "Comparison": Kind("equilibrium_summary:comparison_summary", "equilibrium_plot:comparison_figure"),
-    "Frontier": Kind("frontier_summary:decision_summary", "frontier_plot:frontier_figure"),
+    "Equilibrium": Kind("equilibrium_summary:equilibrium_summary", "plots:equilibrium_figure"),
+    "Comparison": Kind("equilibrium_summary:comparison_summary", "plots:comparison_figure"),
+    "Frontier": Kind("frontier_summary:decision_summary", "plots:frontier_figure"),
     "Fit": Kind("notebook:fit_summary"),
     "Backtest": Kind("notebook:backtest_summary"),
 }

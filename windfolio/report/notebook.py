@@ -1,5 +1,6 @@
 """What a notebook shows of each kind of object: a page of HTML."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ from windfolio.wording import number
 
 def _cell(value: Any) -> str:
     if value is None or isinstance(value, float):
-        return number(None if value != value else value)
+        return number(None if value is None or math.isnan(value) else value)
     return value if isinstance(value, str) else brief(value)
 
 

@@ -66,17 +66,16 @@ def common_provenance(results: Sequence[Result]) -> Provenance:
     for result in results:
         if result._inputs is None:
             raise InputError(
-                f"This {type(result).__name__} does not know its inputs, so it cannot be saved. "
-                "Save a result as a solve, or load_results, returned it."
+                f"This {type(result).__name__} does not know its inputs, so it cannot be saved.",
+                "Save a result as a solve, or load_results, returned it.",
             )
         found.append(with_versions(result._inputs))
-    first = _identity(found[0])
-    for other in found[1:]:
-        for part, value in _identity(other).items():
-            if value != first[part]:
-                raise InputError(
-                    f"These results come from different {part}. Save each in a folder of its own."
-                )
+    first, *others = map(_identity, found)
+    for part in first:
+        if any(other[part] != first[part] for other in others):
+            raise InputError(
+                f"These results come from different {part}.", "Save each in a folder of its own."
+            )
     return found[0]
 
 
@@ -118,12 +117,12 @@ def read_document(path: Path) -> dict[str, Any]:
     except (ValueError, KeyError, TypeError, RecursionError):
         raise damaged(path) from None
     if newer:
-        raise InputError(
-            f"{path}: has format {document['format']}, and Windfolio {__version__} reads up to format "
-            f"{FORMAT}. Upgrade Windfolio."
-        )
+        cause = f"has format {document['format']}, and Windfolio {__version__} reads up to format {FORMAT}."
+        raise InputError(cause, "Upgrade Windfolio.", file=str(path))
     return dict(document)
 
 
 def damaged(path: Path) -> InputError:
-    return InputError(f"{path}: is not as Windfolio writes it. Run the scenario again into a new folder.")
+    return InputError(
+        "is not as Windfolio writes it.", "Run the scenario again into a new folder.", file=str(path)
+    )

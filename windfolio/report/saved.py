@@ -148,7 +148,7 @@ def _was_loaded(result: Result) -> bool:
 
 def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
     from windfolio.report.figure import save_figure
-    from windfolio.report.frontier_plot import frontier_figure
+    from windfolio.report.plots import frontier_figure
 
     # A loaded frontier may hold only a sample, and saving it again must not lose the full file.
     _carry_over(staging, frontier, ALL_PORTFOLIOS_FILE)

@@ -11,6 +11,7 @@ from windfolio.report.text_table import (
 )
 from windfolio.scenario import Scenario
 from windfolio.scenario.schema import Portfolio
+from windfolio.scenario.sites import Site
 from windfolio.wording import counted, money, span
 
 _MOST_LEVELS = 6
@@ -51,24 +52,25 @@ def input_tables(scenario: Scenario) -> list[TextTable]:
 
 def _clusters_table(scenario: Scenario, name: str) -> TextTable:
     market, portfolio = scenario.markets[name], scenario.portfolio
+    sites = [site for site in scenario.sites if site.market == name]
     clusters, quantities = market.clusters or {}, dict(_CLUSTER_QUANTITIES)
     if market.error_correlation or not market.has_statistics:
         del quantities["correlation"]
     columns: list[Column] = columns_of(list(clusters.values()), quantities)
     table = figures_across(f"Clusters of {name}", ["Cluster"], [[cluster] for cluster in clusters], columns)
-    if portfolio and portfolio.market == name:
+    if portfolio and sites:
         unit = "turbine²" if portfolio.investment.form == "quadratic" else "turbine"
         table.header.extend([f"Cost per {unit}", "New turbines"])
-        for row, cluster in zip(table.rows, clusters, strict=True):
-            row += [money(portfolio.cost_of(cluster)), _allowed(portfolio, cluster)]
+        for row, site in zip(table.rows, sites, strict=True):
+            row += [money(site.cost), _allowed(portfolio, site)]
         table = table._replace(note=f"A turbine's cost is its share for {span(scenario.period_count)}.")
     return table
 
 
-def _allowed(portfolio: Portfolio, cluster: str) -> str:
+def _allowed(portfolio: Portfolio, site: Site) -> str:
     if portfolio.levels is None:
-        return f"any, up to {portfolio.max_turbines_of(cluster):,}"
-    levels = portfolio.levels_of(cluster)
+        return f"any, up to {site.max_turbines:,}"
+    levels = site.levels
     if len(levels) <= _MOST_LEVELS:
         return ", ".join(map(str, levels))
     return f"{counted(len(levels), 'level')}, {min(levels)} to {max(levels)}"

@@ -84,7 +84,11 @@ class Column(NamedTuple):
     @property
     def cells(self) -> list[str]:
         texts = [number(value, self.quantity.decimals, digits=4) for value in self.values]
-        return ["+" * (self.signed and text[0].isdigit() and text.strip("0.") != "") + text for text in texts]
+        return [f"+{text}" if self.signed and _reads_as_positive(text) else text for text in texts]
+
+
+def _reads_as_positive(text: str) -> bool:
+    return text[0].isdigit() and text.strip("0.") != ""
 
 
 def some_of(shown: int, total: int) -> str:

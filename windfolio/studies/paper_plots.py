@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from windfolio.frontier.result import Frontier
 from windfolio.report.figure import add_legend, colour, distinct_colours, literal, marker, new_figure
-from windfolio.report.frontier_plot import FrontierPlane
+from windfolio.report.plots import FrontierPlane
 from windfolio.studies.paper_figures import PaperFigures, new_turbine_totals
 from windfolio.wording import number, shortened
 

@@ -3,13 +3,14 @@
 import argparse
 from dataclasses import asdict
 
+from windfolio.cli.terminal import print_json, print_line, print_table
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
 def run(args: argparse.Namespace) -> None:
-    from windfolio.cli.terminal import print_json, print_line, print_table
     from windfolio.solvers.registry import list_solvers
 
     solvers = list_solvers()

@@ -1,4 +1,6 @@
-"""The frontier over its cloud of portfolios, as a static figure."""
+"""What `plot()` draws of a frontier, an equilibrium and a comparison."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -7,14 +9,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
+from windfolio.equilibrium.compare import Comparison
+from windfolio.equilibrium.result import Equilibrium
 from windfolio.frontier.result import Frontier
+from windfolio.report.chart_data import STAGES, duration_curves
 from windfolio.report.figure import add_legend, colour, group_thousands, literal, marker, new_figure
 from windfolio.report.investor import BASELINE, InvestorTerms
+from windfolio.report.text_table import MARKET_QUANTITIES
 from windfolio.wording import risk_k_eur, shortened
 
 _CLOUD_COLOUR = "#B4BCC8"
 _FRONTIER_COLOUR = "#C8102E"
 _PADDING = 0.08
+_PANEL_INCHES = (4.6, 3.6)
+_MOST_LEVEL_NAMES = 4
 
 
 class FrontierPlane:
@@ -57,7 +65,8 @@ def _padded(least: float, most: float) -> tuple[float, float]:
 
 def frontier_figure(frontier: Frontier) -> Figure:
     figure, (panel,) = new_figure(panel_inches=(7.5, 5))
-    plane, errors = FrontierPlane(frontier), " (± 1 standard error)" * (frontier.estimator != "closed_form")
+    plane = FrontierPlane(frontier)
+    errors = "" if frontier.estimator == "closed_form" else " (± 1 standard error)"
     entries = {
         plane.terms.cloud_label: plane.draw_cloud(panel),
         f"{len(frontier.frontier):,} efficient{errors}": plane.draw_efficient(panel, fill=True),
@@ -69,8 +78,58 @@ def frontier_figure(frontier: Frontier) -> Figure:
             entries[label] = panel.scatter(x, y, s=90, zorder=3, **style)  # type: ignore[arg-type]
         elif panel.viewLim.contains(float(x), float(y)):
             entries[label] = panel.scatter(x, y, s=50, zorder=4, marker="x", color="black")
-    local = " (local optima)" * bool(frontier.optimisation)
+    local = " (local optima)" if frontier.optimisation else ""
     title = f"Frontier of {shortened(frontier.market)} in {shortened(frontier.scenario)}{local}"
     panel.set_title(literal(title))
     add_legend(figure, list(entries.values()), list(entries), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_bars(panel: Axes, markets: list[str], heading: str, bars: Mapping[str, Sequence[float]]) -> None:
+    width, places = 0.8 / len(bars), np.arange(len(markets))
+    for order, heights in enumerate(bars.values()):
+        panel.bar(places - 0.4 + (order + 0.5) * width, heights, width, color=colour(order))
+    names = [literal(shortened(name, 14)) for name in markets]
+    panel.set_xticks(places, names, rotation=90 if len(markets) > _MOST_LEVEL_NAMES else 0)
+    panel.set_ylabel(heading)
+    panel.grid(axis="x", visible=False)
+
+
+def equilibrium_figure(result: Equilibrium) -> Figure:
+    figure, panels = new_figure(1, 2, _PANEL_INCHES)
+    if result.by_hour:
+        for panel, (stage, (price, _)) in zip(panels, STAGES.items(), strict=True):
+            percents, curves = duration_curves(result, price)
+            lines = [panel.plot(percents, curve)[0] for curve in curves.values()]
+            panel.set(xlabel="Share of hours with a higher price (%)", ylabel=f"{stage} (€/MWh)")
+        add_legend(
+            figure, lines, [shortened(name, 14) for name in curves], loc="outside lower center", ncols=6
+        )
+    else:
+        _draw_means(result, *panels)
+    figure.suptitle(literal(f"Equilibrium of {shortened(result.scenario)}, model {shortened(result.model)}"))
+    return figure
+
+
+def _draw_means(result: Equilibrium, prices: Axes, power: Axes) -> None:
+    frame = result.to_frame()
+    for panel, heading, fields in (
+        (prices, "Mean price (€/MWh)", ("day_ahead_price", "real_time_price")),
+        (power, "Power (GW)", ("sigma_gw", "reserve_gw")),
+    ):
+        bars = {MARKET_QUANTITIES[field].label: frame[field].tolist() for field in fields}
+        _draw_bars(panel, list(result.markets), heading, bars)
+        add_legend(panel, panel.containers, list(bars), loc="lower left", bbox_to_anchor=(0, 1), ncols=2)  # type: ignore[arg-type]
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    figure, panels = new_figure(1, 2, _PANEL_INCHES)
+    frames = {one.name: one.equilibrium.to_frame() for one in comparison.attempts if one.equilibrium}
+    markets = list(next(iter(frames.values())).index)
+    for panel, field in zip(panels, ("real_time_price", "reserve_gw"), strict=True):
+        bars = {name: frame[field].tolist() for name, frame in frames.items()}
+        _draw_bars(panel, markets, MARKET_QUANTITIES[field].heading, bars)
+    labels = [shortened(name, 24) for name in frames]
+    add_legend(figure, panels[0].containers, labels, loc="outside lower center", ncols=5)  # type: ignore[arg-type]
+    figure.suptitle(literal(f"{comparison.compared.capitalize()} on {shortened(comparison.scenario)}"))
     return figure
