@@ -183,11 +183,10 @@ class InvestorTerms:
         if frontier.frontier[0].expected_cost < 0:
             sentences.append("A negative cost is a profit.")
         sentences.append(f"Risk is {self._risk_meaning()}.")
-        if frontier.risk_measure == "tail_cost" and frontier.hours:
-            is_negative = frontier.frontier[-1].risk < 0
-            sentences.append(
-                f"It leaves out the turbines' cost{', and is an income if negative' * is_negative}."
-            )
+        if frontier.tail_cost_counts_investment and frontier.risk_measure == "tail_cost":
+            sentences.append("It includes what the turbines cost for that time.")
+        elif frontier.risk_measure == "tail_cost":
+            sentences.append("It leaves out the turbines' cost.")
         if self.baseline:
             sentences.append("The saving and the change in risk are against building nothing.")
         if frontier.estimator != "closed_form":
