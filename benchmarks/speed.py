@@ -21,7 +21,7 @@ from windfolio.frontier.gaussian import GaussianEvaluator
 from windfolio.frontier.grid import Grid
 from windfolio.frontier.tally import NO_CUTOFF
 from windfolio.solvers.backends import CasadiBackend
-from windfolio.solvers.reformulation import Reformulation
+from windfolio.solvers.nlp import Reformulation
 
 T = TypeVar("T")
 SAMPLE = 200

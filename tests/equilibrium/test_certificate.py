@@ -7,7 +7,7 @@ from tests.support import COST, edited_model, model_with, newsvendor, reference
 from windfolio import SolveError, compare_solvers, solve_equilibrium
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.deviation import THOROUGH, Deviations
-from windfolio.solvers.driver import solve_stages
+from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import make_solver
 
 BOTH = pytest.mark.parametrize("solver", ["ipopt", "newton"])

@@ -9,7 +9,7 @@ from windfolio import InputError
 from windfolio.expressions.compiled import Graph, Kernel
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.enclosure import Enclose
-from windfolio.solvers.casadi_graph import to_casadi
+from windfolio.solvers.backends import to_casadi
 
 BUILDERS = [
     lambda a, b: a + b,

@@ -6,8 +6,7 @@ import pytest
 from pyomo.mpec import Complementarity, complements
 
 from windfolio.solvers import registry
-from windfolio.solvers.driver import solve_stages
-from windfolio.solvers.problem import Problem
+from windfolio.solvers.problem import Problem, solve_stages
 from windfolio.solvers.registry import make_solver
 
 SOLVERS = ["newton", "ipopt"]

@@ -27,6 +27,7 @@ def add_scenario_arguments(
     parser.add_argument(
         "--set", action="append", default=[], metavar="KEY=VALUE", help="change a dotted key; may be repeated"
     )
+    parser.add_argument("--verbose", action="store_true", help="show the solvers' steps on standard error")
     add_output_arguments(parser)
 
 

@@ -4,9 +4,11 @@ import argparse
 import errno
 import importlib
 import io
+import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -62,13 +64,27 @@ def _with_command(words: list[str]) -> list[str]:
     return ["run", *words]
 
 
+@contextmanager
+def _showing_log() -> Iterator[None]:
+    """Send all that the package logs to standard error."""
+    logger, handler = logging.getLogger("windfolio"), logging.StreamHandler(sys.stderr)
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def _run(words: list[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # An ASCII console cannot show all of the help.
     try:
         words = _with_command(words)
         args = _parser(words[0]).parse_args(words)
-        with naming_flags(vars(args)):
+        with naming_flags(vars(args)), _showing_log() if vars(args).get("verbose") else nullcontext():
             args.run(args)
     finally:
         print(end="", flush=True)  # A full disk shows only now.

@@ -9,7 +9,7 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.deviation import QUICK, Deviations
 from windfolio.expressions.compiled import Values, row_count
 from windfolio.modeling.declarations import Player
-from windfolio.solvers.driver import solve_stages
+from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import NewtonSolver
 from windfolio.solvers.stage import Stage
 

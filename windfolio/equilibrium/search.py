@@ -11,7 +11,7 @@ from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.deviation import QUICK, THOROUGH, Deviations
 from windfolio.errors import SolveError, argument
 from windfolio.expressions.compiled import Values, take_rows
-from windfolio.solvers.driver import solve_stages
+from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import NewtonSolver, Solver
 
 MOST_RESTARTS = 6

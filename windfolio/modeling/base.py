@@ -27,8 +27,7 @@ from windfolio.modeling.ignored import refuse_idle_attributes, retire_constraint
 from windfolio.modeling.places import Place, calling_place
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
-from windfolio.solvers.components import ComponentError
-from windfolio.solvers.conditions import ConditionList, on_own_bounds, read_conditions
+from windfolio.solvers.conditions import ComponentError, ConditionList, on_own_bounds, read_conditions
 
 
 class BaseGame(pyo.ConcreteModel):

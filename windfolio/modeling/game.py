@@ -18,7 +18,7 @@ from windfolio.modeling.routes import NoSales, day_ahead_flows, trading_pairs
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import forecast
 from windfolio.scenario.gaussian_designs import require_gaussians
-from windfolio.solvers.components import ComponentError
+from windfolio.solvers.conditions import ComponentError
 
 values_hidden: ContextVar[bool] = ContextVar("values_hidden", default=False)
 """While set, a new game's forecasts and prices have no value, so a model file that reads one fails there."""

@@ -19,8 +19,7 @@ from windfolio.modeling.means import Means, PlayersGradient
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import MarketHours, hours_of
 from windfolio.scenario.schema import Curve, RealTimeCurve
-from windfolio.solvers.components import ComponentError
-from windfolio.solvers.conditions import Condition
+from windfolio.solvers.conditions import ComponentError, Condition
 
 _WIDTHS_IN_A_SIGMA = 10
 _SERIES: dict[str, Callable[[MarketHours], Array]] = {

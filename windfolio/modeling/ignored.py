@@ -6,7 +6,7 @@ import pyomo.core as pyo
 
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import Relation, is_active, is_relation
-from windfolio.solvers.components import ComponentError
+from windfolio.solvers.conditions import ComponentError
 
 _OF_ONE_ENTRY = {"lb", "ub", "lower", "upper", "bounds", "value", "fixed"}
 

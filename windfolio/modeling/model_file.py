@@ -25,7 +25,7 @@ from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.backends import quiet_pyomo
-from windfolio.solvers.components import ComponentError, fault_in
+from windfolio.solvers.conditions import ComponentError, fault_in
 
 _MODULE_NAME = "windfolio_model_file"
 _HINTS = {

@@ -13,8 +13,7 @@ from windfolio.modeling.declarations import Regime, Route, Sales
 from windfolio.modeling.game import Game
 from windfolio.modeling.trades import Trades
 from windfolio.solvers.conditions import Condition, on_own_bounds
-from windfolio.solvers.driver import solve_stages
-from windfolio.solvers.problem import Problem
+from windfolio.solvers.problem import Problem, solve_stages
 from windfolio.solvers.registry import make_solver
 
 _ON_BOUND_GW = 1e-8

@@ -10,10 +10,14 @@ from pyomo.mpec import Complementarity
 from windfolio.errors import InputError, SolveError
 from windfolio.expressions.compiled import Values
 from windfolio.expressions.fold import Expr, Uses, is_variable
-from windfolio.solvers.components import refuse_faults, refuse_other_components
-from windfolio.solvers.conditions import Condition, matched, readings_of
-from windfolio.solvers.driver import solve_stages
-from windfolio.solvers.problem import Problem
+from windfolio.solvers.conditions import (
+    Condition,
+    matched,
+    readings_of,
+    refuse_faults,
+    refuse_other_components,
+)
+from windfolio.solvers.problem import Problem, solve_stages
 from windfolio.solvers.registry import make_solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, natural_residual
 

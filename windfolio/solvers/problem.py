@@ -22,13 +22,12 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from windfolio.arrays import Array
-from windfolio.expressions.compiled import Graph, Kernel, Values, row_count
+from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
 from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Fold, Uses, is_variable
-from windfolio.solvers.components import ComponentError
-from windfolio.solvers.conditions import Condition, read_conditions
+from windfolio.solvers.conditions import ComponentError, Condition, read_conditions
 from windfolio.solvers.residual import natural_residual
-from windfolio.solvers.stage import Stage
+from windfolio.solvers.stage import Solver, Stage
 
 
 def parameters_of(model: pyo.Block) -> list[Expr]:
@@ -178,3 +177,28 @@ class _PyomoValue(Fold[float]):
         except (ArithmeticError, ValueError, TypeError):
             # It may lie on the branch of an Expr_if that is not taken.
             return math.nan
+
+
+def solve_stages(
+    stages: Sequence[Stage], values: Values, solver: Solver, near: frozenset[int] = frozenset()
+) -> tuple[Values, Array]:
+    """The values with the stages' variables solved for, and which rows are solved.
+
+    A stage that is the same in every row is solved once. The variables' given values are the
+    start. Stages with a variable in `near` stay near theirs.
+    """
+    values = list(values)
+    solved = np.ones(row_count(values), dtype=bool)
+    for stage in stages:
+        system = stage.of_values(values)
+        starts = [values[position] for position in stage.own]
+        start = np.empty((len(starts), row_count(starts)))
+        for place, column in enumerate(starts):
+            start[place] = column
+        x, stage_solved = solver.solve_stage(system, start, not near.isdisjoint(stage.own))
+        for position, column in zip(stage.own, x, strict=True):
+            values[position] = shared_if_equal(column)
+        solved &= stage_solved
+        if not solved.any():
+            break
+    return values, solved

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 
@@ -19,9 +18,8 @@ from windfolio.solvers.backends import (
     works,
 )
 from windfolio.solvers.newton import solve_newton
-from windfolio.solvers.nlp import NlpSolver
-from windfolio.solvers.reformulation import Form
-from windfolio.solvers.stage import System, take_columns
+from windfolio.solvers.nlp import Form, NlpSolver
+from windfolio.solvers.stage import Solver, System, take_columns
 
 _REINSTALL = "It comes with the casadi package: pip install --upgrade --force-reinstall casadi"
 HOW_TO_GET = {
@@ -40,20 +38,6 @@ _FORMS: dict[str, tuple[Form, ...]] = {
 }
 # A batch that Newton cannot solve at all must fail soon, not after an Ipopt run for every row.
 _MOST_FAILED_FALLBACKS = 3
-
-
-class Solver(Protocol):
-    name: str
-    last_failure: str
-    """The words with which an external program crashed on the last row, if it did."""
-    rescued_rows: int
-    """Rows that went to a fallback solver."""
-
-    def engine(self, rescued_rows: int | None = None) -> str:
-        """What actually ran. `rescued_rows` is the count over all processes, if there are several."""
-
-    def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
-        """Each row's last point and whether it is solved. `local` asks for the solution near the start."""
 
 
 class NewtonSolver:

@@ -5,6 +5,7 @@ problem.py explains how Problem, Stage and System fit together.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -139,3 +140,17 @@ class System:
         """A start clear of the bounds, where a function may be singular."""
         margin = np.minimum(1.0, (self.upper - self.lower) / 2)
         return np.minimum(np.maximum(x, self.lower + margin), self.upper - margin)
+
+
+class Solver(Protocol):
+    name: str
+    last_failure: str
+    """The words with which an external program crashed on the last row, if it did."""
+    rescued_rows: int
+    """Rows that went to a fallback solver."""
+
+    def engine(self, rescued_rows: int | None = None) -> str:
+        """What actually ran. `rescued_rows` is the count over all processes, if there are several."""
+
+    def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
+        """Each row's last point and whether it is solved. `local` asks for the solution near the start."""

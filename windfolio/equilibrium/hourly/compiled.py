@@ -19,8 +19,7 @@ from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import hours_of
 from windfolio.solvers.averaged.problem import AveragedProblem
-from windfolio.solvers.components import ComponentError
-from windfolio.solvers.conditions import Condition
+from windfolio.solvers.conditions import ComponentError, Condition
 from windfolio.solvers.problem import parameters_of
 
 MAX_SENSITIVITIES = 300_000_000

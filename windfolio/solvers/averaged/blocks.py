@@ -8,9 +8,8 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.interrupts import ctrl_c_deferred
-from windfolio.solvers.backends import CasadiBackend
-from windfolio.solvers.casadi_graph import to_casadi
-from windfolio.solvers.reformulation import Form
+from windfolio.solvers.backends import CasadiBackend, to_casadi
+from windfolio.solvers.nlp import Form
 from windfolio.solvers.registry import Solver
 from windfolio.solvers.residual import TARGET_ERROR, natural_residual
 from windfolio.solvers.stage import Stage, System

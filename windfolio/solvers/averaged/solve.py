@@ -15,7 +15,7 @@ from windfolio.expressions.compiled import Values, row_count
 from windfolio.solvers.averaged.failure import Cause, UnsolvedError
 from windfolio.solvers.averaged.problem import AveragedProblem
 from windfolio.solvers.averaged.tangent import Tangent, stacked
-from windfolio.solvers.driver import solve_stages
+from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import Solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, TARGET_ERROR, scaled_error
 
