@@ -16,6 +16,7 @@ from windfolio.cli.main import main
 from windfolio.errors import InputError
 from windfolio.scenario import load_scenario
 from windfolio.scenario.bundled import bundled_models
+from windfolio.scenario.hours import hours_of
 
 AWKWARD_NAMES = ["<script>", "=1+1", "$x_$", "../x", "NO", "1e3", "a: b #c", "_name", "x\u0085y: 1"]
 
@@ -182,3 +183,17 @@ def test_help_needs_no_heavy_import(command):
     done = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[2], capture_output=True)
     assert done.returncode == 0
     assert b"--date-order" in done.stdout
+
+
+def test_a_base_with_a_history_may_go(files, save, tmp_path):
+    hours = save(
+        "time,load,forecast\n" + "".join(f"2021-01-01T0{h}:00Z,{900 + h},{910 - h}\n" for h in range(9))
+    )
+    series = {"demand": "load", "demand_forecast": "forecast"}
+    base = load_scenario(
+        "france_2015", {"model": "network", "history.file": str(hours), "markets.DE.series": series}
+    )
+    path = save_calibration(build_scenario(calibrate(*files), base), tmp_path / "out")
+    hours.unlink()
+    moved = load_scenario(path.parent.rename(tmp_path / "moved") / path.name)
+    assert hours_of(moved).markets["DE"].demand_gw == pytest.approx([0.9 + h / 1000 for h in range(9)])

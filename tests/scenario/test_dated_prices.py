@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tests.series.layouts import HOUR, LAYOUTS, entsoe_range, made_up, table, utc, wall, zipped
+from windfolio import solve_equilibrium
 from windfolio.scenario import load_scenario
 
 T = pd.date_range("2021-10-30", "2021-11-01", freq="h", tz="Europe/Paris")[:-1]
@@ -73,7 +74,7 @@ ZONED = table({"time": T, "p": P})
     [
         (table({"time": T[2:], "p": P[2:]}), ZONED, {"gaps": "drop"}, P[2:]),
         (table({"time": T, "p": [-9999, *P[1:]]}), None, {"gaps": "drop"}, P[1:]),
-        (table({"time": T + 999 * HOUR, "p": P}), ZONED, {"time_column": "none"}, P),
+        (table({"time": T[:-1] + HOUR, "p": P[1:]}), ZONED, {"gaps": "drop"}, P[1:]),
         (
             table({"time": utc(T)[::-1], "p": P[::-1]}),
             table({"t (CET)": wall(T), "p": P}),
@@ -86,12 +87,12 @@ ZONED = table({"time": T, "p": P})
         (table({"time": T, "p": P}, above="Prices in $/MWh\n\n"), None, {"unit": "EUR/MWh"}, P),
         (table({"time": T, "SpotPriceDKK": 7 * P, "SpotPriceEUR": P}), None, {"column": "SpotPriceEUR"}, P),
     ],
-    ids=["shorter", "gap", "other_dates", "no_zone", "areas", "pounds", "currency", "title", "two_columns"],
+    ids=["shorter", "gap", "later", "no_zone", "areas", "pounds", "currency", "title", "two_columns"],
 )
 def test_the_offered_cure_works(small, both, refusal, day_ahead, real_time, cure, expected):
     ((name, value),) = cure.items()
     message = refusal(small, both(day_ahead, real_time))
-    assert f"`{name}: " in message and value in message and "--" not in message
+    assert f"`{name}: " in message and value.removesuffix("X") in message and "--" not in message
     prices = load_scenario(small, both(day_ahead, real_time, **cure)).prices
     np.testing.assert_allclose(prices.day_ahead, expected)
     if real_time:
@@ -125,3 +126,20 @@ def test_a_publishers_currency_is_known(small, both, refusal):
 )
 def test_wrong_settings(small, both, refusal, settings, message):
     assert message in refusal(small, both(ZONED, **settings))
+
+
+@pytest.mark.parametrize(
+    ("day_ahead", "real_time"),
+    [(table({"time": T[::-1], "p": P}), None), (table({"time": wall(T + 999 * HOUR), "p": P}), ZONED)],
+    ids=["newest_first_beside_a_list", "no_date_in_common"],
+)
+def test_what_cannot_be_paired_by_time_is_paired_by_position(write, day_ahead, real_time):
+    west = {"file": write("b.csv", real_time)} if real_time else P.tolist()
+    prices = {
+        "day_ahead": {"file": write("a.csv", day_ahead)},
+        "real_time": {"West": west, "East": 200, "North": 200},
+    }
+    scenario = load_scenario("illustrative", {"model": "exogenous", "portfolio": None, "prices": prices})
+    assert scenario.prices.day_ahead == scenario.prices.real_time["West"] == P.tolist()
+    copy = scenario.with_overrides({"name": "copy"})
+    assert "prices_by_position" in [warning.code for warning in solve_equilibrium(copy, "newton").warnings]

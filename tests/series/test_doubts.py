@@ -30,14 +30,14 @@ def codes(result):
         ({"North": A, "North forecast": A + 1, "South": B}, "'North' 'South'"),
         ({"North": A, "North_cap": 2000, "South": B}, "'North' 'South'"),
         ({"North": A, "South": B, "Xyz": np.repeat([1600, 1700], len(T) // 2)}, "'North' 'South'"),
-        ({"DE": A + B, "DE_north": A}, "'DE'"),
-        ({"Wind": A + B, "Wind offshore": B}, "'Wind'"),
+        ({"DE": A + B, "DE_north": A}, ""),
+        ({"Wind": A + B, "Wind offshore": B}, ""),
         ({"Temperature": A / 99, "Town": B}, "'Town'"),
         ({"id": 7, "value": A}, "'value'"),
     ],
 )
 def test_columns_that_are_not_siblings(save, as_flags, columns, cure):
-    with pytest.raises(InputError, match=f"They are .*--column {cure}\\.$"):
+    with pytest.raises(InputError, match=f"They are .*--column ?{cure}\\.$"):
         read_series(save(wide(**columns)))
 
 

@@ -1,15 +1,40 @@
 """Columns of a history as hourly means in UTC."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from tests.series.layouts import HOUR, made_up, table, utc, wall, zipped
 from windfolio.errors import InputError
-from windfolio.series import ReadOptions, cures_as, read_hourly, sources
+from windfolio.series import sources
+from windfolio.series.cures import cures_as
+from windfolio.series.hourly import hourly
+from windfolio.series.log import Log
+from windfolio.series.read import read_file
+from windfolio.series.steps import Steps
+from windfolio.series.types import ReadOptions, Request
 
 T = pd.date_range("2021-10-29", periods=24 * 5, freq="h", tz="Europe/Paris")
 A, B = made_up(T, 0), made_up(T, 1)
+
+
+def read_hourly(file, columns, options=None):
+    """The columns as a frame with a row for each hour."""
+    columns = columns if isinstance(columns, dict) else dict.fromkeys(columns, "power")
+    requests = [Request(replace(options or ReadOptions(), column=[c]), role) for c, role in columns.items()]
+    log = Log()
+    pieces = read_file(file, requests, log)
+    found = {
+        r.options.column[0]: hourly(own, r, None, (), log) for own, r in zip(pieces, requests, strict=True)
+    }
+    spans = np.array([span for column in found.values() if (span := column.steps.span())])
+    hours = np.arange(spans.min(), min(spans.max() + 1, spans.min() + 40_000))
+    index = pd.DatetimeIndex(hours.astype("M8[h]"), tz="UTC")
+    frame = pd.DataFrame({name: column.steps.at(hours) for name, column in found.items()}, index)
+    return SimpleNamespace(frame=frame, warnings=log.warnings, columns=found)
 
 
 def test_each_kind_of_column_from_one_parse(save, monkeypatch):
@@ -25,7 +50,7 @@ def test_each_kind_of_column_from_one_parse(save, monkeypatch):
     found = read_hourly(
         path, {"load": "power", "cf": "power", "price": "price", "level": "number", "unseen": "price"}
     )
-    assert list(found.units.values()) == ["MW", "factor", "EUR/MWh", None, "EUR/MWh"]
+    assert [name for name, column in found.columns.items() if column.is_factor] == ["cf"]
     assert (found.frame.index == T).all() and str(found.frame.index.tz) == "UTC" and len(parses) == 1
     np.testing.assert_allclose(found.frame, np.c_[A, 0 * A + 0.3, B, 0 * A + 1.5, np.nan * A])
 
@@ -39,7 +64,7 @@ def test_hourly_values_pass_untouched_and_gaps_stay_gaps(save):
 
 def test_local_time_needs_its_zone(save):
     path = save(table({"time": wall(T), "A": A}))
-    with cures_as("keys"), pytest.raises(InputError, match='`timezone: "Europe/Paris"`'):
+    with cures_as("keys"), pytest.raises(InputError, match='`timezone: "Europe/Brussels"`'):
         read_hourly(path, ["A"])
     assert read_hourly(path, ["A"], ReadOptions(timezone="Europe/Paris")).frame["A"].tolist() == A.tolist()
 
@@ -80,7 +105,7 @@ def test_a_long_tables_areas_are_added_only_when_asked(save):
     path = save(
         table(pd.concat(pd.DataFrame({"time": utc(T), "Area": n, "W": v}) for n, v in (("N", A), ("S", B))))
     )
-    with cures_as("keys"), pytest.raises(InputError, match=r'`where: "Area=N"`.*`where: "Area=\*"`'):
+    with cures_as("keys"), pytest.raises(InputError, match=r'`where: "Area=VALUE"`.*`where: "Area=\*"`'):
         read_hourly(path, ["W"])
     for condition, expected in (("Area=N", A), ("Area=*", A + B)):
         np.testing.assert_allclose(
@@ -99,3 +124,95 @@ def test_a_long_tables_areas_are_added_only_when_asked(save):
 def test_refusals(save, columns, message):
     with cures_as("keys"), pytest.raises(InputError, match=message):
         read_hourly(save(table({"time": utc(T), "FR_load_forecast": A, "PriceDKK": B})), columns)
+
+
+MONTHS = pd.date_range("2020-11-01", periods=6, freq="MS")
+MONTH_COLUMNS = {
+    **{
+        form: {"": MONTHS.strftime(form)}
+        for form in ("%Y-%m", "%YM%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%y", "%Y-%b")
+    },
+    **{form: {"Month": MONTHS.strftime(form)} for form in ("%Y%m", "%m.%Y")},
+    "two columns": {"Year": MONTHS.year, "Month": MONTHS.month},
+    "named in two columns": {"Year": MONTHS.year, "Month": MONTHS.strftime("%b")},
+}
+
+
+@pytest.mark.parametrize("form", MONTH_COLUMNS)
+def test_months_are_dates(save, form):
+    path = save(table(MONTH_COLUMNS[form] | {"Coal": "…", "Gas": range(1, 7)}, above="Fuel prices\n\n"))
+    gas = read_hourly(path, {"Gas": "number"}).frame["Gas"][:"2021-04-30"]
+    assert gas.tolist() == MONTHS.searchsorted(gas.index.tz_localize(None), "right").tolist()
+
+
+def test_days_of_a_month_are_not_months_of_several_years(save):
+    with pytest.raises(InputError, match="no column of times"):
+        read_hourly(save("d,Gas\nMar-21,1\nMar-22,2\nMar-23,3\n"), {"Gas": "number"})
+
+
+@pytest.mark.parametrize("step", ["ME", "BME", "MS"])
+def test_a_date_that_ends_a_month(save, step):
+    ends = pd.date_range("2020-11-02", periods=6, freq=step)
+    path = save(table({"Date": ends.date, "Gas": range(1, 7)}))
+    gas = read_hourly(path, {"Gas": "number"}, ReadOptions(time_marks="end")).frame["Gas"][:"2021-04-30"]
+    assert gas.tolist() == MONTHS.searchsorted(gas.index.tz_localize(None), "right").tolist()
+    codes = [note.code for note in read_hourly(path, {"Gas": "number"}).warnings]
+    assert ("month_ends" in codes) == (step != "MS")
+
+
+@pytest.mark.parametrize("dates", [{"year": [2019, 2021]}, {"date": ["2019-01-01", "2021-01-01"]}])
+def test_a_capacity_holds_until_the_next(save, dates):
+    found = read_hourly(save(table(dates | {"A [GW]": [1, 2]})), {"A": "capacity"})
+    assert found.frame["A"].groupby(found.frame.index.year).mean().tolist() == [1000, 1000, 2000, 2000, 2000]
+    assert found.warnings == []
+
+
+@pytest.mark.parametrize("mark", ["#DIV/0!", "#WERT!", "#¡VALOR!", "#N/D", "Err:502", "…"])
+def test_spreadsheet_errors_are_gaps(save, mark):
+    found = read_hourly(save(table({"time": T[:4], "A": [1, mark, 3, 4]})), ["A"])
+    np.testing.assert_array_equal(found.frame["A"], [1, np.nan, 3, 4])
+
+
+def test_an_empty_column_names_nothing(save):
+    assert read_hourly(save(table({"time": T, "zone": "", "A": A})), ["A"]).frame["A"].tolist() == A.tolist()
+
+
+def test_a_frame_is_read_like_a_file():
+    assert read_hourly(pd.DataFrame({"A": A / 7}, T), ["A"]).frame["A"].tolist() == (A / 7).tolist()
+
+
+HOURS = ";".join(map(str, range(1, 25)))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"Prices;;02/03/2021\n\n;{HOURS};\nA;{HOURS};\nB;{HOURS};\n", "hours run across the columns"),
+        (f"date;{HOURS}\n2021-01-01;{HOURS}\n2021-01-02;{HOURS}\n", "hours run across the columns"),
+        ("name," + ",".join(wall(T[:9])) + "\nA" + ",1" * 9, "dates run across the columns"),
+        ("03/02/21,,Output\n,Hour,A\n,1,5\n,2,6\n,3,7\n", "an hour but no date"),
+        ("Day of 3 February\ntime,A\n00:00,5\n01:00,6\n02:00,7\n", "an hour but no date"),
+    ],
+)
+def test_a_shape_that_is_not_read_is_named(save, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_hourly(save(text), ["A"])
+
+
+def test_a_sheet_that_cannot_be_read_is_not_said_to_be_absent(save):
+    path = save(zipped({"a.csv": "name,A\nx,1\n", "b.csv": "notes\n"}))
+    with pytest.raises(InputError, match=r"a\.csv: found no column of times"):
+        read_hourly(path, ["A"], ReadOptions(part="a"))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_steps_agree_with_arrays(seed):
+    first, second = (pd.Series(v).where(v > 0.4) for v in np.random.default_rng(seed).random((2, 60)))
+    first[50:], hours = np.nan, np.arange(60)
+    one, other = (
+        Steps.of(v.dropna().index.to_numpy(), np.ones(v.count(), int), v.dropna().to_numpy())
+        for v in (first, second)
+    )
+    expected = 3 * (first + second).ffill(limit=2).shift(4)
+    np.testing.assert_allclose(one.plus(other).adjusted(3, 2, 4).at(hours), expected)
+    assert one.span(10, 55) == (first[10:].first_valid_index(), first.last_valid_index())

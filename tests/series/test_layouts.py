@@ -11,7 +11,7 @@ import pytest
 from tests.series.layouts import LAYOUTS, made_up
 from windfolio.cli.reading_flags import add_read_flags, read_options
 from windfolio.errors import InputError, naming_flags
-from windfolio.series import read_series
+from windfolio.series.read import read_series
 
 # Each span has a clock change in Europe or in America, and a day after the 12th.
 SPANS = {

@@ -49,7 +49,10 @@ LAST = "2021-01-01 03:00,4\n"
         ("time,01,1\n2021-01-01,1,2\n", "columns '01', '1' count as one name"),
         ("time,region,P\n2021-01-01,01,1\n2021-01-01,1,2\n", "'01', '1' count as one name"),
         ("time,Wind,Solar\n2021-01-01,1,2\n", "which columns hold the wind.*--column 'Wind'"),
-        ("time,region,P,Q\n2021-01-01,A,1,2\n2021-01-01,B,1,2\n", "They are 'P', 'Q'.*--column 'P'"),
+        (
+            "time,region,P,Q\n2021-01-01,A,1,2\n2021-01-01,B,1,2\n",
+            "They are 'P', 'Q'. Choose with --column.$",
+        ),
         ("issued,valid,A\n2021-01-01,2021-01-02,1\n", "'issued', 'valid'.*--time-column"),
         ("All values in GW\n" + ROWS, "mentions 'GW'.*--unit"),
         (ROWS + "Values in gigawatts\n", "title or footer mentions 'gigawatts'.*--unit"),

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup
-from windfolio.calibration.quantities import METER_TOLERANCE
 from windfolio.calibration.regions import Panel
 from windfolio.errors import InputError
 from windfolio.series.cures import option, setting
 from windfolio.series.log import Log, listed, quoted
+from windfolio.series.quantities import METER_TOLERANCE
 from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions, name_key
 from windfolio.series.units import UNITS

@@ -7,7 +7,6 @@ import pandas as pd
 
 from windfolio.calibration.period import Clusters, shared_period, within
 from windfolio.calibration.plausibility import check_for_a_total
-from windfolio.calibration.quantities import in_base_unit
 from windfolio.calibration.regions import Naming, Panel, grouped, matched, panel_of
 from windfolio.calibration.turbine import PowerCurve
 from windfolio.errors import InputError
@@ -15,6 +14,7 @@ from windfolio.series.clocks import on_one_clock
 from windfolio.series.cures import setting
 from windfolio.series.joining import joined
 from windfolio.series.log import Log, listed
+from windfolio.series.quantities import in_base_unit
 from windfolio.series.read import Files, read_files
 from windfolio.series.resolution import HOUR_S, steps_s
 from windfolio.series.types import ReadOptions, Request, Series

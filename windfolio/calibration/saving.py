@@ -12,6 +12,7 @@ from windfolio.calibration.scenario_text import scenario_text
 from windfolio.errors import InputError, argument
 from windfolio.files.folder import MANIFEST_NAME, check_writable, read_manifest, results_folder
 from windfolio.files.writing import write_csv, write_file_whole
+from windfolio.scenario.portable import portable
 
 SCENARIO_FILE = "scenario.yaml"
 
@@ -51,7 +52,10 @@ def save_calibration(built: CalibratedScenario, folder: str | os.PathLike[str], 
     calibration = built.calibration
     with results_folder(Path(folder), [SCENARIO_FILE]) as staging:
         model = _copy_model_file(built.scenario.model, staging)
-        write_file_whole(staging / SCENARIO_FILE, scenario_text(built, command, model))
+        copy = portable(built.scenario, all_dates=True)
+        for name, text in copy.files().items():
+            write_file_whole(staging / name, text)
+        write_file_whole(staging / SCENARIO_FILE, scenario_text(built, command, model, copy.data))
         document = json.dumps(calibration_document(built), indent=2, allow_nan=False)
         write_file_whole(staging / "calibration.json", document + "\n")
         write_csv(calibration.to_frame(), staging / "clusters.csv")

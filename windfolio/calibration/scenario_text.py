@@ -11,10 +11,17 @@ from windfolio.series.log import summarise_dropped
 _WIDTH = 110
 
 
-def scenario_text(built: CalibratedScenario, command: str = "", model: str | None = None) -> str:
-    """`model` replaces the scenario's own, for a model file that is copied beside it."""
+def scenario_text(
+    built: CalibratedScenario,
+    command: str = "",
+    model: str | None = None,
+    portable: dict[str, Any] | None = None,
+) -> str:
+    """`portable` has the keys of a history that is saved beside it, and `model` a copied model file."""
     calibration = built.calibration
     data = built.scenario.model_dump(by_alias=True, exclude_none=True, exclude_defaults=True)
+    if portable and "history" in data:
+        data |= {"history": portable["history"], "markets": portable["markets"]}
     head: dict[str, Any] = {"format": 1, "name": built.scenario.name, "model": model or built.scenario.model}
     data = head | {key: value for key, value in data.items() if key not in head}
     lines = [*_comment([f"Market {built.market} is calibrated from measurements. See `description` below."])]

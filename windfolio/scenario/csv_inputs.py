@@ -17,9 +17,12 @@ from windfolio.scenario.problems import KeyProblem, shown, suggestion
 Key = tuple[str, ...]
 
 
-def with_csv_contents(data: dict[str, Any]) -> dict[str, Any]:
-    sources = {key: source for key in price_keys(data) if isinstance(source := value_at(data, *key), dict)}
-    for key, values in _price_series(sources).items() if sources else ():
+def with_csv_contents(data: dict[str, Any], notices: list[tuple[str, str]]) -> dict[str, Any]:
+    """The data with its files read in. What was assumed on the way is added to `notices`."""
+    given = {key: value_at(data, *key) for key in price_keys(data)}
+    sources = {key: source for key, source in given.items() if isinstance(source, dict)}
+    has_lists = any(isinstance(source, list) for source in given.values())
+    for key, values in _price_series(sources, has_lists, notices).items() if sources else ():
         data = with_value(data, key, values)
     for market in mapping_at(data, "markets"):
         key = ("markets", market, "error_correlation")
@@ -33,7 +36,7 @@ def with_csv_contents(data: dict[str, Any]) -> dict[str, Any]:
 @contextmanager
 def _reading(key: Key) -> Iterator[None]:
     """The reader is imported only now, as it needs pandas and most scenarios name no file."""
-    from windfolio.series import cures_as
+    from windfolio.series.cures import cures_as
 
     try:
         with cures_as("keys"):
@@ -42,7 +45,10 @@ def _reading(key: Key) -> Iterator[None]:
         raise KeyProblem(str(error), *key) from None
 
 
-def _price_series(sources: dict[Key, dict[str, Any]]) -> dict[Key, list[float]]:
+def _price_series(
+    sources: dict[Key, dict[str, Any]], has_lists: bool, notices: list[tuple[str, str]]
+) -> dict[Key, list[float]]:
+    from windfolio.series.log import Log
     from windfolio.series.prices import UnpairedError, paired, read_prices
     from windfolio.series.sources import parts_of
     from windfolio.series.types import ReadOptions, Request
@@ -64,11 +70,13 @@ def _price_series(sources: dict[Key, dict[str, Any]]) -> dict[Key, list[float]]:
         with _reading(key):
             options = ReadOptions(**texts)
             series[key] = read_prices(open_once(file, options.part), Request(options, "price"))
+    log, drop_gaps = Log(), any(source.get("gaps") for source in sources.values())
     with _reading(next(iter(sources))):
         try:
-            values = paired(series, drop_gaps=any(source.get("gaps") for source in sources.values()))
+            values = paired(series, drop_gaps, has_lists, log)
         except UnpairedError as error:
             raise KeyProblem(str(error), *error.key) from None
+    notices += [(note.code, note.message) for note in log.warnings]
     for key, prices in values.items():
         if len(prices) > MAX_SERIES_LENGTH:
             limit = f"Give at most {MAX_SERIES_LENGTH:,}."

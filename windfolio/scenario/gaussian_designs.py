@@ -46,7 +46,7 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
 
 
 def unused_key_notices(scenario: ScenarioKeys) -> list[tuple[str, str]]:
-    """(code, message) for the keys that only describe hours, where the Gaussians are given beside them."""
+    """(code, message) for keys that only describe hours, and for what reading the prices assumed."""
     unused = [key for key in ("history", "sampling") if getattr(scenario, key)]
     for name, market in scenario.markets.items():
         given = {
@@ -55,4 +55,5 @@ def unused_key_notices(scenario: ScenarioKeys) -> list[tuple[str, str]]:
         }
         unused += [f"{dotted(('markets', name))}.{key}" for key, value in given.items() if value]
     message = f"This design takes one average hour with Gaussian errors, and does not use {listed(unused)}."
-    return [("hourly_keys_unused", f"{message} `model: network` does.")] if unused else []
+    about_hours = [("hourly_keys_unused", f"{message} `model: network` does.")] if unused else []
+    return [*scenario._price_notices, *about_hours]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windfolio.scenario.columns import Column, Floats, Notices, read_series, series_sections
+from windfolio.scenario.limits import MAX_HOURS
 from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, listed
 from windfolio.scenario.schema import Cluster, ScenarioKeys
 from windfolio.scenario.series_keys import OBSERVED_PRICES
@@ -18,6 +19,13 @@ _GAPS_NAMED = 4
 _PLAUSIBLE_BIAS = 1.5
 _LEAST_PLAUSIBLE_TURBINE_MW = 0.05
 _OVER_RATING = 1.1
+# A series in GW that is read as MW is a thousand times too small. No market's demand reaches 200 GW, and
+# hardly any supply is three times its market's demand.
+_LEAST_PLAUSIBLE_DEMAND_MW, _LEAST_PLAUSIBLE_SHARE = 200, 0.003
+_MOST_OVER_LEAST = 10_000
+# A wrong time zone moves a forecast by at most so many hours. A true forecast gains far less by a shift.
+_MOST_SHIFT_HOURS, _ERROR_LEFT_BY_SHIFT = 12, 0.6
+_HOURS_COMPARED = 2000
 
 
 class NoHoursError(KeyProblem):
@@ -61,6 +69,9 @@ def _align(scenario: ScenarioKeys) -> Aligned:
     factors = frozenset(path for path, column in series.items() if column.is_factor)
     notices = [notice for column in series.values() for notice in column.notices]
     notices += _coverage_notices(scenario, gaps, kept, times)
+    notices += _doubts(needed.values(), times[kept])
+    notices += _unit_notices(needed, values)
+    notices += _shifted_forecasts(values)
     for path in needed:
         notices += _check_values(scenario, path, values[path][kept], times[kept], path in factors)
     notices += _unlike_forecasts({path: values[path][kept] for path in needed}, factors)
@@ -83,20 +94,47 @@ def _day(hour: float) -> str:
 
 
 def _cover(columns: Iterable[Column]) -> str:
-    hours = np.concatenate([column.hours_with_values for column in columns])
-    return f"values from {_day(hours.min())} to {_day(hours.max())}" if len(hours) else "no values"
+    span = _span_of(columns)
+    return f"values from {_day(span[0])} to {_day(span[1])}" if span else "no values"
+
+
+def _span_of(
+    columns: Iterable[Column], first: float = -np.inf, last: float = np.inf
+) -> tuple[int, int] | None:
+    spans = [span for column in columns if (span := column.steps.span(first, last))]
+    return (min(start for start, _ in spans), max(end for _, end in spans)) if spans else None
+
+
+def _demand(series: dict[KeyPath, Column]) -> list[Column]:
+    return [column for path, column in series.items() if path[-1] in ("demand", "demand_forecast")]
+
+
+def all_hours(scenario: ScenarioKeys) -> NDArray[np.int64]:
+    """The hours of the demand's files, also outside the scenario's dates, as far as the limit allows."""
+    own = aligned(scenario).times.astype(np.int64)
+    spare = (MAX_HOURS - len(own)) // 2
+    demand = _demand(read_series(scenario))
+    start, end = _span_of(demand) or (own[0], own[-1])
+    if end - start >= MAX_HOURS:
+        start, end = _span_of(demand, own[0] - spare, own[-1] + spare) or (own[0], own[-1])
+    return np.arange(start, end + 1)
 
 
 def _span(scenario: ScenarioKeys, needed: dict[KeyPath, Column]) -> NDArray[np.int64]:
     """The hours, within the dates, from the markets' first figure of demand to their last."""
-    first, last = _dates(scenario)
-    demand = [column for path, column in needed.items() if path[-1] in ("demand", "demand_forecast")]
-    hours = np.concatenate([column.hours_with_values for column in demand])
-    hours = hours[(hours >= first) & (hours <= last)]
-    if not len(hours):
+    demand = _demand(needed)
+    span = _span_of(demand, *_dates(scenario))
+    if span is None:
         cure = "Change `from` and `to`, or the file."
         raise NoHoursError(f"has no hours in its dates: the demand has {_cover(demand)}. {cure}", "history")
-    return np.arange(hours.min(), hours.max() + 1)
+    start, end = span
+    if end - start >= MAX_HOURS:
+        raise KeyProblem(
+            f"spans {end - start + 1:,} hours, from {_day(start)} to {_day(end)}; the limit is "
+            f"{MAX_HOURS:,}. Correct the file's first or last dates, or give history.from and history.to.",
+            "history",
+        )
+    return np.arange(start, end + 1)
 
 
 def _refuse_small_overlap(
@@ -206,3 +244,56 @@ def _unlike_forecasts(values: dict[KeyPath, Floats], factors: frozenset[KeyPath]
                 unlike.append(f"{dotted(forecast_path)} ({forecast:.4g} against {mean:.4g})")
     message = f"A forecast's mean is far from the actual one. Check the column and unit of {listed(unlike)}."
     return (("forecast_unlike_actual", message),) if unlike else ()
+
+
+def _doubts(columns: Iterable[Column], used: NDArray[np.datetime64]) -> Iterator[tuple[str, str]]:
+    """The reader's doubts about single values, if one of those is used."""
+    for doubt in (doubt for column in columns for doubt in column.doubts):
+        if np.isin(doubt.times.astype("datetime64[h]"), used).any():
+            yield doubt.note.code, doubt.note.message
+
+
+def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) -> Iterator[tuple[str, str]]:
+    """Power with no unit is read as MW. Warn where its size, beside the demand, speaks against that."""
+    for path, column in series.items():
+        if path[2] == "clusters" or not column.unitless_peaks:
+            continue  # A cluster is measured against its turbines.
+        demands = [values.get((*path[:-1], role), np.zeros(0)) for role in ("demand", "demand_forecast")]
+        demand_mw = float(np.nanmax(np.concatenate(demands), initial=0))
+        for header, peak in column.unitless_peaks:
+            least, beside = _LEAST_PLAUSIBLE_SHARE * demand_mw, f"beside a demand of {demand_mw:,.0f} MW"
+            if str(path[-1]).startswith("demand"):
+                least, beside = _LEAST_PLAUSIBLE_DEMAND_MW, "which is unlike a market's demand"
+            if peak > 0 and not least <= peak <= _MOST_OVER_LEAST * least:
+                likely = "GW" if peak < least else "kW"
+                yield (
+                    "unit_assumed",
+                    f"{dotted(path)}: '{header}' names no unit, so it is read as MW, and peaks at "
+                    f"{peak:,.6g} MW, {beside}. If it is in {likely}, give `unit: {likely}`; if this is "
+                    "right, give `unit: MW`.",
+                )
+
+
+def _shifted_forecasts(values: dict[KeyPath, Floats]) -> Iterator[tuple[str, str]]:
+    """A forecast that fits far better when it is moved by some hours is on another clock than its actual."""
+    most = _MOST_SHIFT_HOURS
+    for path, actual in values.items():
+        forecast_path = (*path[:-1], f"{path[-1]}_forecast")
+        if forecast_path not in values or len(actual) < 4 * most:
+            continue
+        # Row k has the forecast moved k − most hours earlier. All rows are compared on the same hours.
+        moved = np.lib.stride_tricks.sliding_window_view(values[forecast_path], len(actual) - 2 * most)
+        errors = actual[most:-most][:_HOURS_COMPARED] - moved[:, :_HOURS_COMPARED]
+        errors = errors[:, ~np.isnan(errors).any(axis=0)]
+        if errors.shape[1] < 2 * most:
+            continue
+        deviations = errors.std(axis=1)
+        best = int(deviations.argmin())
+        if deviations[best] < _ERROR_LEFT_BY_SHIFT * deviations[most] - 1e-6:
+            yield (
+                "forecast_shifted",
+                f"{dotted(forecast_path)} errs by {deviations[most]:.4g}, but by only "
+                f"{deviations[best]:.4g} if it is moved {abs(best - most)} h "
+                f"{'earlier' if best > most else 'later'}. Check the `timezone` and the `time_marks` of the "
+                "forecast and of its actual.",
+            )

@@ -37,13 +37,11 @@ def portable(scenario: Scenario, *, all_dates: bool = False) -> Portable:
     import numpy as np
 
     from windfolio.scenario.columns import read_series
-    from windfolio.scenario.history import aligned
+    from windfolio.scenario.history import aligned, all_hours
 
     series, hours = read_series(scenario), aligned(scenario).times.astype(np.int64)
     if all_dates:
-        demand = [column for path, column in series.items() if str(path[-1]).startswith("demand")]
-        known = np.concatenate([column.hours_with_values for column in demand])
-        hours = np.arange(known.min(initial=hours[0]), known.max(initial=hours[-1]) + 1)
+        hours = all_hours(scenario)
     table: dict[str, Any] = {"time": np.datetime_as_string(hours.astype("datetime64[h]"), "m", "UTC")}
     for path, column in series.items():
         section, values = mapping_at(data, *map(str, path[:-1])), column.at(hours)

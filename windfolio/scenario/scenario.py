@@ -80,7 +80,10 @@ class Scenario(Shown, ScenarioKeys):
             1.0
         """
         data = self.to_dict()
-        return scenario_from(data, [Document(self.origin, data)], overrides, self.name, self._memory)
+        changed = scenario_from(data, [Document(self.origin, data)], overrides, self.name, self._memory)
+        if changed.prices == self.prices:
+            changed._price_notices = changed._price_notices or self._price_notices
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data from which `load_scenario` makes an equal scenario.
@@ -122,7 +125,9 @@ def scenario_from(
         data = {**data, "name": default_name}
     with faults_located([*layers, *override_layers], data):
         check_cluster_order_kept(written, data)
-        scenario = Scenario.model_validate(with_csv_contents(_without_null_options(data)))
+        notices: list[tuple[str, str]] = []
+        scenario = Scenario.model_validate(with_csv_contents(_without_null_options(data), notices))
+        scenario._price_notices = tuple(notices)
         scenario._origin, scenario._memory = origin, memory or Memory()
         if scenario.history:
             _hours_kept(scenario)

@@ -9,16 +9,21 @@ import pandas as pd
 from windfolio.errors import InputError
 from windfolio.series.cures import option
 from windfolio.series.log import Log
-from windfolio.series.resolution import steps_s
-from windfolio.series.types import Series
+from windfolio.series.resolution import DAY_S, months_apart, spacings_s, steps_s
+from windfolio.series.types import ReadOptions, Request, Series
+from windfolio.series.zones import zones_changing_at
 
 _HOUR = pd.Timedelta(hours=1)
 UNPLACED = ("values in the hour that the clocks skip", "values in a repeated hour given once")
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)
+# A month's last trading day can be as early as this.
+FIRST_DAY_OF_MONTH_END = 25
 
 
 def placed(series: Series, zone: str | None, mark_ends: bool, log: Log) -> Series:
     """The series by the starts of its steps: in UTC if its zone is known, and otherwise as written."""
+    if mark_ends and (starts := _starts_of_long_steps(series.times)) is not None:
+        series, mark_ends = replace(series, values=series.values.set_axis(starts)), False
     if series.times.tz:
         series = replace(series, values=series.values[series.times.notna()], zone=zone)
         return at_starts(series) if mark_ends else series
@@ -26,6 +31,18 @@ def placed(series: Series, zone: str | None, mark_ends: bool, log: Log) -> Serie
         return _in_utc(at_starts(series), zone, log)
     series = _in_utc(series, zone, log) if zone else _with_repeated_hours_averaged(series, log)
     return at_starts(series) if mark_ends else series
+
+
+def _starts_of_long_steps(ends: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """Where weeks, months or years begin, or None for shorter steps. 31 March and 1 April both end March."""
+    if months := months_apart(ends):
+        next_months = ends.normalize() + pd.offsets.MonthBegin()
+        ends = next_months.where(ends.day >= FIRST_DAY_OF_MONTH_END, ends)
+        return ends - pd.DateOffset(months=months)
+    spacings = spacings_s(ends.unique().sort_values())
+    if len(spacings) and np.median(spacings) >= 2 * DAY_S:
+        return ends - pd.Timedelta(days=round(np.median(spacings) / DAY_S))
+    return None
 
 
 def _in_utc(series: Series, zone: str, log: Log) -> Series:
@@ -107,13 +124,12 @@ def on_one_clock(everything: Sequence[Series], log: Log, zone: str | None = None
     for series in everything:
         if series.zone is None:
             known = next(other for other in everything if other.zone)
-            # Times with any offset are held in UTC, so that name would mislead.
-            clock = "a known time zone" if known.zone == "UTC" else f"{known.zone} time"
+            shown = known.shown_zone
+            clock = f"{shown} time" if shown else "a known time zone"
             raise InputError(
                 f"{known.source} is in {clock}, but {series.source} does not say which time zone it is in, "
-                "so they cannot be aligned. Name its zone, as in "
-                f"{option('timezone', known.zone, series.files)}. Others are written like Europe/Paris or "
-                "UTC+1."
+                f"so they cannot be aligned. If both show the same clock, add {_zone_cure(series, [shown])}. "
+                "Any other zone is written as Continent/City, or as UTC with its offset."
             )
     zone = zone or next((s.zone for s in reversed(everything) if s.zone != "UTC"), None) or "UTC"
     zoned = [s if s.times.tz else _in_utc(s, str(s.zone), log) for s in everything]
@@ -127,15 +143,15 @@ def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:
     for series in everything:
         by_source.setdefault(series.source, set()).update(series.repeated_hours)
     repeated = {hour: source for source, hours in by_source.items() for hour in hours}
-    skipped = {hour: series.source for series in everything for hour in _skipped_spring_hours(series.times)}
+    skipped = {hour: series.source for series in everything for hour in skipped_spring_hours(series.times)}
     for series in everything:
         for hour, source in repeated.items():
             if hour not in by_source[series.source] and _runs_through(series.times, hour):
                 raise InputError(
                     f"{source} repeats the hour from {hour}, as local time does, but {series.source} does "
-                    f"not, so their time zones may differ. Name both, as in "
-                    f"{option('timezone', 'Europe/Paris', first_of[source].files)} and "
-                    f"{option('timezone', 'UTC', series.files)}."
+                    f"not, so their time zones may differ. Name the first with "
+                    f"{_zone_cure(first_of[source], zones_changing_at(hour))}, and the second with "
+                    f"{_zone_cure(series, [])}."
                 )
         for hour, source in skipped.items():
             if source != series.source and not repeated and _runs_through(series.times, hour):
@@ -148,11 +164,15 @@ def _check_same_clock_changes(everything: Sequence[Series], log: Log) -> None:
                 )
 
 
+def _zone_cure(series: Series, likely: Sequence[str | None]) -> str:
+    return Request(ReadOptions(), files=series.files).zone_cure([zone for zone in likely if zone])
+
+
 def _runs_through(times: pd.DatetimeIndex, hour: pd.Timestamp) -> bool:
     return hour in times and hour + _HOUR in times
 
 
-def _skipped_spring_hours(times: pd.DatetimeIndex) -> list[pd.Timestamp]:
+def skipped_spring_hours(times: pd.DatetimeIndex) -> list[pd.Timestamp]:
     """Hours that alone are absent at 02:00 on a Sunday in March, from a series with no other gaps."""
     if not (times[1:] - times[:-1] > _HOUR).any():
         return []

@@ -129,17 +129,19 @@ def _date(text: str, order: str) -> datetime.date | None:
     year, month, day = (fields[order.index(letter)] for letter in "ymd")
     try:
         full_year = datetime.datetime.strptime(year, "%y").year if len(year) == 2 else int(year)
-        date = datetime.date(full_year, _month_number(month), int(day))
+        date = datetime.date(full_year, month_number(month), int(day))
     except ValueError:
         return None
     return date if FIRST_YEAR <= date.year <= LAST_YEAR else None
 
 
-def _month_number(text: str) -> int:
-    if text.isdigit():
+def month_number(text: str) -> int:
+    """From a month's number, or the start of its name. 0 if that is no month's, or that of several."""
+    if text.isdecimal():
         return int(text)
-    (number,) = (n for n, names in enumerate(_MONTH_NAMES, start=1) if f" {text}" in f" {names}")
-    return number
+    start = " " + " ".join(words(text))
+    numbers = [number for number, names in enumerate(_MONTH_NAMES, start=1) if start in f" {names}"]
+    return numbers[0] if len(numbers) == 1 else 0
 
 
 def calendar_dates(

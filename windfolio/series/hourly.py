@@ -1,152 +1,172 @@
-"""Named columns of a file as hourly means in UTC, for a scenario's history."""
+"""A column of a file as hourly means in UTC, for a scenario's history.
 
-from collections.abc import Mapping, Sequence
+Reading takes two steps, because a file that names no time zone takes that of other files: first
+`read.read_file` for every file, and then `hourly` for every column.
+"""
+
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import reduce
 from pathlib import PurePath
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from windfolio.errors import InputError
-from windfolio.series import clocks
+from windfolio.series import clocks, zones
 from windfolio.series.joining import joined
-from windfolio.series.log import Dropped, Log, Note, listed, quoted
-from windfolio.series.read import read_files
-from windfolio.series.resolution import DAY_S, HOUR_S, averaged, steps_s
-from windfolio.series.sources import FilePath
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.quantities import Doubt, check_percent, doubts_about
+from windfolio.series.read import Written, on_its_clock
+from windfolio.series.resolution import DAY_S, HOUR_S, averaged, months_apart, spacings_s, steps_s
+from windfolio.series.steps import FOREVER, Steps
 from windfolio.series.totals import find_total
-from windfolio.series.types import ReadOptions, Request, Series
+from windfolio.series.types import Request, Series
 from windfolio.series.units import CURRENCY, UNITS
 
-Content = Literal["power", "price", "number"]
-_DAYS_OF_A_LONG_WEEKEND, _UNEVEN_MONTHS = 5, 1.15
+_DAYS_OF_A_LONG_WEEKEND = 5
+_LONGEST_MONTH_OVER_SHORTEST = 1.15
+_DAYS_OF_A_MONTH = 30.5
 
 
 @dataclass(frozen=True)
 class Hourly:
-    """What `read_hourly` found.
+    """One column by hour. Power is in MW, unless it `is_factor`: a share of the capacity."""
 
-    Args:
-        frame: A column for each one asked for, and a row for every hour in UTC, with NaN in gaps.
-        units: By column: `MW` or `factor` for power, `EUR/MWh` for prices, and None for plain numbers.
-        warnings: What was assumed or is in doubt.
-        dropped: What was left out.
-        credits: The publishers whose formats were recognised.
-
-    Example:
-        >>> from windfolio.series import Hourly
-        >>> list(Hourly.__annotations__)[:2]
-        ['frame', 'units']
-    """
-
-    frame: pd.DataFrame
-    units: dict[str, str | None]
-    warnings: list[Note]
-    dropped: list[Dropped]
-    credits: list[str]
+    steps: Steps
+    is_factor: bool = False
+    is_unit_assumed: bool = False
+    doubts: tuple[Doubt, ...] = ()
 
 
-def read_hourly(
-    file: FilePath, columns: Mapping[str, Content] | Sequence[str], options: ReadOptions | None = None
+def hourly(
+    pieces: list[Written], request: Request, lent_zone: str | None, other_zones: Collection[str], log: Log
 ) -> Hourly:
-    """Read named columns as hourly means. The file is parsed once, however many they are.
+    """Join the pieces of one column, and add up the places if there are several.
 
-    Args:
-        file: A CSV, xlsx, parquet, gzip or zip file. The power of a zip's regions is added up.
-        columns: Headers, each with what it holds: `power`, `price` or `number`. A plain list is of power.
-        options: Settles what the file leaves open. Times with no zone are otherwise taken as UTC.
-
-    Example:
-        >>> from pathlib import Path
-        >>> from windfolio.series import read_hourly
-        >>> _ = Path("load.csv").write_text("time,FR [GW]\\n2021-01-01T00:00Z,60\\n2021-01-01T00:30Z,62\\n")
-        >>> read_hourly("load.csv", ["FR"]).frame["FR"].tolist()
-        [61000.0]
+    Times with no zone are read in `lent_zone` if they fit its clock, and otherwise as UTC. The warning
+    that says so offers the `other_zones`, which are those of the scenario's other files.
     """
-    log, options = Log(), options or ReadOptions()
-    contents: Mapping[str, Content] = (
-        columns if isinstance(columns, Mapping) else dict.fromkeys(columns, "power")
+    if not pieces:
+        return Hourly(Steps.empty())
+    placed = [_placed(written, lent_zone, other_zones, log) for written in pieces]
+    members = joined(clocks.on_one_clock(placed, log, "UTC")[0], request, log)
+    members = [s if s.times.tz else replace(s, values=s.values.tz_localize("UTC")) for s in members]
+    parts = [_by_hour(series, request, log) for series in members]
+    if len(parts) > 1:
+        _check_may_be_added(members, parts, request, log)
+    return Hourly(
+        reduce(Steps.plus, (part.steps for part in parts)),
+        parts[0].is_factor,
+        any(part.is_unit_assumed for part in parts),
+        tuple(doubt for part in parts for doubt in part.doubts),
     )
-    requests = {header: Request(replace(options, column=[header]), role) for header, role in contents.items()}
-    found = read_files([(file, request) for request in requests.values()], log)
-    means, units = {}, dict[str, str | None]()
-    for (header, request), pieces in zip(requests.items(), found, strict=True):
-        if not pieces:
-            means[header], units[header] = pd.Series(np.nan, pd.DatetimeIndex([], tz="UTC")), "EUR/MWh"
-            continue
-        pieces = [_taken_as_utc(piece, request, log) if piece.zone is None else piece for piece in pieces]
-        members = joined(clocks.on_one_clock(pieces, log, "UTC")[0], request, log)
-        members = [
-            _by_hour(replace(s, values=s.values if s.times.tz else s.values.tz_localize("UTC")), request, log)
-            for s in members
-        ]
-        if len(members) > 1:
-            _check_may_be_added(file, members, request, log)
-        means[header] = pd.concat([s.values for s in members], axis=1, sort=True).sum(axis=1, skipna=False)
-        units[header] = members[0].unit
-    return Hourly(pd.DataFrame(means).sort_index().asfreq("h"), units, log.warnings, log.dropped, log.credits)
 
 
-def _taken_as_utc(series: Series, request: Request, log: Log) -> Series:
+def _placed(written: Written, lent_zone: str | None, other_zones: Collection[str], log: Log) -> Series:
+    request, times = written.request, written.series.times
+    # The dates of a fuel's price or a capacity have no hour that a zone could put right.
+    is_dated_level = request.role in ("number", "capacity") and (times == times.normalize()).all()
+    series = on_its_clock(written, None if is_dated_level else lent_zone, log)
+    if is_dated_level and not written.mark_ends and not request.options.time_marks:
+        _warn_of_month_ends(written.series, request, log)
+    if series.zone is not None:
+        return series
     if series.repeated_hours:
+        hour = series.repeated_hours[0]
         raise InputError(
-            f"{series.source}: repeats the hour from {series.repeated_hours[0]}, as local time does, but "
-            f"names no time zone. Name it, as in {request.cure('timezone', 'Europe/Paris')}."
+            f"{series.source}: repeats the hour from {hour}, as local time does, but names no time zone. "
+            f"Name it with {request.zone_cure(zones.zones_changing_at(hour))}."
         )
-    log.warn(
-        "zone_assumed",
-        f"{PurePath(series.source).name} names no time zone, so it is read as UTC. If it is in local time, "
-        f"name the zone, as in {request.cure('timezone', 'Europe/Paris')}.",
-    )
+    if not is_dated_level:
+        name = PurePath(series.source).name
+        if skipped := clocks.skipped_spring_hours(series.times):
+            other_zones = zones.zones_changing_at(skipped[0])
+            log.warn("doubtful_zone", f"{name} skips the hour from {skipped[0]}, as local time does.")
+        log.warn(
+            "zone_assumed",
+            f"{name} names no time zone, so it is read as UTC. If it is in local time, name the zone with "
+            f"{request.zone_cure(sorted(set(other_zones) - {'UTC'}))}.",
+        )
     return clocks.placed(series, "UTC", False, log)
 
 
-def _by_hour(series: Series, request: Request, log: Log) -> Series:
-    (header,), values = request.options.column, series.values
-    spacings = np.diff(series.times.to_numpy("M8[s]")).astype(np.int64)
-    is_level = request.role == "number" and len(spacings) > 0 and np.median(spacings) > HOUR_S
-    steps = _holds_s(spacings) if is_level else steps_s(series)
-    unit = {"price": "EUR/MWh", "number": None}.get(request.role, "MW")
-    if request.role == "power":
-        written = UNITS[series.unit or "MW"]
-        if written.quantity == "speed" or (
-            series.unit is None and ("EUR" in header or CURRENCY.fullmatch(header[-3:]))
-        ):
-            raise InputError(f"{series.source}: {quoted(header)} holds no power. Choose another column.")
-        values = values * written.scale / (steps / HOUR_S if written.quantity == "energy" else 1)
-        unit = "factor" if written.quantity == "factor" else unit
-    if steps.max() > HOUR_S:
+def _warn_of_month_ends(series: Series, request: Request, log: Log) -> None:
+    if months_apart(series.times) and (series.times.day >= clocks.FIRST_DAY_OF_MONTH_END).all():
         log.warn(
-            "coarse_series", f"{quoted(header)} has steps of over an hour, so each value holds for several."
+            "month_ends",
+            f"{PurePath(series.source).name} is dated at the ends of months, and each value is used from its "
+            f"date on. If it is that of the month that ends there, add {request.cure('time_marks', 'end')}.",
         )
-        # A day of 25 hours is still one step.
-        hours = np.where(np.append(spacings, 0) == steps + HOUR_S, steps + HOUR_S, steps)
-        hours = np.maximum(np.minimum(hours, np.append(spacings, steps[-1])) // HOUR_S, 1)
-        later = np.arange(hours.sum()) - np.repeat(np.cumsum(hours) - hours, hours)
-        values = values.repeat(hours).set_axis(series.times.repeat(hours) + later.astype("m8[h]"))
-        steps = np.repeat(np.minimum(steps, HOUR_S), hours)
-    return replace(series, values=averaged(values, steps, HOUR_S, header, log), unit=unit)
 
 
-def _holds_s(spacings: np.ndarray) -> np.ndarray:
+def _by_hour(series: Series, request: Request, log: Log) -> Hourly:
+    (header,) = request.options.column
+    spacings = spacings_s(series.times)
+    if request.role == "capacity":
+        steps = np.append(spacings, FOREVER * HOUR_S)
+    elif request.role == "number" and len(spacings) and np.median(spacings) > HOUR_S:
+        steps = _holds_s(series.times)
+    else:
+        steps = steps_s(series)
+    if steps.max() > HOUR_S and request.role != "capacity":
+        message = f"{quoted(header)} has steps of over an hour, so each value holds for several."
+        log.warn("coarse_series", message)
+    if request.role in ("price", "number"):
+        return Hourly(_as_steps(series.values, steps, header, log))
+
+    unit = UNITS[series.unit or "MW"]
+    is_money = series.unit is None and ("EUR" in header or CURRENCY.fullmatch(header[-3:]))
+    is_no_capacity = request.role == "capacity" and unit.quantity != "power"
+    if unit.quantity == "speed" or is_money or is_no_capacity:
+        raise InputError(f"{series.source}: {quoted(header)} holds no power. Choose another column.")
+    check_percent(series, request)
+    values = series.values * unit.scale
+    if unit.quantity == "energy":
+        values = values / (steps / HOUR_S)
+    doubts = () if request.role == "capacity" else tuple(doubts_about(series, request))
+    return Hourly(_as_steps(values, steps, header, log), unit.quantity == "factor", not series.unit, doubts)
+
+
+def _as_steps(values: pd.Series, steps: np.ndarray, header: str, log: Log) -> Steps:
+    """Average the values that last an hour at most, and let each of the others hold over its hours."""
+    to_next = np.append(spacings_s(pd.DatetimeIndex(values.index)), steps[-1])
+    is_long = steps > HOUR_S
+    # A day of 25 hours is still one step.
+    lasts_s = np.where(to_next == steps + HOUR_S, to_next, np.minimum(steps, to_next))
+    means = averaged(values[~is_long], steps[~is_long], HOUR_S, header, log)
+    return Steps.of(
+        np.concatenate([_hour_numbers(values.index[is_long]), _hour_numbers(means.index)]),
+        np.concatenate([np.maximum(lasts_s[is_long] // HOUR_S, 1), np.ones(len(means), np.int64)]),
+        np.concatenate([values[is_long], means]),
+    )
+
+
+def _hour_numbers(times: pd.Index) -> np.ndarray:
+    return times.to_numpy("M8[s]").astype(np.int64) // HOUR_S
+
+
+def _holds_s(times: pd.DatetimeIndex) -> np.ndarray:
     """A level, such as a fuel's price, holds until the next. Before a long gap, it holds for one step."""
+    spacings = spacings_s(times)
     usual = int(np.median(spacings))
-    longest = usual * (_DAYS_OF_A_LONG_WEEKEND if usual <= DAY_S else _UNEVEN_MONTHS) + HOUR_S
+    longest = usual * (_DAYS_OF_A_LONG_WEEKEND if usual <= DAY_S else _LONGEST_MONTH_OVER_SHORTEST) + HOUR_S
     is_bridged = spacings <= longest
-    return np.append(np.where(is_bridged, spacings, usual), spacings[is_bridged].max())
+    last = max(spacings[is_bridged].max(), DAY_S * int(np.ceil(months_apart(times) * _DAYS_OF_A_MONTH)))
+    return np.append(np.where(is_bridged, spacings, usual), last)
 
 
-def _check_may_be_added(file: FilePath, members: list[Series], request: Request, log: Log) -> None:
-    (header,), names = request.options.column, [series.name for series in members]
+def _check_may_be_added(members: list[Series], parts: list[Hourly], request: Request, log: Log) -> None:
+    (header,), names, source = request.options.column, [s.name for s in members], members[0].source
     cure = f"Choose with {request.cure('part')} or {request.cure('where')}"
-    if any(series.unit != "MW" for series in members):
+    if request.role in ("price", "number") or any(part.is_factor for part in parts):
         raise InputError(
-            f"{file}: holds {quoted(header)} for {listed(names)}, and only power adds up. {cure}."
+            f"{source}: {quoted(header)} is given for {listed(names)}, and only power adds up. {cure}."
         )
-    if total := find_total(members):
+    in_mw = [replace(s, values=s.values * UNITS[s.unit or "MW"].scale) for s in members]
+    if total := find_total(in_mw):
         raise InputError(
-            f"{file}: the {quoted(header)} of {quoted(total.name)} is the sum of {listed(total.parts)}, so "
+            f"{source}: the {quoted(header)} of {quoted(total.name)} is the sum of {listed(total.parts)}, so "
             f"adding all would count it twice. {cure}."
         )
     log.warn("series_added", f"{quoted(header)} is the sum of {len(names)} series: {listed(names)}.")

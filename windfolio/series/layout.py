@@ -14,18 +14,17 @@ from windfolio.errors import InputError
 from windfolio.series.grid import Column
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, is_missing, parse_numbers
-from windfolio.series.publishers import Publisher, is_headed
+from windfolio.series.publishers import Publisher
 from windfolio.series.rows import check_names, name_columns
 from windfolio.series.stamps import Stamps
-from windfolio.series.table import COLUMNS_LISTED, Table
+from windfolio.series.table import COLUMNS_LISTED, Table, are_times_of_day
 from windfolio.series.types import NoTimeSeriesError, Request, Series, name_key, plain_name
 from windfolio.series.unit_evidence import UnitEvidence, check_price_unit
 from windfolio.series.units import EURO, split_header, unit_named
-from windfolio.series.vocabulary import KINDS, PATTERNS, distinctions, is_nameless, odd_one, says
+from windfolio.series.vocabulary import KINDS, PATTERNS, distinctions, is_headed, is_nameless, odd_one, says
 
 _COUNTRY_CODE = re.compile("[A-Z]{2}")
 _UNIT_HEADERS = "units?|einheit|unite"
-_TIME_OF_DAY = re.compile(r"(?i)(h|he|hr|hour|stunde|heure)\W*\d\d?[AB]?|\d\d?[:h].*|\d\d ?- ?\d\d|2[34]")
 # A capacity changes in few of its steps, and a measurement in most.
 _RARE_CHANGES, _FREQUENT_CHANGES = 0.02, 0.5
 
@@ -83,7 +82,14 @@ class Layout:
                 )
                 name, stem, whole = self._naming(place, column, chosen)
                 yield Series(
-                    name, table.source, values.iloc[rows], unit, files=request.files, stem=stem, place=whole
+                    name,
+                    table.source,
+                    values.iloc[rows],
+                    unit,
+                    shown_zone=self.stamps.shown_zone,
+                    files=request.files,
+                    stem=stem,
+                    place=whole,
                 )
 
     @cached_property
@@ -118,6 +124,8 @@ class Layout:
     def _value_columns(self) -> list[Column]:
         table, request = self.table, self.request
         if request.options.column:
+            if request.role not in ("wind", "demand"):
+                self._check_is_no_day_a_row([column.header for column in table.columns])
             return list(
                 dict.fromkeys(table.named(header, "column", request) for header in request.options.column)
             )
@@ -175,17 +183,18 @@ class Layout:
             self._ask("")
         if len(kept) > 1 and self._names and not self._are_shores(kept):
             self._ask("")
-        if len(kept) >= 23 and sum(bool(_TIME_OF_DAY.fullmatch(name)) for name in names) >= (
-            2 if len(kept) < 26 else 23
-        ):
-            times = self.stamps.times
-            if (times == times.normalize()).all():
-                raise InputError(
-                    f"{self.table.source}: has a row for each day and a column for each time of day. Give a "
-                    "row for each time, or if the columns are places, list them with "
-                    f"{self.request.cure('column')}."
-                )
+        self._check_is_no_day_a_row(names)
         return kept if kept and self._names else columns
+
+    def _check_is_no_day_a_row(self, headers: list[str]) -> None:
+        times, named = self.stamps.times, set(map(name_key, self.request.options.column))
+        is_chosen = named and named <= set(map(name_key, headers))
+        if are_times_of_day(headers) and (times == times.normalize()).all() and not is_chosen:
+            raise InputError(
+                f"{self.table.source}: the hours run across the columns: it has a row for each day and a "
+                "column for each time of day. Give a row for each time, or if the columns are places, list "
+                f"them with {self.request.cure('column')}."
+            )
 
     def _is_filled(self, column: Column) -> bool:
         return not all(map(is_missing, column.forms))
@@ -219,10 +228,13 @@ class Layout:
         example = [
             name if name and spelled[name] == 1 else c.header for name, c in zip(names, best, strict=True)
         ]
+        cure = f"Choose, as in {self.request.cure('column', example)}"
+        if is_one and len(best) > 1:
+            cure = f"Choose with {self.request.cure('column')}"
         raise InputError(
             f"{self.table.source}: which columns hold the {self.request.files or self.request.role}?{reason} "
             f"They are {listed((self._name_of(c) or c.header for c in self._numeric), COLUMNS_LISTED)}. "
-            f"Choose, as in {self.request.cure('column', example[:1] if is_one else example)}."
+            f"{cure}."
         )
 
     def _check_none_is_a_capacity(self, numbers: dict[Column, np.ndarray]) -> None:

@@ -13,9 +13,11 @@ from windfolio.series.log import quoted
 from windfolio.series.types import Request
 
 MISSING_MARKS = frozenset(
-    {"", "-", "--", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "n/e", "nan", "nd", "mq", "null", "none"}
-    | {"<na>", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
+    {"", "-", "--", "–", "—", ".", "..", "...", "…", "?"}
+    | {"na", "n/a", "n.a.", "n/e", "nan", "nd", "mq", "null", "none", "<na>"}
 )
+# In any language: #DIV/0!, #WERT!, #¿NOMBRE?, #N/A, #NV, and LibreOffice's Err:502.
+_SPREADSHEET_ERROR = re.compile(r"(?i)#[¡¿]?[\w/]+[!?]|#n/?[abdv]|err:\d{3}")
 MISSING_NUMBERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0)
 _SPACES = " \u00a0\u202f\u2009'’"
 
@@ -48,7 +50,7 @@ def is_percentage(text: str) -> bool:
 
 
 def is_missing(text: str, extra_marks: Sequence[str] = ()) -> bool:
-    return text.casefold() in MISSING_MARKS or text in extra_marks
+    return text.casefold() in MISSING_MARKS or text in extra_marks or bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
 def decimal_mark(source: str, columns: Iterable[Column], point_is_decimal: bool, request: Request) -> str:

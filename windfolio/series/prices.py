@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,7 @@ BY_POSITION = "none"  # As a `time_column`.
 _SUB_HOURLY_ROWS_A_DAY = (48, 96, 144, 288)
 # With no zone to place it by, the second pass of a repeated hour is told from the first by this.
 _SECOND_PASS = np.timedelta64(1, "s")
+_LARGEST_OFFSET = pd.Timedelta(hours=14)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Prices:
     source: str
     values: pd.Series
     zone: str | None = None
+    # Each period's place among the file's rows, if those are not in order of time.
+    row_order: np.ndarray | None = None
 
     @property
     def is_dated(self) -> bool:
@@ -58,21 +62,18 @@ def read_prices(parts: Sequence[Part], request: Request) -> Prices:
     """One series from a file's tables. If they are several, they must be dated pieces of it."""
     log = Log()
     pieces = [] if request.options.time_column == BY_POSITION else [_dated(p, request, log) for p in parts]
-    if dated := [_by_period(written, log) for written in pieces if written]:
-        prices = (
-            replace(dated[0], values=pd.concat([piece.values for piece in dated]).sort_index())
-            if len({p.zone for p in dated}) == 1
-            else None
-        )
-    else:
-        prices = (
-            _by_position(find_undated_table(parts[0].grid, request, log), request)
-            if len(parts) == 1
-            else None
-        )
+    dated = [_by_period(written, log) for written in pieces if written]
+    prices = None
+    if len(dated) == 1:
+        prices = dated[0]
+    elif len({piece.zone for piece in dated}) == 1:
+        values = pd.concat([piece.values for piece in dated]).sort_index()
+        prices = Prices(dated[0].source, values, dated[0].zone)
+    elif len(parts) == 1:
+        prices = _by_position(find_undated_table(parts[0].grid, request, log), request)
     if prices is None or prices.values.index.has_duplicates:
-        stems, cure = [part.stem for part in parts], request.cure("part", parts[0].stem)
-        raise InputError(f"{listed(stems)} are not pieces of one series of prices. Choose one, as in {cure}.")
+        stems, cure = [part.stem for part in parts], request.cure("part")
+        raise InputError(f"{listed(stems)} are not pieces of one series of prices. Choose one with {cure}.")
     if short := next((note.message for note in log.warnings if note.code == "short_rows"), None):
         raise InputError(f"{short.rsplit('. ', 1)[0]}. Fill in the missing ones, or delete the rows.")
     return prices
@@ -125,7 +126,10 @@ def _by_period(written: Written, log: Log) -> Prices:
     means = _hourly_means(series.values)
     if len(gaps := gaps.floor("h").unique()):
         means = means.drop(gaps, errors="ignore").reindex(means.index.union(gaps))
-    return Prices(series.source, means, zone)
+    rows = written.series
+    if len(means) != len(rows.values) or rows.times[~rows.times.duplicated()].is_monotonic_increasing:
+        return Prices(series.source, means, zone)
+    return Prices(series.source, means, zone, np.argsort(rows.times, kind="stable"))
 
 
 def _hourly_means(values: pd.Series) -> pd.Series:
@@ -155,8 +159,7 @@ def _by_position(table: Table, request: Request) -> Prices:
         headers = [column.header for column in table.columns if column.header]
         raise InputError(
             f"{table.source}: which column holds the price? They are {listed(headers, COLUMNS_LISTED)}. "
-            "Choose, as in "
-            f"{request.cure('column', headers[-1] if len(numeric) < 2 else numeric[-1].header)}."
+            f"Choose with {request.cure('column')}."
         )
     check_price_unit(table, column, request)
     for labels in table.of_kind("stamp", "clock"):
@@ -183,22 +186,72 @@ def _check_whole_hours(table: Table, labels: Column) -> None:
         )
 
 
-def paired(series: Mapping[Key, Prices], drop_gaps: bool) -> dict[Key, list[float]]:
-    """The values of dated series for the same periods, in order of time, and the others' as they are."""
-    dated = {key: prices for key, prices in series.items() if prices.is_dated}
-    frame = pd.concat(_on_one_clock(dated), axis=1, sort=True, ignore_index=True) if dated else pd.DataFrame()
-    if frame.isna().any(axis=None) and (not drop_gaps or frame.dropna().empty or len(dated) < len(series)):
+def paired(
+    series: Mapping[Key, Prices], drop_gaps: bool, has_lists: bool, log: Log
+) -> dict[Key, list[float]]:
+    """Each series' prices for the same periods.
+
+    Series whose dates overlap are paired by time. Where that leaves several groups, or series with no
+    dates, or the scenario also `has_lists` of prices, those are paired by position, each in the order of
+    its file's rows.
+    """
+    groups = _overlapping({key: prices for key, prices in series.items() if prices.is_dated})
+    values = {key: prices.values.tolist() for key, prices in series.items() if not prices.is_dated}
+    by_position = len(groups) > 1 or bool(values) or has_lists
+    for group in groups:
+        frame = _paired_by_time(group, drop_gaps, may_drop=len(groups) == 1 and not values)
+        first = next(iter(group.values()))
+        if by_position and first.row_order is not None and len(first.row_order) == len(frame):
+            frame = frame.iloc[np.argsort(first.row_order)]
+            log.warn(
+                "prices_by_position",
+                f"{PurePath(first.source).name} is not in order of time. Its rows are taken as they stand, "
+                "and paired by position with the prices that do not share its dates.",
+            )
+        values |= {key: frame[position].tolist() for position, key in enumerate(group)}
+    if len(groups) > 1:
+        spans = [next(iter(group.values())) for group in groups]
+        files = "; ".join(f"{PurePath(p.source).name} starts on {p.values.index[0]:%Y-%m-%d}" for p in spans)
+        if len({len(values[key]) for group in groups for key in group}) > 1:
+            message = f"The prices share no dates, and differ in length: {files}. Give files of one period."
+            raise UnpairedError(message, next(iter(groups[-1])))
+        log.warn(
+            "prices_by_position",
+            f"The prices share no dates, so they are paired by position: {files}. If that is meant, say so "
+            f"with {option('time_column', BY_POSITION)}.",
+        )
+    return values
+
+
+def _overlapping(dated: Mapping[Key, Prices]) -> list[dict[Key, Prices]]:
+    """The series in groups whose spans of time meet. One with no zone may lie hours either way."""
+    spans = {}
+    has_both = len({prices.zone is None for prices in dated.values()}) > 1
+    for key, prices in dated.items():
+        times = pd.DatetimeIndex(prices.values.index).tz_localize(None)
+        margin = _LARGEST_OFFSET if has_both and prices.zone is None else pd.Timedelta(0)
+        spans[key] = times[0] - margin, times[-1] + margin
+    groups: list[set[Key]] = []
+    for key in sorted(spans, key=spans.__getitem__):
+        if not groups or spans[key][0] > max(spans[other][1] for other in groups[-1]):
+            groups.append(set())
+        groups[-1].add(key)
+    return [{key: prices for key, prices in dated.items() if key in group} for group in groups]
+
+
+def _paired_by_time(dated: Mapping[Key, Prices], drop_gaps: bool, may_drop: bool) -> pd.DataFrame:
+    """A column for each series, in order of time. Dropping gaps would upset a pairing by position."""
+    frame = pd.concat(_on_one_clock(dated), axis=1, sort=True, ignore_index=True)
+    may_drop = may_drop and not frame.dropna().empty
+    if frame.isna().any(axis=None) and not (drop_gaps and may_drop):
         worst = int(frame.isna().sum().argmax())
         key, gaps = list(dated)[worst], pd.DatetimeIndex(frame.index[frame[worst].isna()]).floor("min")
-        cure = f"Fill them in, or pair the series by position with {option('time_column', BY_POSITION)}"
-        if not frame.dropna().empty and len(dated) == len(series):
-            cure = (
-                f"Fill them in, or add {option('gaps', 'drop')} to use only the periods that all series have"
-            )
+        cure = f"pair the series by position with {option('time_column', BY_POSITION)}"
+        if may_drop:
+            cure = f"add {option('gaps', 'drop')} to use only the periods that all series have"
         lacks = f"has no price for {len(gaps):,} of the {len(frame):,} periods, from {gaps[0]}"
-        raise UnpairedError(f"{dated[key].source} {lacks}. {cure}.", key)
-    shared = dict(zip(dated, frame.dropna().to_numpy().T, strict=True))
-    return {key: shared.get(key, prices.values).tolist() for key, prices in series.items()}
+        raise UnpairedError(f"{dated[key].source} {lacks}. Fill them in, or {cure}.", key)
+    return frame.dropna()
 
 
 def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windfolio.series.table import Table
 from windfolio.series.types import Series, name_key
-from windfolio.series.vocabulary import phrase
+from windfolio.series.vocabulary import is_headed
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,10 +68,6 @@ AEMO = Publisher(
     marks_ends=True,
 )
 _DWD_PERIOD = re.compile(r"^ *(\d+); *(\d{8}); *(\d{8})?;[^;]*; *(?:F|FF|FF_10) *;.*\b(MEZ|UTC)\b", re.M)
-
-
-def is_headed(header: str, pattern: str | None) -> bool:
-    return bool(pattern and re.fullmatch(pattern, phrase(header)))
 
 
 def recognise(table: Table) -> Publisher | None:

@@ -1,7 +1,7 @@
 """From files to series: sorted, with one value for each time and no gaps left in them."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -9,18 +9,29 @@ import pandas as pd
 
 from windfolio.errors import InputError
 from windfolio.series import clocks
+from windfolio.series.grid import Grid
 from windfolio.series.joining import joined, without_repeats
 from windfolio.series.layout import Layout
 from windfolio.series.log import Dropped, Log, Note, listed, quoted
+from windfolio.series.months import with_months_as_dates
 from windfolio.series.publishers import DWD, Publisher, recognise, without_mez
 from windfolio.series.rows import wanted_rows
-from windfolio.series.sources import FilePath, Opener, Part
+from windfolio.series.sources import FileOrFrame, Opener, Part, source_name
 from windfolio.series.stamps import Stamps, read_stamps
-from windfolio.series.table import Table, find_table
-from windfolio.series.types import NoTimeSeriesError, ReadOptions, Request, Role, Series
+from windfolio.series.table import Table, find_table, unread_shape
+from windfolio.series.types import NoTimeSeriesError, ReadOptions, Request, Role, Series, UndatedError
 from windfolio.series.zones import day_hours, follows_clock_changes
 
-Files = FilePath | Sequence[FilePath]
+Files = FileOrFrame | Sequence[FileOrFrame]
+Dated = dict[tuple[ReadOptions, str | None], tuple[Table, Stamps]]
+
+
+class ColumnError(InputError):
+    """The fault is in what one `request` asks for, and not in the file as a whole."""
+
+    def __init__(self, message: str, request: Request) -> None:
+        super().__init__(message)
+        self.request = request
 
 
 @dataclass(frozen=True)
@@ -72,54 +83,101 @@ def read_series(files: Files, role: Role = "wind", options: ReadOptions | None =
 def read_files(wanted: Sequence[tuple[Files, Request]], log: Log) -> list[list[Series]]:
     """The series for each request. Pieces of one series are `joined` later, once they share a clock."""
     # A file that serves several requests is unpacked and split only once.
-    readers: dict[tuple[str, str | None], list[int]] = {}
+    readers: dict[tuple[str | int, str | None], tuple[FileOrFrame, list[int]]] = {}
     for position, (files, request) in enumerate(wanted):
         paths = list(files) if isinstance(files, Sequence) and not isinstance(files, str) else [files]
         if not paths:
             raise InputError(f"No {request.role} file is given. Name at least one.")
         for path in paths:
-            readers.setdefault((os.fspath(path), request.options.part), []).append(position)
+            name = os.fspath(path) if isinstance(path, str | os.PathLike) else id(path)
+            readers.setdefault((name, request.options.part), (path, []))[1].append(position)
     found: list[list[Written]] = [[] for _ in wanted]
-    for (path, pattern), positions in readers.items():
-        counts_before, opener, was_read = [len(pieces) for pieces in found], Opener(log, pattern), False
-        for part in opener.parts(path):
-            dated: dict[Request, tuple[Table, Stamps]] = {}
-            for position in positions:
-                try:
-                    found[position] += _with_values(read_part(part, wanted[position][1], log, dated), log)
-                    was_read = True
-                except NoTimeSeriesError:
-                    if not part.is_one_of_many:
-                        raise
-                    log.warn("skipped", f"{part.grid.source} is skipped: no time series was found in it.")
-        for position in positions:
-            request = wanted[position][1]
-            # Observed prices may be all gaps.
-            if len(found[position]) == counts_before[position] and not (request.role == "price" and was_read):
-                under = f" under {listed(request.options.column)}" if request.options.column else ""
-                raise opener.nothing_found(path, f"time series with values{under}", request.files)
+    for path, positions in readers.values():
+        requests = [wanted[position][1] for position in positions]
+        for position, pieces in zip(positions, read_file(path, requests, log), strict=True):
+            found[position] += pieces
     everything = [written for pieces in found for written in pieces]
-    stated = {(w.zone, w.publisher) for w in everything if w.zone}
+    lent_zone = zone_to_lend({(w.zone, w.publisher is not None) for w in everything if w.zone})
     needed = {w.request.options.timezone for w in everything if not w.zone}
-    return [[_placed(written, stated, needed, log) for written in pieces] for pieces in found]
+    return [[on_its_clock(written, lent_zone, log, needed) for written in pieces] for pieces in found]
 
 
-def read_part(
-    part: Part, request: Request, log: Log, dated: dict[Request, tuple[Table, Stamps]]
-) -> Iterator[Written]:
-    """`dated` remembers tables and their times, for requests that differ only in their columns."""
-    role = request.role if request.role in ("wind", "demand") else "number"
-    if (key := replace(request, options=replace(request.options, column=()), role=role)) not in dated:
-        table = wanted_rows(find_table(part.grid, request, log), request, log)
-        dated[key] = table, read_stamps(table, recognise(table), request, log)
-    table, stamps = dated[key]
-    if (publisher := recognise(table)) and publisher.credit not in log.credits:
+def read_file(path: FileOrFrame, requests: Sequence[Request], log: Log) -> list[list[Written]]:
+    """What each request finds in one file, which is parsed once. They must agree on its `part`."""
+    opener = Opener(log, requests[0].options.part)
+    found: list[list[Written]] = [[] for _ in requests]
+    skipped, was_read = [], False
+    for part in opener.parts(path):
+        dated: Dated = {}
+        try:
+            for pieces, request in zip(found, requests, strict=True):
+                pieces += _with_values(read_part(part, request, log, dated), log)
+                was_read = True
+        except NoTimeSeriesError as error:
+            if not part.is_one_of_many:
+                raise
+            skipped.append(error)
+            log.warn("skipped", f"{part.grid.source} is skipped: no time series was found in it.")
+    if skipped and not was_read:
+        raise skipped[0]
+    for pieces, request in zip(found, requests, strict=True):
+        # Observed prices may be all gaps.
+        if not pieces and not (request.role == "price" and was_read):
+            under = f" under {listed(request.options.column)}" if request.options.column else ""
+            what = f"time series with values{under}"
+            if not was_read:
+                raise opener.nothing_found(source_name(path), what, request.files)
+            raise ColumnError(f"{source_name(path)}: found no {what}. Check the file.", request)
+    return found
+
+
+def read_part(part: Part, request: Request, log: Log, dated: Dated) -> list[Written]:
+    """The series of one grid. `dated` remembers its tables and their times from one request to the next."""
+    try:
+        table, stamps = _dated_table(part.grid, request, log, dated)
+    except InputError as error:
+        if (shape := unread_shape(part.grid)) is None:
+            raise
+        kind = type(error) if isinstance(error, NoTimeSeriesError | UndatedError) else InputError
+        raise kind(f"{part.grid.source}: {shape}.") from None
+    publisher = recognise(table)
+    if publisher and publisher.credit not in log.credits:
         log.credits.append(publisher.credit)
-    for series in Layout(table, stamps, publisher, part.stem, request, log).series():
-        yield Written(series, stamps.zone, stamps.mark_ends, publisher, part.metadata, request)
+    try:
+        found = list(Layout(table, stamps, publisher, part.stem, request, log).series())
+    except NoTimeSeriesError:
+        raise
+    except InputError as error:
+        raise ColumnError(str(error), request) from None
+    return [Written(s, stamps.zone, stamps.mark_ends, publisher, part.metadata, request) for s in found]
 
 
-def _with_values(pieces: Iterator[Written], log: Log) -> list[Written]:
+def _dated_table(grid: Grid, request: Request, log: Log, dated: Dated) -> tuple[Table, Stamps]:
+    # Only a column of text can hold the kinds by which requests differ in their rows.
+    has_text = not dated or any(table.of_kind("text") for table, _ in dated.values())
+    options = replace(request.options, column=())
+    for kind in (request.kind,) if has_text else (None, "wind", "demand"):
+        if (options, kind) in dated:
+            return dated[options, kind]
+    try:
+        found = _table_and_stamps(grid, request, log)
+    except (NoTimeSeriesError, UndatedError):
+        # Prices by month have no hours to be paired by, and are taken by position.
+        monthly = None if request.role == "price" else with_months_as_dates(grid)
+        if monthly is None:
+            raise
+        whole_months = replace(request, options=replace(request.options, time_marks="start"))
+        found = _table_and_stamps(monthly, whole_months, log)
+    dated[options, request.kind] = found
+    return found
+
+
+def _table_and_stamps(grid: Grid, request: Request, log: Log) -> tuple[Table, Stamps]:
+    table = wanted_rows(find_table(grid, request, log), request, log)
+    return table, read_stamps(table, recognise(table), request, log)
+
+
+def _with_values(pieces: list[Written], log: Log) -> list[Written]:
     kept = []
     for written in pieces:
         if (series := written.series).values.isna().all():
@@ -132,10 +190,25 @@ def _with_values(pieces: Iterator[Written], log: Log) -> list[Written]:
     return kept
 
 
-def _placed(
-    written: Written, stated: set[tuple[str, Publisher | None]], needed: set[str | None], log: Log
+def zone_to_lend(stated: Collection[tuple[str, bool]]) -> str | None:
+    """The zone for files that name none: the local one that all the others state.
+
+    `stated` has each zone with whether only its publisher's format implies it. Such a file, like one in
+    UTC, says nothing of the files that a user puts beside it.
+    """
+    if len(stated) != 1:
+        return None
+    ((zone, is_implied),) = stated
+    return None if zone == "UTC" or is_implied else zone
+
+
+def on_its_clock(
+    written: Written, lent_zone: str | None, log: Log, needed: Collection[str | None] = ()
 ) -> Series:
-    """`stated` holds the zones that files give, and `needed` the settings of the files that give none."""
+    """The series in UTC if its zone is known or `lent_zone` fits it, and otherwise with its times as written.
+
+    `needed` holds the `timezone` settings of the files that state no zone.
+    """
     series, request, publisher = written.series, written.request, written.publisher
     given, name = request.options.timezone, PurePath(series.source).name
     zone = written.zone or given
@@ -151,15 +224,13 @@ def _placed(
             series, shifted = without_mez(series, written.metadata)
             if shifted:
                 log.warn("dwd_mez", "Times that a station's metadata puts in MEZ are read as UTC+1.")
-    if zone is None and len(stated) == 1:
-        ((only, whose),) = stated
-        valued = series.times[series.values.notna()]
-        if only != "UTC" and whose is None and follows_clock_changes(valued, only) is not False:
-            zone = only
-            cure = request.cure("timezone")
-            log.warn(
-                "zone_assumed", f"{name} names no time zone, so it takes the others', {zone}. {cure} sets it."
-            )
+    valued = series.times[series.values.notna()]
+    if zone is None and lent_zone and follows_clock_changes(valued, lent_zone) is not False:
+        zone, cure = lent_zone, request.cure("timezone")
+        log.warn(
+            "zone_assumed", f"{name} names no time zone, so it takes the others', {zone}. {cure} sets it."
+        )
+    series = replace(series, shown_zone=series.shown_zone if written.zone else zone)
     if publisher and publisher.has_even_days and series.times.tz is None:
         series = replace(series, zone=zone)
     else:

@@ -17,9 +17,20 @@ LEAST_COVER = 0.75
 _STEADY_RUN = 12
 
 
+def spacings_s(times: pd.DatetimeIndex) -> np.ndarray:
+    return np.diff(times.to_numpy("M8[s]")).astype(np.int64)
+
+
+def months_apart(times: pd.DatetimeIndex) -> int:
+    """1 for monthly values, 3 for quarterly ones and so on. 0 if they are under four weeks apart."""
+    spacings = spacings_s(times.unique().sort_values())
+    days = np.median(spacings) / DAY_S if len(spacings) else 0
+    return round(days / 30.44) if days >= 27.5 else 0
+
+
 def steps_s(series: Series) -> np.ndarray:
     """The resolution in force at each value. It may change within a series."""
-    spacings = np.diff(series.times.to_numpy("M8[s]")).astype(np.int64)
+    spacings = spacings_s(series.times)
     if not len(spacings):
         raise InputError(f"{series.source}: {quoted(series.name)} has only one value. Give a longer series.")
     if DAY_S % spacings[0] == 0 and (spacings == spacings[0]).all():

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,11 @@ import pandas as pd
 from windfolio.errors import InputError
 from windfolio.series.grid import Column
 from windfolio.series.log import Log, listed, quoted
-from windfolio.series.publishers import Publisher, is_headed
+from windfolio.series.publishers import Publisher
 from windfolio.series.stamps import Stamps
 from windfolio.series.table import COLUMNS_LISTED, Table
 from windfolio.series.types import Request, name_key
-from windfolio.series.vocabulary import KINDS, distinctions, odd_one, says
+from windfolio.series.vocabulary import KINDS, distinctions, is_headed, odd_one, says
 
 _PLACES = "name|region|zone|area|cluster|stations?|site|country|plant|price ?area|bidding zone"
 _NAME_HEADERS = f"({_PLACES})( id| name| code)?|numer sta|num poste"
@@ -44,16 +45,30 @@ def wanted_rows(table: Table, request: Request, log: Log) -> Table:
                 )
         wanted &= _matches(column, values)
     log.drop(table.source, "rows that were not asked for", np.count_nonzero(~wanted))
-    for column in table.of_kind("text") if request.role in ("wind", "demand") else ():
-        others = [text for text in column.texts if not says(text, request.role)]
-        are_kinds = (
-            2 * sum(says(text, "wind", "demand", "other quantity") for text in others) >= len(others) > 0
-        )
-        is_own = column.where(lambda text: says(text, request.role))
-        if are_kinds and column not in conditions and is_own[wanted].any():
-            log.drop(table.source, f"rows that are not {request.role}", np.count_nonzero(wanted & ~is_own))
+    for column in table.of_kind("text") if request.kind else ():
+        kind = str(request.kind)
+        is_own = column.where(partial(_says_kind, kind))
+        if column in conditions:
+            if is_own.any() and not is_own[wanted].any():
+                chosen, own = (listed(dict.fromkeys(column.cells[rows])) for rows in (wanted, is_own))
+                log.warn("doubtful_rows", f"The rows of {chosen} are read as {kind}, and not those of {own}.")
+        elif is_own[wanted].any() and _holds_kinds(table, column, request):
+            log.drop(table.source, f"rows that are not {kind}", np.count_nonzero(wanted & ~is_own))
             wanted &= is_own
     return table if wanted.all() else table.keep(wanted)
+
+
+def _says_kind(kind: str, text: str) -> bool:
+    return says(text, kind)
+
+
+def _holds_kinds(table: Table, column: Column, request: Request) -> bool:
+    """Whether the column tells wind or demand from other quantities, as a column of fuels does."""
+    times = table.of_kind("stamp")
+    if request.options.column and any(len(time.texts) == len(time.cells) for time in times):
+        return False  # With one row for each time, it is a remark on the chosen column.
+    others = [text for text in column.texts if not says(text, str(request.kind))]
+    return 2 * sum(says(text, "wind", "demand", "other quantity") for text in others) >= len(others) > 0
 
 
 def _matches(column: Column, values: list[str]) -> np.ndarray:
@@ -79,6 +94,7 @@ def name_columns(table: Table, stamps: Stamps, publisher: Publisher | None, requ
 
     texts = [column for column in table.of_kind("text") if column not in stamps.columns]
     labelled = [c for c in table.columns if is_headed(c.header, _NAME_HEADERS) and c not in stamps.columns]
+    labelled = [column for column in labelled if any(column.forms)]  # An empty column names nothing.
     if stamps.times.duplicated().mean() <= _MOST_REPEATS:
         # Times do not repeat, so a column called "Region" holds names only if it is not a series itself.
         return [column for column in labelled if column in texts or len(column.texts) == 1][:1]
@@ -107,18 +123,15 @@ def check_names(table: Table, columns: list[Column], request: Request) -> None:
         if is_headed(column.header, _KIND_HEADERS) and set(distinctions(names)) != {"onshore", "offshore"}:
             odd = odd or (names[-1] if len(names) > 1 else None)
         if request.role not in ("wind", "demand"):
-            first = [f"{column.header}={column.cells[0]}" for column in unchosen]
-            every = request.cure("where", [*request.options.where, *(f"{c.header}=*" for c in unchosen)])
-            problem, cure = "", f"Choose, as in {request.cure('where', [*request.options.where, *first])}"
-            cure += f", or add all up with {every}" if request.role == "power" and not odd else ""
+            problem, cure = "", _row_cure(column, names, request)
+            if request.role == "power" and not odd:
+                # `*` would bring back the rows of other kinds, which were left out.
+                are_own = request.kind and all(says(name, request.kind) for name in names)
+                every = [f"{column.header}={name}" for name in (names if are_own else ["*"])]
+                cure += f", or add all up with {request.cure('where', [*request.options.where, *every])}"
         elif odd and not request.options.name_column:
-            wants_forecast = "forecast" in request.files
-            likely = [
-                n for n in names if says(n, "forecast") == wants_forecast and not says(n, "capacity", "total")
-            ]
-            likely = likely if likely and not odd_one(likely) else (likely or names)[:1]
             problem = f", and {quoted(odd)} may be no series like the others"
-            cure = f"Choose, as in {request.cure('where', [f'{column.header}={name}' for name in likely])}"
+            cure = _row_cure(column, names, request)
         else:
             continue
         held = listed(column.texts, COLUMNS_LISTED)
@@ -130,3 +143,16 @@ def check_names(table: Table, columns: list[Column], request: Request) -> None:
             f"series of its own, add {request.cure('name_column', '+'.join(headers))}; otherwise keep some "
             f"rows with {request.cure('where')}."
         )
+
+
+def _row_cure(column: Column, names: list[str], request: Request) -> str:
+    """The rows to choose, if their names say which they are. Any other value would be a guess."""
+    likely = [name for name in names if not says(name, "capacity", "total")]
+    likely = [name for name in likely if says(name, "forecast") == ("forecast" in request.files)]
+    likely = [name for name in likely if says(name, str(request.kind))] or likely
+    takes_several = request.role in ("wind", "demand") and not odd_one(likely)
+    is_named = request.kind and (len(likely) == 1 or (takes_several and 0 < len(likely) < len(names)))
+    is_named = is_named and not any(says(name, "other quantity") for name in likely)
+    conditions = [f"{column.header}={name}" for name in (likely if is_named else ["VALUE"])]
+    cure = request.cure("where", [*request.options.where, *conditions])
+    return f"Choose, as in {cure}" if is_named else f"Choose with {cure}, where VALUE is one of those"

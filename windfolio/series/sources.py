@@ -15,6 +15,8 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import pandas as pd
+
 from windfolio.errors import InputError
 from windfolio.files.text import decode_text
 from windfolio.series.cures import option
@@ -23,6 +25,7 @@ from windfolio.series.log import Log, listed, quoted
 from windfolio.series.types import tidy
 
 FilePath = str | os.PathLike[str]
+FileOrFrame = FilePath | pd.DataFrame | pd.Series
 
 MAX_FILE_MB = 200
 MAX_UNPACKED_MB = 2_000
@@ -95,7 +98,10 @@ class Opener:
         self._unpacked_bytes = 0
         self._metadata = ""
 
-    def parts(self, path: FilePath) -> Iterator[Part]:
+    def parts(self, path: FileOrFrame) -> Iterator[Part]:
+        if isinstance(path, pd.DataFrame | pd.Series):
+            yield Part(_grid_of_frame(path, source_name(path)), "values", False)
+            return
         content, stem = _read_bytes(path), Path(path).stem
         beside = Path(path).parent.glob(f"{_DWD_CLOCKS}*{stem[-5:]}.txt") if _DWD_DATA.match(stem) else ()
         self._metadata = "".join(_read_bytes(file).decode("latin-1") for file in beside)
@@ -218,8 +224,25 @@ def _read_parquet(content: bytes, source: str) -> Grid:
         raise
     except Exception as error:  # pyarrow raises many kinds of error for a damaged file.
         raise InputError(f"{source}: cannot read the parquet file ({error}). Save it again.") from None
-    text = frame.to_csv(index=frame.index.dtype.kind != "i" or bool(frame.index.name), lineterminator="\n")
-    return _read_text(text.encode(), source)
+    return _grid_of_frame(frame, source)
+
+
+def _grid_of_frame(frame: pd.DataFrame | pd.Series, source: str) -> Grid:
+    """A table as the text that pandas would save, so that it meets every check that a file does."""
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
+    check_cell_count(source, frame.size)
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp()
+    if isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.rename_axis(str(frame.index.name or "time"))
+    has_row_numbers = frame.index.dtype.kind == "i" and not frame.index.name
+    return grid_of_text(source, frame.to_csv(index=not has_row_numbers, lineterminator="\n"))
+
+
+def source_name(file: FileOrFrame) -> str:
+    """What messages call a file, or a table that was given in Python."""
+    return f"the {type(file).__name__}" if isinstance(file, pd.DataFrame | pd.Series) else os.fspath(file)
 
 
 def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:

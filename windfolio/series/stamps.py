@@ -13,23 +13,15 @@ from windfolio.series import dates, zones
 from windfolio.series.grid import Column
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import is_number
-from windfolio.series.publishers import Publisher, is_headed
+from windfolio.series.publishers import Publisher
 from windfolio.series.stated_zone import settled_zone, stated_zone, zones_in_header
-from windfolio.series.table import YEAR_HEADERS, Table
+from windfolio.series.table import Table
 from windfolio.series.types import Request, UndatedError
-from windfolio.series.vocabulary import phrase, says
+from windfolio.series.vocabulary import CALENDAR_PARTS, is_headed, phrase, says
 
 _QUALIFIERS = (
     r"\b(delivery|settlement|trading|opr|local|number|end|ending|beginning|of day|utc|gmt|[cepm][es]t)\b"
 )
-_PARTS = {
-    "year": YEAR_HEADERS,
-    "month": "month|monat|mois|mes|mo",
-    "day": "day|tag|jour|dia|dy",
-    "hour": "hours?|stunde|heures?|hora|ora|hr|he|hh",
-    "minute": "minutes?",
-    "period": "period[eo]?|interval|ptu|sp",
-}
 _OFFSET_HEADERS = "(utc|gmt|tz|time ?zone) offset( hours?| h)?|offset (from |to )?(utc|gmt)"
 _COUNT = re.compile(r"(\d{1,4})(?:[.,]0| ?[ABab*X])?")
 _ENDS_IN_NOTES = re.compile(
@@ -50,6 +42,7 @@ class Stamps:
     zone: str | None
     columns: list[Column]
     mark_ends: bool
+    shown_zone: str | None
 
 
 def read_stamps(table: Table, publisher: Publisher | None, request: Request, log: Log) -> Stamps:
@@ -98,14 +91,18 @@ def read_stamps(table: Table, publisher: Publisher | None, request: Request, log
         times, clock = _counted_times(table, parts, times, local, request, log), None
     mark_ends = clock is not None and _marks_ends(table, clock, times, publisher, request, log)
     if marks.any():
-        return Stamps(*_by_offsets(table, times, marks, stated), used, mark_ends)
+        index, zone = _by_offsets(table, times, marks, stated)
+        return Stamps(
+            index, zone, used, mark_ends, zones.zone_showing(index, times) if zone == "UTC" else zone
+        )
     index = pd.DatetimeIndex(times)
     if stated:
         has_values = np.any(
             [c.where_form(is_number) for c in table.of_kind("number") if c not in used], axis=0
         )
         stated = settled_zone(stated, index[has_values] if has_values.any() else index, table, request, log)
-    return Stamps(index, stated or (publisher.zone if publisher else None), used, mark_ends)
+    stated = stated or (publisher.zone if publisher else None)
+    return Stamps(index, stated, used, mark_ends, stated)
 
 
 def _read_offsets(table: Table, column: Column) -> NDArray[np.object_]:
@@ -207,8 +204,8 @@ def _time_column(
 
     first, *others = (column for column in candidates if merit(column) == max(map(merit, candidates)))
     if others:
-        headers, cure = listed(c.header for c in (first, *others)), request.cure("time_column", first.header)
-        raise InputError(f"{table.source}: times are in {headers}. Choose one, as in {cure}.")
+        headers, cure = listed(c.header for c in (first, *others)), request.cure("time_column")
+        raise InputError(f"{table.source}: times are in {headers}. Choose one with {cure}.")
     return first
 
 
@@ -231,7 +228,7 @@ def _counted_parts(table: Table) -> dict[str, Column]:
     parts = {}
     for column in table.of_kind("number"):
         bare = re.sub(_QUALIFIERS, "", phrase(column.header)).strip()
-        for part, pattern in _PARTS.items():
+        for part, pattern in CALENDAR_PARTS.items():
             # HE and SP are also places, but their values are no small counts.
             is_count = len(bare) > 2 or all(re.fullmatch(r"\d\d?[ABX*]?", form) for form in column.forms)
             if (

@@ -18,14 +18,17 @@ from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import is_missing, is_number
 from windfolio.series.types import NoTimeSeriesError, Request, name_key, tidy
 from windfolio.series.units import split_header, unit_named
-from windfolio.series.vocabulary import phrase, says
+from windfolio.series.vocabulary import CALENDAR_PARTS, is_headed, says
 
 Kind = Literal["stamp", "clock", "number", "text", "empty"]
 
-YEAR_HEADERS = "year|yyyy|jahr|annee|ano|anno"
 COLUMNS_LISTED = 40
 TITLE_ROWS_SEARCHED = 200
 _FORMS_SAMPLED = 300
+_LEAST_DATES_ACROSS = 5
+_TIME_OF_DAY = re.compile(
+    r"(?i)(?:(?:h|he|hr|hour|stunde|heure|hora)[\W_]*)?(\d\d?)(?:[AB]|[:h].*| ?- ?\d\d)?"
+)
 
 
 @dataclass(frozen=True)
@@ -96,6 +99,39 @@ def find_table(grid: Grid, request: Request, log: Log) -> Table:
     return table_of(grid, headers, rows, [*titles, *map(grid.row_text, footers)], request, log)
 
 
+def unread_shape(grid: Grid) -> str | None:
+    """For a grid that could not be read: what it is, with the cure, if its shape is the known cause."""
+    stamps = [column for column in grid.columns if kind_of(column) == "stamp"]
+    stamps = [column for column in stamps if column.where_form(STAMP.fullmatch).sum() > 1]
+    usual_forms = [column.forms[np.bincount(column.form_codes).argmax()] for column in stamps]
+    if any(re.search(r"\d[:h]\d", form) for form in usual_forms):
+        return None  # Its rows have whole times, so the fault is another.
+    top = [grid.row(row) for row in range(min(len(grid.widths), TITLE_ROWS_SEARCHED))]
+    for number, cells in enumerate(top, start=1):
+        if are_times_of_day(cells):
+            return f"the hours run across the columns (row {number}). Give a row for each date and time"
+        if sum(bool(STAMP.fullmatch(cell)) for cell in cells) >= _LEAST_DATES_ACROSS > len(stamps):
+            return f"the dates run across the columns (row {number}). Give a row for each date and time"
+    if stamps:
+        return None
+    counted = rf"({CALENDAR_PARTS['hour']}|period)( ending| beginning)?"
+    headers = next((cells for cells in top if any(is_headed(cell, counted) for cell in cells)), [])
+    has_hours = bool(headers) or "clock" in map(kind_of, grid.columns)
+    if has_hours and not any(map(_is_time_header, headers)):
+        return (
+            "the rows have an hour but no date, and a date in a title or in the file's name is not read. "
+            "Add a column of dates"
+        )
+    return None
+
+
+def are_times_of_day(headers: Sequence[str]) -> bool:
+    """Whether the headers count through the hours of a day, as `1` to `24`, `H01` or `00:00` do."""
+    matches = filter(None, map(_TIME_OF_DAY.fullmatch, headers))
+    hours = {int(match[1]) for match in matches}
+    return hours >= set(range(1, 24)) and max(hours) <= 25
+
+
 def table_of(
     grid: Grid, headers: list[str], rows: NDArray[np.intp], notes: list[str], request: Request, log: Log
 ) -> Table:
@@ -138,7 +174,7 @@ def kind_of(column: Column, marks: Sequence[str] = ()) -> Kind:
 
 
 def _is_time_header(text: str) -> bool:
-    return says(text, "time") or bool(re.fullmatch(YEAR_HEADERS, phrase(text)))
+    return says(text, "time") or is_headed(text, CALENDAR_PARTS["year"])
 
 
 def _time_position(grid: Grid, kinds: list[Kind], request: Request) -> int:

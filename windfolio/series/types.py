@@ -13,7 +13,7 @@ from windfolio.series.cures import option
 from windfolio.series.zones import checked_zone
 
 # Columns of wind and demand can be found by their headers. Those of the other roles are asked for by name.
-Role = Literal["wind", "demand", "power", "price", "number"]
+Role = Literal["wind", "demand", "power", "capacity", "price", "number"]
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "time_marks": ("start", "end")}
 
 
@@ -82,6 +82,17 @@ class Request:
     # The `name_key`s of series that the caller will leave out, and that therefore raise no doubt.
     excluded: frozenset[str] = frozenset()
 
+    @property
+    def kind(self) -> str | None:
+        """`wind` or `demand`, if one of them or its forecast is wanted."""
+        return next((kind for kind in ("wind", "demand") if kind in (self.role, *self.files.split())), None)
+
+    def zone_cure(self, likely: Sequence[str] = ()) -> str:
+        """The setting for each zone that the evidence points to, or else how to write one."""
+        if likely:
+            return " or ".join(self.cure("timezone", zone) for zone in likely)
+        return f"{self.cure('timezone')}, written as Continent/City or as UTC with its offset"
+
     def cure(self, name: str, value: str | list[str] | None = None) -> str:
         return option(name, value, self.files)
 
@@ -101,6 +112,8 @@ class Series:
     values: pd.Series
     unit: str | None = None
     zone: str | None = None
+    # The zone whose clock the file shows. It differs from `zone`, which is then UTC, if times carry offsets.
+    shown_zone: str | None = None
     # Clock changes that a series of unknown zone shows: it is in some local time.
     repeated_hours: tuple[pd.Timestamp, ...] = ()
     files: str = ""

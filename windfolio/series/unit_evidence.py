@@ -76,7 +76,7 @@ class UnitEvidence:
         cure = request.cure("unit")
         for where, text in self.nearby.items():
             if mentioned := other_units_mentioned(text):
-                example = request.cure("unit", unit_named(mentioned[0]))
+                example = request.cure("unit", unit_named(mentioned[0]) if len(mentioned) == 1 else None)
                 raise InputError(
                     f"{self.source}: the unit of the column {quoted(self.column.header)} is unclear: {where} "
                     f"mentions {listed(mentioned)}. Put a unit in each header, as in 'North [GW]', or give "
@@ -105,7 +105,8 @@ def check_price_unit(table: Table, column: Column, request: Request, published: 
         cure = "Convert them (1 ct/kWh is 10 €/MWh), and put €/MWh in the column's header"
         in_euros = [c for c in table.of_kind("number") if c is not column and re.search("EUR|€", c.header)]
         if in_euros and not other_money_mentioned(in_euros[0].header, is_header=True):
-            cure = f"Choose another column, as in {request.cure('column', in_euros[0].header)}"
+            only = in_euros[0].header if len(in_euros) == 1 else None
+            cure = f"Choose a column in euros with {request.cure('column', only)}"
         elif "kwh" not in other.casefold():
             cure = f"Convert them, or add {request.cure('unit', 'EUR/MWh')} to read them as they are"
         raise InputError(

@@ -29,6 +29,15 @@ PATTERNS = {
     "issue time": r"publi\w+|updat\w+|creat\w+|issued?|run|modified",
     "plain": r"value|power|output|generation|production|actual|forecast|mw|gw",
 }
+# The headers of columns that count a part of a date or a time.
+CALENDAR_PARTS = {
+    "year": "year|yyyy|jahr|annee|ano|anno",
+    "month": "month|monat|mois|mes|mo",
+    "day": "day|tag|jour|dia|dy",
+    "hour": "hours?|stunde|heures?|hora|ora|hr|he|hh",
+    "minute": "minutes?",
+    "period": "period[eo]?|interval|ptu|sp",
+}
 _COMPILED = {meaning: re.compile(rf"\b(?:{pattern})\b") for meaning, pattern in PATTERNS.items()}
 # Columns that differ in one of these are not one quantity in several places.
 KINDS = ("forecast", "capacity", "total", "other quantity", "wind", "demand", "actual")
@@ -46,6 +55,11 @@ def phrase(header: str) -> str:
 
 def says(header: str, *meanings: str) -> bool:
     return any(_COMPILED[meaning].search(phrase(header)) for meaning in meanings if meaning in _COMPILED)
+
+
+def is_headed(header: str, pattern: str | None) -> bool:
+    """Whether the header's words are, as a whole, those of the pattern."""
+    return bool(pattern and re.fullmatch(pattern, phrase(header)))
 
 
 def is_nameless(header: str, role: str) -> bool:

@@ -48,12 +48,12 @@ def offset_minutes(mark: str) -> int:
 
 def fixed_zone(mark: str) -> str:
     """The zone that has this offset all year."""
-    minutes = offset_minutes(mark)
-    return (
-        f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
-        if minutes
-        else "UTC"
-    )
+    return _zone_of_offset(offset_minutes(mark))
+
+
+def _zone_of_offset(minutes: int) -> str:
+    hours, rest = divmod(abs(minutes), 60)
+    return f"UTC{'-' if minutes < 0 else '+'}{hours:02}:{rest:02}" if minutes else "UTC"
 
 
 def _exists(zone: str) -> bool:
@@ -102,6 +102,20 @@ def day_hours(days: pd.DatetimeIndex, zone: str) -> np.ndarray:
         for midnights in (days, days + pd.Timedelta(days=1))
     )
     return np.asarray((end - start) / pd.Timedelta(hours=1))
+
+
+def zones_changing_at(hour: pd.Timestamp) -> list[str]:
+    """The local clocks that skip or repeat this hour."""
+    return [zone for zone, *_ in _CLOCKS if hour.tz_localize(zone, "NaT", "NaT") is pd.NaT]
+
+
+def zone_showing(times: pd.DatetimeIndex, shown: np.ndarray) -> str | None:
+    """A zone whose clock shows `shown` at these times, if one is known."""
+    minutes = np.unique((shown - times.tz_localize(None).to_numpy()) // np.timedelta64(1, "m"))
+    if len(minutes) == 1:
+        return _zone_of_offset(int(minutes[0]))
+    fitting = (zone for zone, *_ in _CLOCKS if (times.tz_convert(zone).tz_localize(None) == shown).all())
+    return next(fitting, None)
 
 
 def follows_clock_changes(times: pd.DatetimeIndex, zone: str) -> bool | None:

@@ -12,7 +12,6 @@ from sklearn.preprocessing import StandardScaler
 
 from windfolio.calibration.measurements import Source
 from windfolio.calibration.period import warn_of_short_series
-from windfolio.calibration.quantities import in_base_unit
 from windfolio.calibration.regions import Naming, grouped
 from windfolio.calibration.stations import partition
 from windfolio.calibration.stations.coordinates import read_coordinates
@@ -21,6 +20,7 @@ from windfolio.series.clocks import on_one_clock
 from windfolio.series.cures import setting
 from windfolio.series.joining import joined
 from windfolio.series.log import Dropped, Log, Note, listed, quoted
+from windfolio.series.quantities import in_base_unit
 from windfolio.series.read import Files, read_files
 from windfolio.series.resolution import averaged, common_step_s, steps_s
 from windfolio.series.sources import FilePath

@@ -1,13 +1,15 @@
 """Convert series to MW, shares of capacity or m/s, and stop at values that cannot be right."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
+import pandas as pd
 
 from windfolio.errors import InputError
 from windfolio.series.cures import option
-from windfolio.series.log import Log, quoted
+from windfolio.series.log import Log, Note, quoted
 from windfolio.series.resolution import DAY_S, HOUR_S, steps_s
 from windfolio.series.types import Request, Series
 from windfolio.series.units import UNITS
@@ -24,6 +26,14 @@ _FROZEN_DAYS, _FROZEN_VALUES = 4, 7
 _ALL_NINES = (999, 999.9, 9999, 9999.9, 99999, 999999)
 
 
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """A warning about the values at some `times`. It is void if none of them is used."""
+
+    note: Note
+    times: np.ndarray
+
+
 def in_base_unit(series: Series, request: Request, log: Log, default_unit: str = "MW") -> Series:
     unit = UNITS[series.unit or default_unit]
     if request.role == "demand" and unit.quantity in ("factor", "speed"):
@@ -38,19 +48,23 @@ def in_base_unit(series: Series, request: Request, log: Log, default_unit: str =
             f"{request.role.capitalize()} values with no unit in their header are read as {default_unit}. "
             f"Name another with {request.cure('unit')}.",
         )
-    if series.unit == "percent" and 0 < series.values.max() <= _HIGHEST["factor"]:
-        raise InputError(
-            f"{series.source}: {quoted(series.name)} is said to be in percent, but never passes "
-            f"{series.values.max():g}. If these are shares of 1, add {request.cure('unit', 'factor')}."
-        )
+    check_percent(series, request)
     values = series.values * unit.scale
     if unit.quantity == "energy":
         values = values / (steps_s(series) / HOUR_S)
     converted = replace(series, values=values, unit=_BASE_UNITS[unit.quantity])
     _check_range(converted, series, request)
-    _warn_of_doubtful_values(converted, series, request, log)
-    _warn_if_frozen(series, log)
+    for doubt in doubts_about(replace(series, unit=series.unit or default_unit), request):
+        log.warn(doubt.note.code, doubt.note.message)
     return converted
+
+
+def check_percent(series: Series, request: Request) -> None:
+    if series.unit == "percent" and 0 < series.values.max() <= _HIGHEST["factor"]:
+        raise InputError(
+            f"{series.source}: {quoted(series.name)} is said to be in percent, but never passes "
+            f"{series.values.max():g}. If these are shares of 1, add {request.cure('unit', 'factor')}."
+        )
 
 
 def _check_range(converted: Series, written: Series, request: Request) -> None:
@@ -74,42 +88,35 @@ def _gap_mark(value: float) -> str:
     return option("missing", [f"{value:.10g}"])
 
 
-def _place(series: Series) -> str:
-    """Warnings go into the scenario, which is shared, so they leave out the folder."""
-    return f"{PurePath(series.source).name}: {quoted(series.name)}"
+def doubts_about(series: Series, request: Request) -> Iterator[Doubt]:
+    """Values, as written, that look like a publisher's marks for a gap or like a stuck meter."""
+    values, peak = series.values, series.values.max()
 
+    def doubt(code: str, concerned: np.ndarray | pd.Series, text: str) -> Doubt:
+        # Warnings go into results, which are shared, so they leave out the folder.
+        note = Note(code, f"{PurePath(series.source).name}: {quoted(series.name)} {text}")
+        return Doubt(note, series.times[concerned].to_numpy("M8[s]"))
 
-def _warn_of_doubtful_values(converted: Series, written: Series, request: Request, log: Log) -> None:
-    values, place = written.values, _place(written)
-    is_spike = 0 < _SPIKE_OVER_99TH_PERCENTILE * values.quantile(0.99) < values.max()
-    is_nines = values.max() in _ALL_NINES and values[values < values.max()].max() < 0.9 * values.max()
-    if (is_spike and converted.unit == "MW") or is_nines:
-        log.warn(
-            "spike",
-            f"{place} reaches {values.max():g} at {values.idxmax()}, far above its other values, and that is "
-            f"used. If it marks a gap, add {_gap_mark(values.max())}.",
-        )
-    if dips := int((values < 0).sum()):
-        log.warn(
-            "negative_wind",
-            f"{place} is below zero at {dips:,} times, as when idle turbines draw power, and that is used. "
-            f"For gaps, add {_gap_mark(values.min())}.",
-        )
-    if request.role == "demand" and (zeros := int((values == 0).sum())):
-        log.warn(
-            "zero_demand", f"{place} is 0 at {zeros:,} times, which are used. For gaps, add {_gap_mark(0)}."
-        )
-
-
-def _warn_if_frozen(series: Series, log: Log) -> None:
-    values = series.values.to_numpy()
-    runs = np.cumsum(np.append(0, values[1:] != values[:-1]))
-    days = np.bincount(runs, weights=steps_s(series)) / DAY_S * (np.bincount(runs) >= _FROZEN_VALUES)
+    is_power = _BASE_UNITS[UNITS[series.unit or "MW"].quantity] == "MW"
+    is_spike = is_power and 0 < _SPIKE_OVER_99TH_PERCENTILE * values.quantile(0.99) < peak
+    if is_spike or (peak in _ALL_NINES and values[values < peak].max() < 0.9 * peak):
+        text = f"reaches {peak:g} at {values.idxmax()}, far above its other values, and that is used."
+        yield doubt("spike", values == peak, f"{text} If it marks a gap, add {_gap_mark(peak)}.")
+    if request.kind is None:
+        return  # Other power may be negative, zero or steady for weeks.
+    if request.kind == "wind" and (values < 0).any():
+        text = f"is below zero at {(values < 0).sum():,} times, as when idle turbines draw power"
+        cure = f"For gaps, add {_gap_mark(values.min())}"
+        yield doubt("negative_wind", values < 0, f"{text}, and that is used. {cure}.")
+    if request.kind == "demand" and (values == 0).any():
+        text = f"is 0 at {(values == 0).sum():,} times, which are used. For gaps, add {_gap_mark(0)}."
+        yield doubt("zero_demand", values == 0, text)
+    runs = np.cumsum(np.append(0, np.diff(values) != 0))
+    days = np.bincount(runs, weights=steps_s(series)) / DAY_S
+    days[np.bincount(runs) < _FROZEN_VALUES] = 0
     if days.max() >= _FROZEN_DAYS:
-        first = int(np.argmax(runs == days.argmax()))
-        log.warn(
-            "frozen_values",
-            f"{_place(series)} stays at {values[first]:g} for {days.max():.0f} days "
-            f"from {series.times[first].date()}, and that is used. If it is an outage or a stuck meter, "
-            "empty those cells.",
-        )
+        frozen = runs == days.argmax()
+        first = int(frozen.argmax())
+        text = f"stays at {values.iloc[first]:g} for {days.max():.0f} days from {series.times[first].date()}"
+        cure = "If it is an outage or a stuck meter, empty those cells"
+        yield doubt("frozen_values", frozen, f"{text}, and that is used. {cure}.")
