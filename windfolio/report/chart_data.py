@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from windfolio.arrays import spread
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries, Trade
-from windfolio.equilibrium.reuse import spread
 from windfolio.frontier.result import FrontierPoint, turbine_column
 from windfolio.report.investor import InvestorTerms
 from windfolio.report.text_table import MARKET_QUANTITIES, columns_of, figures_across

@@ -1,6 +1,6 @@
 """A frontier in a page of text."""
 
-from windfolio.equilibrium.reuse import spread
+from windfolio.arrays import spread
 from windfolio.frontier.result import Frontier
 from windfolio.report.investor import InvestorTerms
 from windfolio.report.text_table import (
