@@ -65,8 +65,9 @@ portfolio:
   market: DE
   demand_share: 0.05            # a supplier of a twentieth of Germany's demand
   levels: [0, 250, 500, 1000]   # new turbines to try in each cluster
-  risk: tail_cost               # the mean bill of the dearest fifth of the days
+  risk: tail_cost               # the mean cost of the dearest fifth of the days, the turbines' share included
   risk_hours: 24
   tail_level: 0.8
-  # k€ a turbine for these 1,008 hours: 170 k€ a year, and 200 k€ on the coast.
-  investment: {cost: {coast: 23.0, plain: 19.6, hills: 19.6, south: 19.6}}
+  # k€ a turbine for these 1,008 hours, net of support: 113 k€ a year, and 130 k€ on the coast. At these costs the
+  # turbines pay on average, but not on the calm days when power is dearest. For other dates, give the cost anew.
+  investment: {cost: {coast: 15.0, plain: 13.0, hills: 13.0, south: 13.0}}

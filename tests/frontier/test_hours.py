@@ -1,10 +1,13 @@
 """Frontiers of the network design."""
 
+import pickle
+
 import pandas as pd
 import pytest
 
+from benchmarks.frontier_ends import misses, seeded_case
 from tests.support import REFERENCE, expected, reference
-from windfolio import InputError, trace_frontier
+from windfolio import InputError, load_scenario, trace_frontier
 from windfolio.frontier import checkpoint
 
 
@@ -19,10 +22,14 @@ def three(**keys):
 @pytest.mark.parametrize("risk", ["variance", "tail_cost"])
 def test_every_reference_portfolio(risk):
     found = trace_frontier(three(risk=risk))
-    wanted = {
-        tuple(one["turbines"]): (one["expected_cost"], one[risk])
-        for one in expected("network_three")["portfolios"]
-    }
+    scenario, wanted = three(), {}
+    for one in expected("network_three")["portfolios"]:
+        # The reference's tail leaves out the turbines, whose cost is spread evenly over the hours.
+        investment = sum(
+            site.cost * count for site, count in zip(scenario.sites, one["turbines"], strict=True)
+        )
+        in_a_block = investment * scenario.risk_hours / scenario.period_count if risk == "tail_cost" else 0
+        wanted[tuple(one["turbines"])] = (one["expected_cost"], one[risk] + in_a_block)
     table = found.portfolios_frame()
     rows = table.filter(like="turbines_").to_numpy().tolist()
     assert len(rows) == len(wanted)
@@ -53,13 +60,20 @@ def test_jobs_chunks_and_a_resumed_run_change_nothing(tmp_path, monkeypatch):
     assert trace(scenario, checkpoint=saved).to_dict() == wanted
 
 
-def test_dask_workers_are_sent_the_hours():
-    from distributed import LocalCluster
+def test_dask_workers_are_sent_the_hours_once(monkeypatch):
+    from distributed import Client, LocalCluster
 
-    scenario = three()
+    scenario, submit, task_bytes = three(), Client.submit, []
+
+    def measured(client, *task, **options):
+        task_bytes.append(len(pickle.dumps(task)))
+        return submit(client, *task, **options)
+
+    monkeypatch.setattr(Client, "submit", measured)
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         found = trace(scenario, scheduler=cluster.scheduler_address, chunk_size=10)
     assert found.to_dict() == trace(scenario).to_dict()
+    assert max(task_bytes) < len(pickle.dumps(scenario)) / 10
 
 
 @pytest.mark.parametrize("risk", ["variance", "tail_cost"])
@@ -79,9 +93,25 @@ def test_a_tail_of_under_five_blocks_gets_a_warning():
         assert ("few_tail_blocks" in codes) == is_warned
 
 
-def test_dropped_hours_do_not_shorten_the_turbines_earnings_in_silence(tmp_path):
+def test_a_generous_bound_does_not_hide_a_safer_basin():
+    scenario = seeded_case(3).with_overrides({"portfolio.max_turbines": 1_000_000})
+    grid = {"portfolio.max_turbines": None, "portfolio.points": None, "portfolio.levels": [0, 3000, 10_000]}
+    best = trace(scenario.with_overrides(grid)).picks
+    assert any(best["safest"].turbines.values())
+    assert max(misses(scenario, (best["cheapest"].expected_cost, best["safest"].risk)).values()) <= 0
+
+
+def test_cwe_trades_a_lower_mean_cost_against_dearer_bad_days():
+    found = trace(load_scenario("cwe", {"portfolio.levels": [0, 1000]}))
+    cheapest, safest = found.picks["cheapest"], found.picks["safest"]
+    assert cheapest.expected_cost < 0.97 * safest.expected_cost and cheapest.risk > 1.03 * safest.risk
+
+
+@pytest.mark.parametrize("gap", [range(100, 130), range(30), range(306, 336)])
+def test_dropped_hours_do_not_shorten_the_turbines_earnings_in_silence(gap, tmp_path):
     table = pd.read_csv(REFERENCE / "network_three.csv")
-    table.drop(index=range(100, 130)).to_csv(tmp_path / "gap.csv", index=False)
+    table.loc[gap, "A_wind"] = None
+    table.to_csv(tmp_path / "gap.csv", index=False)
     for periods, is_warned in ((None, True), (336, False)):
         scenario = three(levels=[0]).with_overrides({"history.file": str(tmp_path / "gap.csv")})
         found = trace(scenario.with_overrides({"portfolio.periods": periods}))

@@ -11,6 +11,7 @@ from windfolio.frontier.optimiser.landscape import Landscape
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
 from windfolio.frontier.result import CountedNotice, CrossCheck, FrontierPoint
 from windfolio.modeling.model_file import ModelFile
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.solvers.averaged.methods import Method
 from windfolio.solvers.registry import Solver
@@ -63,8 +64,8 @@ class Evaluator(ABC):
         """Some of the compiled model's numbers, which show a change in a file that the model reads."""
 
     @abstractmethod
-    def notices(self) -> list[tuple[str, str]]:
-        """The code and message of each warning that holds for all portfolios."""
+    def notices(self) -> list[Notice]:
+        """The warnings that hold for all portfolios."""
 
     def refuse_frozen_values(self) -> None:  # noqa: B027
         """Refuse a model file that copies values which differ between portfolios."""

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windfolio.arrays import Array
+from windfolio.arrays import Array, spread
 from windfolio.equilibrium.assumptions import (
     EXPLANATIONS,
     NEEDED_FIGURES,
@@ -16,7 +16,7 @@ from windfolio.equilibrium.assumptions import (
 )
 from windfolio.equilibrium.compiled_game import CompiledGame
 from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
-from windfolio.equilibrium.reuse import MOST_REBUILDS, refuse_frozen_prices, refuse_if_rebuilt_differs, spread
+from windfolio.equilibrium.reuse import MOST_REBUILDS, refuse_frozen_prices, refuse_if_rebuilt_differs
 from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
 from windfolio.equilibrium.uniqueness import Prover
 from windfolio.expressions.compiled import Values, take_rows
@@ -27,6 +27,7 @@ from windfolio.frontier.optimiser.landscape import Landscape, Slopes
 from windfolio.frontier.points import points_of
 from windfolio.frontier.portfolios import Portfolios
 from windfolio.frontier.result import FrontierPoint
+from windfolio.notices import Notice
 from windfolio.risk.cross_entropy import CrossEntropy, estimate_and_error
 from windfolio.risk.measures import one_period_risk
 from windfolio.risk.tail import exact_tail
@@ -206,12 +207,13 @@ class GaussianEvaluator(Evaluator):
     def probe(self) -> Array:
         return self.compiled.probe(self.compiled.initial_values())
 
-    def notices(self) -> list[tuple[str, str]]:
+    def notices(self) -> list[Notice]:
         about_risk, settings = risk_notices([self.exposure]), self.space.settings
         if settings.risk == "tail_cost":
             _, at_middle = self.exposure(self.values_of(self.space.middle(), self._start))
             about_risk += tail_notices({settings.market: at_middle}, settings.tail_level)
-        return [*((notice.code, notice.message) for notice in about_risk), *unused_key_notices(self.scenario)]
+        unused = [n if isinstance(n, Notice) else Notice(*n) for n in unused_key_notices(self.scenario)]
+        return [*self.compiled.declared.notices, *about_risk, *unused]
 
     def refuse_frozen_values(self) -> None:
         refuse_frozen_prices(self.compiled)

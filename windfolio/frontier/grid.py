@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from windfolio.arrays import Array
-from windfolio.equilibrium.reuse import spread
+from windfolio.arrays import Array, spread
 from windfolio.errors import InputError
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace, portfolio_settings
 from windfolio.scenario import Scenario

@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from windfolio.arrays import Array
+from windfolio.arrays import Array, spread
 from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.hourly.assumptions import breached
 from windfolio.equilibrium.hourly.certificate import confirmed_residual
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.outcome import mean_day_ahead_price
-from windfolio.equilibrium.hourly.risk import LEAST_BLOCKS, block_totals, is_short, risk_of
+from windfolio.equilibrium.hourly.risk import (
+    FEWEST_TAIL_BLOCKS,
+    LEAST_BLOCKS,
+    block_totals,
+    is_short,
+    risk_of,
+)
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.equilibrium.reuse import spread
 from windfolio.errors import InputError, SolveError
 from windfolio.frontier.checks import MOST_CHECKED_PORTFOLIOS, Answer, compared, failed, other_solver
 from windfolio.frontier.evaluator import Block, Confirmation, Evaluator
@@ -24,8 +29,9 @@ from windfolio.frontier.optimiser.landscape import Landscape, Slopes
 from windfolio.frontier.points import points_of
 from windfolio.frontier.portfolios import Portfolios, portfolio_settings
 from windfolio.frontier.result import FrontierPoint
+from windfolio.notices import Notice
+from windfolio.scenario.history import aligned
 
-FEWEST_TAIL_BLOCKS = 5
 _ON_BLOCKS = ("variance", "tail_cost")
 _HOURS_IN_A_CHUNK = 100_000
 _CROSS_CHECKED_VALUES = 10_000
@@ -70,7 +76,8 @@ class HoursEvaluator(Evaluator):
         """The middle portfolio's equilibrium. One start for all keeps results independent of the chunking."""
         # The limits may exclude the middle portfolio, so its having no equilibrium is no error yet.
         with suppress(SolveError):
-            return self._newton.solve(self.space.middle().turbines[:, 0])
+            is_grid = self.settings.levels is not None
+            return self._newton.solve(self.space.middle().turbines[:, 0] if is_grid else self.space.fewest)
         return None
 
     def _solutions(self, portfolios: Portfolios) -> list[Solution]:
@@ -85,9 +92,17 @@ class HoursEvaluator(Evaluator):
     def cost_and_risk(self, solution: Solution) -> Array:
         settings, periods, turbines = self.settings, self.scenario.period_count, solution.new_turbines
         assert turbines is not None
-        cost = periods * self.bills(solution).mean() + self.space.investment(turbines)
+        investment = float(self.space.investment(turbines))
+        cost = periods * self.bills(solution).mean() + investment
         risk = risk_of(
-            solution, settings.market, settings.risk, settings.tail_level, periods, "investor_bill"
+            solution,
+            settings.market,
+            settings.risk,
+            settings.tail_level,
+            periods,
+            "investor_bill",
+            None,
+            investment,
         )
         if np.isfinite(cost) and np.isnan(risk) and settings.risk not in _ON_BLOCKS:
             raise SolveError(
@@ -184,29 +199,32 @@ class HoursEvaluator(Evaluator):
         bills = self.bills(Solution(self.compiled, values))
         return np.append(problem.functions(values, range(count)).mean(axis=1), bills.mean())
 
-    def notices(self) -> list[tuple[str, str]]:
+    def notices(self) -> list[Notice]:
+        about_hours = [n if isinstance(n, Notice) else Notice(*n) for n in self.compiled.hours.notices]
+        found = [*self.compiled.declared.notices, *about_hours]
         in_tail = self._blocks * (1 - self.settings.tail_level)
-        message = (
-            f"The tail holds only {in_tail:.3g} of the {self._blocks:,} blocks of hours, so `tail_cost` "
-            "rests on very few events. Lower portfolio.tail_level or portfolio.risk_hours, or add hours."
-        )
-        is_thin = self.settings.risk == "tail_cost" and round(in_tail, 9) < FEWEST_TAIL_BLOCKS
-        return [*self.compiled.hours.notices, *[("few_tail_blocks", message)] * is_thin, *self._shortened()]
-
-    def _shortened(self) -> list[tuple[str, str]]:
-        """A cost that was meant for the whole span would be set against fewer hours' earnings."""
-        times = self.compiled.hours.times
-        span = 0 if times is None else int((times[-1] - times[0]) / np.timedelta64(1, "h")) + 1
-        message = (
-            f"The turbines' whole cost is set against the {self._hours:,} hours that are kept. If it is "
-            f"for all {span:,}, set portfolio.periods to {span}."
-        )
-        is_short_of_span = self.settings.periods is None and self._hours < _NEARLY_ALL * span
-        return [("fewer_periods", message)] * is_short_of_span
+        if self.settings.risk == "tail_cost" and round(in_tail, 9) < FEWEST_TAIL_BLOCKS:
+            cause = (
+                f"The tail holds only {in_tail:.3g} of the {self._blocks:,} blocks of hours, so `tail_cost` "
+                "rests on very few events."
+            )
+            cure = "Lower portfolio.tail_level or portfolio.risk_hours, or add hours."
+            found.append(Notice("few_tail_blocks", cause, cure))
+        span = len(aligned(self.scenario).kept) if self.scenario.history else 0
+        if self.settings.periods is None and self._hours < _NEARLY_ALL * span:
+            cause = f"The turbines' whole cost is set against the {self._hours:,} hours that are kept."
+            cure = f"If it is for all {span:,}, set portfolio.periods to {span}."
+            found.append(Notice("fewer_periods", cause, cure))
+        return found
 
     def result_keys(self) -> dict[str, Any]:
         share = self.settings.demand_share
-        return {"hours": self._hours, "risk_hours": self.scenario.risk_hours, "demand_share": share}
+        return {
+            "hours": self._hours,
+            "risk_hours": self.scenario.risk_hours,
+            "demand_share": share,
+            "tail_cost_counts_investment": True,
+        }
 
 
 def _breached(solutions: list[Solution]) -> dict[str, Array]:
@@ -242,6 +260,8 @@ class _Landscape:
         totals = block_totals(evaluator.bills(solution), risk_hours)
         of_totals = block_totals(by_hour["investor_bill"], risk_hours)
         if settings.risk == "tail_cost":
+            totals = totals + self.space.investment(turbines) * risk_hours / periods
+            of_totals = of_totals + self.space.investment_gradient(turbines)[:, None] * risk_hours / periods
             return Slopes(
                 np.append(figures[0], totals), np.vstack([of_cost, of_totals.T]), settings.tail_level
             )

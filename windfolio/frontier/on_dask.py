@@ -1,11 +1,14 @@
 """Run tasks on a Dask cluster, and notice when it can no longer finish them."""
 
 import logging
+import pickle
 import pkgutil
 import time
+import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from windfolio._version import __version__
@@ -115,18 +118,32 @@ def _connected(address: str) -> Iterator[Any]:
         log.setLevel(level)
 
 
+def _fetch_job(name: str) -> Job:
+    from distributed import Client, get_worker
+
+    with Client(get_worker().scheduler.address, set_as_default=False) as client:
+        job: Job = pickle.loads(client.get_dataset(name))
+    return job
+
+
 @contextmanager
 def on_dask(job: Job, address: str) -> Iterator[Workers]:
+    """The scheduler keeps the job, so that it is sent once, and is there for workers that join later."""
     with _connected(address) as client:
-        cluster = _Cluster(client, address)
+        cluster, name = _Cluster(client, address), f"windfolio-job-{uuid.uuid4()}"
+        submit = partial(client.submit, run_in_worker, job.fingerprint, partial(_fetch_job, name), pure=False)
 
         def answers(tasks: Iterable[Task]) -> Iterator[Any]:
             with cluster.faults_explained():
-                futures = in_order(tasks, lambda t: client.submit(run_in_worker, job, t, pure=False), window)
-                yield from map(cluster.result, futures)
+                yield from map(cluster.result, in_order(tasks, submit, window))
 
         with cluster.faults_explained():
             cluster.check_scheduler()
             while not (window := 2 * cluster.threads()):
                 time.sleep(_LOOK_EVERY_S / 10)
-        yield answers
+            client.publish_dataset(pickle.dumps(job), name=name)
+        try:
+            yield answers
+        finally:
+            with suppress(Exception):  # The scheduler may be gone, which has been reported already.
+                client.unpublish_dataset(name, callback_timeout=ANSWER_S)

@@ -47,7 +47,7 @@ def frontier_of(
     warnings = [
         *_counted_warnings(evaluator, tally, points),
         *_fleet_warning(space, points, list(picks.values())),
-        *(CountedNotice(code=code, message=message) for code, message in evaluator.notices()),
+        *(CountedNotice(**dict(notice)) for notice in evaluator.notices()),
         *confirmation.warnings,
     ]
     # These two may lie beyond the limits, so the frontier stands even if they have no equilibrium.

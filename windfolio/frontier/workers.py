@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
@@ -44,16 +45,19 @@ class Job:
 
 
 _evaluators: dict[str, Evaluator] = {}
+_job_of_this_process: list[Job] = []
 # Neither Pyomo nor CasADi is safe across threads, and a Dask worker may have several.
 _one_at_a_time = threading.Lock()
 
 
-def run_in_worker(job: Job, task: Task) -> Any:
+def run_in_worker(fingerprint: str, fetch_job: Callable[[], Job], task: Task) -> Any:
+    """A job holds all the hours, so tasks do not carry it. A worker fetches it for its first task."""
     with _one_at_a_time:
-        if job.fingerprint not in _evaluators:
+        if fingerprint not in _evaluators:
+            job = fetch_job()
             _evaluators.clear()
-            _evaluators[job.fingerprint] = evaluator_of(job.scenario, job.solver, job.model_file)
-        return task(_evaluators[job.fingerprint])
+            _evaluators[fingerprint] = evaluator_of(job.scenario, job.solver, job.model_file)
+        return task(_evaluators[fingerprint])
 
 
 def in_order(
@@ -88,7 +92,12 @@ def _exit_with(parent: int) -> None:
     os._exit(1)
 
 
-def _start_worker(parent: int) -> None:
+def _own_job() -> Job:
+    return _job_of_this_process[0]
+
+
+def _start_worker(parent: int, job: Job) -> None:
+    _job_of_this_process.append(job)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)
     threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
@@ -106,10 +115,13 @@ def on_cores(job: Job, evaluator: Evaluator, jobs: int) -> Iterator[Workers]:
     # A fork inherits the imports and the compiled model, but it is safe only with one thread.
     can_fork = sys.platform == "linux" and threading.active_count() == 1
     context = multiprocessing.get_context("fork") if can_fork else None
-    pool = ProcessPoolExecutor(jobs - 1, context=context, initializer=_start_worker, initargs=(os.getpid(),))
+    pool = ProcessPoolExecutor(
+        jobs - 1, context=context, initializer=_start_worker, initargs=(os.getpid(), job)
+    )
 
     def answers(tasks: Iterable[Task]) -> Iterator[Any]:
-        futures = in_order(tasks, lambda t: pool.submit(run_in_worker, job, t), 2 * (jobs - 1), evaluator)
+        submit = partial(pool.submit, run_in_worker, job.fingerprint, _own_job)
+        futures = in_order(tasks, submit, 2 * (jobs - 1), evaluator)
         return (future.result() for future in futures)
 
     _evaluators[job.fingerprint] = evaluator

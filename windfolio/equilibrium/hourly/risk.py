@@ -9,6 +9,8 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.solution import Solution
 
 LEAST_BLOCKS = 2
+FEWEST_TAIL_BLOCKS = 5
+"""A tail of fewer blocks gets a warning."""
 _ROUNDING_GW = 1e-11
 
 
@@ -38,11 +40,13 @@ def risk_of(
     periods: int = 1,
     bill: str = "bill",
     figures: Mapping[str, Array] | None = None,
+    investment: float = 0.0,
 ) -> float:
     """The risk of a `bill` or an `investor_bill` over `periods` hours; `tail_cost` is that of one block.
 
     It is NaN where the hours cannot tell: with fewer than two blocks, or with no shortfall to condition on.
-    `figures` stand in for the solution's own, such as the same trades at other prices.
+    `figures` stand in for the solution's own, such as the same trades at other prices. `investment` is
+    for all the periods, and each block of `tail_cost` bears its share.
     """
 
     def figure(name: str) -> Array:
@@ -56,7 +60,7 @@ def risk_of(
         return (
             periods / risk_hours * float(totals.var())
             if measure == "variance"
-            else tail_mean(totals, tail_level)
+            else tail_mean(totals, tail_level) + investment * risk_hours / periods
         )
     imbalance, price = figure("imbalance_gw"), figure("real_time_price")
     short = is_short(imbalance)

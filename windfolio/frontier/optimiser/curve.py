@@ -1,4 +1,4 @@
-"""Which searches trace the frontier: its two ends from several starts, then the points between them."""
+"""Which searches trace the frontier: its ends from the best of a first batch, then the points between."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,11 +14,13 @@ from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.optimiser.landscape import Goal
 from windfolio.frontier.optimiser.rounding import allowed
 from windfolio.frontier.optimiser.search import Candidate, Search
+from windfolio.frontier.optimiser.survey import best_starts, first_batch, small_count
 from windfolio.frontier.portfolios import PortfolioSpace
 from windfolio.frontier.result import Optimisation
 from windfolio.frontier.workers import Task, Workers
 
 STARTS = 4
+_SURVEYED_IN_A_TASK = 16
 _MOST_PASSES = 3
 _ENDS_MOVED = 0.01
 _NOTHING_LEARNED = np.empty(0)
@@ -28,12 +30,18 @@ def _search(goal: Goal, start: Array, curvature: Array, seed: int, evaluator: Ev
     return Search(evaluator.landscape(), goal, curvature, seed).run(start).as_array()
 
 
+def _survey(turbines: Array, evaluator: Evaluator) -> Array:
+    return evaluator.landscape().cost_and_risk(turbines)
+
+
 def _search_for_an_end(end: int, start: Array, seed: int, evaluator: Evaluator) -> Array:
     """End 0 is the cheapest, and 1 the safest. The frontier's range is not known yet, so slopes stand in."""
     space, slopes = evaluator.space, evaluator.landscape().slopes(start)
     figures = slopes.cost_and_risk
-    scale = np.abs(slopes.weights @ slopes.gradients) @ space.most / 4 + 1e-6 * np.abs(figures) + 1e-12
-    goal = Goal(np.where(np.arange(2) == end, figures, np.inf), scale, max(space.most.max(), 1))
+    # The start's own size sets the scale, which a generous bound must not blur.
+    reach = np.minimum(space.most, max(start.max(), 3 * small_count(space)))
+    scale = np.abs(slopes.weights @ slopes.gradients) @ reach / 4 + 1e-6 * np.abs(figures) + 1e-12
+    goal = Goal(np.where(np.arange(2) == end, figures, np.inf), scale, max(reach.max(), 1))
     return _search(goal, start, _NOTHING_LEARNED, seed, evaluator)
 
 
@@ -46,19 +54,30 @@ class Curve:
         self._space, self._state, self._progress = space, state, progress
         self._found: list[Candidate] = []
         self._front: list[Candidate] = []
-        corners = np.random.default_rng(0).integers(2, size=(STARTS - 3, len(space.most)))
-        starts = [allowed(space, share * space.most) for share in (0.5, 0, 1, *corners)]
-        self._starts = list({start.tobytes(): start for start in starts}.values())
-        self._planned = 2 * len(self._starts) + space.settings.points
+        self._answers_used = 0
+        self._batch = first_batch(space)
+        self._parts = np.array_split(self._batch, -(-self._batch.shape[1] // _SURVEYED_IN_A_TASK), axis=1)
+        self._starts = min(STARTS, self._batch.shape[1])
+        self._planned = len(self._parts) + 2 * self._starts + space.settings.points
 
     def summary(self) -> Optimisation:
         evaluations = sum(candidate.evaluations for candidate in self._found)
-        return Optimisation(optimiser="SLSQP", starts=len(self._starts), evaluations=evaluations)
+        return Optimisation(optimiser="SLSQP", starts=self._starts, evaluations=evaluations)
 
     def trace(self, workers: Workers) -> Array:
         """Whole turbines as (clusters, portfolios), from the cheapest to the safest."""
         self._report()
-        ends = [(end, start) for end in (0, 1) for start in self._starts]
+        figures = np.hstack(self._answers(workers, [partial(_survey, part) for part in self._parts]))
+        self._found = [
+            Candidate(turbines, own, _NOTHING_LEARNED, 1)
+            for turbines, own in zip(self._batch.T, figures.T, strict=True)
+        ]
+        surveyed = list(self._found)
+        ends = [
+            (end, self._batch[:, place])
+            for end in (0, 1)
+            for place in best_starts(self._space, self._batch, figures[end], STARTS)
+        ]
         self._run(workers, [partial(_search_for_an_end, *case, seed) for seed, case in enumerate(ends)])
         goals = self._goals()
         for _ in range(_MOST_PASSES):
@@ -68,6 +87,9 @@ class Curve:
             before, goals = goals, self._goals()
             if not goals or np.allclose(goals[0].scale, before[0].scale, rtol=_ENDS_MOVED, atol=0):
                 break
+        # A portfolio of the first batch that no search has beaten lies in a basin that none has entered.
+        unsearched = [n for n, goal in enumerate(goals) if any(self._best(goal) is c for c in surveyed)]
+        self._run(workers, [self._task(goals, place, place, place) for place in unsearched])
         self._progress(self._planned, self._planned)
         best = [self._best(goal) for goal in goals] or self._front
         return np.column_stack(list({c.turbines.tobytes(): c.turbines for c in best}.values()))
@@ -93,13 +115,17 @@ class Curve:
         nearer = first if share <= 0.5 else second
         return partial(_search, goals[place], start, nearer.curvature, len(self._found) + place)
 
-    def _run(self, workers: Workers, tasks: Sequence[Task]) -> None:
-        done, saved = len(self._found), self._state.answers
+    def _answers(self, workers: Workers, tasks: Sequence[Task]) -> list[Array]:
+        done, saved = self._answers_used, self._state.answers
         for answer in workers(tasks[len(saved) - done :]):
             self._state.add_answer(answer)
             self._report()
+        self._answers_used += len(tasks)
+        return saved[done : self._answers_used]
+
+    def _run(self, workers: Workers, tasks: Sequence[Task]) -> None:
         clusters = len(self._space.clusters)
-        self._found += [Candidate.from_array(answer, clusters) for answer in saved[done : done + len(tasks)]]
+        self._found += [Candidate.from_array(answer, clusters) for answer in self._answers(workers, tasks)]
         self._front = _efficient(self._found)
 
     def _report(self) -> None:
