@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from windfolio.errors import InputError
 from windfolio.scenario.problems import KeyPath, KeyProblem
+from windfolio.scenario.saved_table import read_saved_table
 from windfolio.scenario.schema import ScenarioKeys
 from windfolio.scenario.series_keys import OBSERVED_PRICES, Reading, SeriesSection, Source
 from windfolio.series.steps import Steps
@@ -77,20 +78,52 @@ def series_sections(scenario: ScenarioKeys) -> dict[KeyPath, SeriesSection]:
     return {path: section for path, section in sections.items() if section is not None}
 
 
-def read_series(scenario: ScenarioKeys) -> dict[KeyPath, Column]:
-    """Every series of the scenario by its key, over all the dates that its files have."""
-    by_path = {
+def _terms(scenario: ScenarioKeys) -> dict[KeyPath, list[_Term]]:
+    return {
         (*path, role): [_term(scenario, (*path, role), source) for source in sources]
         for path, section in series_sections(scenario).items()
         for role, sources in section.given()
     }
+
+
+def read_series(scenario: ScenarioKeys) -> dict[KeyPath, Column]:
+    """Every series of the scenario by its key, over all the dates that its files have."""
+    by_path = _terms(scenario)
     columns, terms = scenario._memory.columns, [term for parts in by_path.values() for term in parts]
+    columns |= _saved_columns([term for term in terms if term.key not in columns])
     if any(term.key not in columns for term in terms):
         columns |= _read(terms, columns)
     return {
         path: _added(path, [_adjusted(columns[term.key], term.source) for term in parts])
         for path, parts in by_path.items()
     }
+
+
+def columns_within(scenario: ScenarioKeys, first: int, last: int) -> dict[str, Column]:
+    """The part of the scenario's memory from which its series are made between these two hours."""
+    terms = [term for parts in _terms(scenario).values() for term in parts]
+    first -= max((term.source.lag_hours or 0) + (term.source.hold_hours or 0) for term in terms)
+    columns = {term.key: scenario._memory.columns[term.key] for term in terms}
+    return {key: replace(own, steps=_between(own.steps, first, last)) for key, own in columns.items()}
+
+
+def _between(steps: Steps, first: int, last: int) -> Steps:
+    starts, lengths, values = steps.runs()
+    inside = (starts + lengths > first) & (starts <= last)
+    return Steps.of(starts[inside], lengths[inside], values[inside])
+
+
+def _saved_columns(terms: list[_Term]) -> dict[str, Column]:
+    """Those of the terms that are columns of a table that was saved with a scenario."""
+    tables, columns = cache(read_saved_table), {}
+    for term in terms:
+        settings = term.reading.settings()
+        file, unit = settings.pop("file"), settings.pop("unit", None)
+        is_as_saved = not settings and unit in (None, "MW", "factor")
+        if is_as_saved and term.source.column in (tables(file) or ()):
+            steps = (tables(file) or {})[term.source.column]
+            columns[term.key] = Column(steps, unit == "factor", zone="UTC", is_zone_stated=True)
+    return columns
 
 
 def _term(scenario: ScenarioKeys, path: KeyPath, source: Source) -> _Term:

@@ -42,6 +42,8 @@ class Aligned:
     kept: NDArray[np.bool_]
     notices: Notices
     credits: tuple[str, ...]
+    span: int
+    """The hours of the scenario's dates, or from the first time to the last where it gives none."""
 
 
 def time_label(hour: np.datetime64) -> str:
@@ -68,7 +70,9 @@ def _align(scenario: ScenarioKeys) -> Aligned:
     _refuse_small_overlap(needed, gaps, kept, times)
     factors = frozenset(path for path, column in series.items() if column.is_factor)
     notices = [notice for column in series.values() for notice in column.notices]
-    notices += _coverage_notices(scenario, gaps, kept, times)
+    first, last = _dates(scenario)
+    span = int((last if np.isfinite(last) else hours[-1]) - (first if np.isfinite(first) else hours[0])) + 1
+    notices += _coverage_notices(gaps, kept, span)
     notices += _doubts(needed.values(), times[kept])
     notices += _unit_notices(needed, values)
     notices += _shifted_forecasts(values)
@@ -76,7 +80,7 @@ def _align(scenario: ScenarioKeys) -> Aligned:
         notices += _check_values(scenario, path, values[path][kept], times[kept], path in factors)
     notices += _unlike_forecasts({path: values[path][kept] for path in needed}, factors)
     credits = dict.fromkeys(credit for column in series.values() for credit in column.credits)
-    return Aligned(times, values, factors, kept, tuple(dict.fromkeys(notices)), tuple(credits))
+    return Aligned(times, values, factors, kept, tuple(dict.fromkeys(notices)), tuple(credits), span)
 
 
 def _dates(scenario: ScenarioKeys) -> tuple[float, float]:
@@ -172,19 +176,13 @@ def _refuse_small_overlap(
 
 
 def _coverage_notices(
-    scenario: ScenarioKeys,
-    gaps: dict[KeyPath, NDArray[np.bool_]],
-    kept: NDArray[np.bool_],
-    times: NDArray[np.datetime64],
+    gaps: dict[KeyPath, NDArray[np.bool_]], kept: NDArray[np.bool_], total: int
 ) -> Iterator[tuple[str, str]]:
-    (first, last), hours = _dates(scenario), times.astype(int)
-    start, end = (first if np.isfinite(first) else hours[0]), (last if np.isfinite(last) else hours[-1])
     counts = {f"{dotted(path)} lacks": int(gap.sum()) for path, gap in gaps.items()}
-    counts["before or after the data are"] = int(end - start + 1) - len(kept)
+    counts["before or after the data are"] = total - len(kept)
     causes = [f"{what} {count:,}" for what, count in sorted(counts.items(), key=lambda c: -c[1]) if count]
     if causes:
         more = f"; and {len(causes) - _GAPS_NAMED} more series" if causes[_GAPS_NAMED:] else ""
-        total = int(end - start + 1)
         yield (
             "hours_dropped",
             f"{total - kept.sum():,} of {total:,} hours are dropped and {kept.sum():,} kept, as one needs "

@@ -62,6 +62,8 @@ class Hours:
     notices: Notices = ()
     credits: tuple[str, ...] = ()
     """The publishers whose formats were recognised."""
+    span: int = 0
+    """How many hours the history's dates cover, with those that were dropped. 0 if all are drawn."""
 
     def __len__(self) -> int:
         return len(next(iter(self.markets.values())).demand_gw)
@@ -134,7 +136,9 @@ def _hours(scenario: ScenarioKeys) -> Hours:
     if history is None:
         return Hours(None, markets)
     notices = (*history.notices, *_assumptions(scenario.markets))
-    return Hours(history.times[history.kept].astype("datetime64[s]"), markets, notices, history.credits)
+    return Hours(
+        history.times[history.kept].astype("datetime64[s]"), markets, notices, history.credits, history.span
+    )
 
 
 def _drawn(market: Market, draws: Floats) -> MarketHours:

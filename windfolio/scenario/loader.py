@@ -12,7 +12,7 @@ from windfolio.scenario.extends import chain_of, find_scenario, merged, read_doc
 from windfolio.scenario.messages import faults_located
 from windfolio.scenario.paths import make_paths_absolute
 from windfolio.scenario.problems import KeyProblem
-from windfolio.scenario.scenario import Scenario, scenario_from
+from windfolio.scenario.scenario import Scenario, is_cost_stale, scenario_from
 from windfolio.scenario.schema import UNNAMED
 
 
@@ -40,12 +40,15 @@ def load_scenario(
         top = read_document(path, os.fspath(source))
     layers = chain_of(_copied(top), path)
     data: dict[str, Any] = {}
+    is_stale = False
     for depth, layer in enumerate(layers, start=1):
         make_paths_absolute(_copied(layer).data, layer.folder)
         inherited, data = data, merged(data, layer, layer.data)
+        is_stale = is_cost_stale(is_stale, inherited, data, [layer])
         with faults_located(layers[:depth], data):
             check_cluster_order_kept(inherited, data)
-    return scenario_from(data, layers, overrides or {}, path.stem.strip() if path else UNNAMED)
+    name = path.stem.strip() if path else UNNAMED
+    return scenario_from(data, layers, overrides or {}, name, was_cost_stale=is_stale)
 
 
 def _copied(document: Document) -> Document:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from windfolio.scenario import consistency
 from windfolio.scenario.cluster_order import check_cluster_order_kept
 from windfolio.scenario.csv_inputs import with_csv_contents
-from windfolio.scenario.document import Document, mapping_at
+from windfolio.scenario.document import Document, mapping_at, value_at
 from windfolio.scenario.messages import faults_located
 from windfolio.scenario.overrides import apply_overrides
 from windfolio.scenario.problems import KeyProblem, nearest
@@ -68,6 +68,22 @@ class Scenario(Shown, ScenarioKeys):
         """The clusters in which the portfolio may build. Turbines are always counted in this order."""
         return sites_of(self)
 
+    @property
+    def dates_changed_after_cost(self) -> bool:
+        """Whether the turbines' `cost`, which is for all periods, was written for other dates or files."""
+        return self._is_cost_stale
+
+    def for_workers(self) -> "Scenario":
+        """An equal scenario that is small to send: it has the hours within its dates, and no others."""
+        copy = self.model_copy()
+        if self.history:
+            from windfolio.scenario.columns import columns_within
+            from windfolio.scenario.history import aligned
+
+            hours = aligned(self).times.astype(int)
+            copy._memory = Memory(columns_within(self, hours[0], hours[-1]))
+        return copy
+
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A revalidated copy with some keys changed. Series that are in memory are not read again.
 
@@ -80,7 +96,9 @@ class Scenario(Shown, ScenarioKeys):
             1.0
         """
         data = self.to_dict()
-        changed = scenario_from(data, [Document(self.origin, data)], overrides, self.name, self._memory)
+        changed = scenario_from(
+            data, [Document(self.origin, data)], overrides, self.name, self._memory, self._is_cost_stale
+        )
         if changed.prices == self.prices:
             changed._price_notices = changed._price_notices or self._price_notices
         return changed
@@ -117,6 +135,7 @@ def scenario_from(
     overrides: Mapping[str, Any],
     default_name: str,
     memory: Memory | None = None,
+    was_cost_stale: bool = False,
 ) -> Scenario:
     """Apply the overrides to the layers' merged data, validate it and read its files."""
     origin = layers[-1].label
@@ -129,9 +148,19 @@ def scenario_from(
         scenario = Scenario.model_validate(with_csv_contents(_without_null_options(data), notices))
         scenario._price_notices = tuple(notices)
         scenario._origin, scenario._memory = origin, memory or Memory()
+        scenario._is_cost_stale = is_cost_stale(was_cost_stale, written, data, override_layers)
         if scenario.history:
             _hours_kept(scenario)
     return scenario
+
+
+def is_cost_stale(was: bool, before: dict[str, Any], after: dict[str, Any], layers: list[Document]) -> bool:
+    """Whether `layers`, which turn `before` into `after`, leave a cost that was written for other hours."""
+    cost = ("portfolio", "investment", "cost")
+    if value_at(after, *cost) is None or any(value_at(layer.data, *cost) is not None for layer in layers):
+        return False
+    keys = ("file", "from", "to")
+    return was or any(value_at(before, "history", key) != value_at(after, "history", key) for key in keys)
 
 
 def _without_null_options(data: dict[str, Any]) -> dict[str, Any]:

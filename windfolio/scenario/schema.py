@@ -274,6 +274,7 @@ class ScenarioKeys(Section):
 
     _origin: str = PrivateAttr(default=UNNAMED)
     _memory: Memory = PrivateAttr(default_factory=Memory)
+    _is_cost_stale: bool = PrivateAttr(default=False)
     _price_notices: tuple[tuple[str, str], ...] = PrivateAttr(default=())
 
     @property

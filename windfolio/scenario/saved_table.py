@@ -1,0 +1,66 @@
+"""The table of hours that is saved beside a scenario. It is read back exactly, with no guess at its meaning.
+
+Its first column has the start of each hour in UTC. The others are named `role.names`, and hold MW, capacity
+factors, €/MWh or plain numbers to the last digit. An empty cell is a gap.
+"""
+
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from windfolio.errors import KeyPath
+from windfolio.scenario.series_keys import MarketSeries
+from windfolio.series.steps import Floats, HourNumbers, Steps
+
+HISTORY_FILE = "history.csv"
+_HEADERS = re.compile(rf"time(,({'|'.join(MarketSeries.model_fields)})\.\w*(\.\d+)?)+\n")
+_LONGEST_NAMES, _LONGEST_HEADER_LINE = 60, 10_000_000
+_MAX_BYTES = 2_000_000_000
+
+
+def header_for(path: KeyPath, taken: Collection[str]) -> str:
+    """The names as one word after the role, so that no part of them is read as a unit or a formula."""
+    names = re.sub(r"[\W_]+", "", "".join(str(name) for name in path[1:-1:2]))[:_LONGEST_NAMES]
+    header = stem = f"{path[-1]}.{names}"
+    count = 1
+    while header.casefold() in map(str.casefold, taken):
+        count += 1
+        header = f"{stem}.{count}"
+    return header
+
+
+def _stamps(hours: HourNumbers) -> np.ndarray:
+    return np.datetime_as_string(hours.astype("datetime64[h]"), "m", "UTC")
+
+
+def table_text(hours: HourNumbers, columns: Mapping[str, Floats]) -> str:
+    import pandas as pd
+
+    return pd.DataFrame({"time": _stamps(hours), **columns}).to_csv(index=False, lineterminator="\n")
+
+
+def read_saved_table(file: str) -> dict[str, Steps] | None:
+    """The columns by header. None if the file is not as `table_text` writes it: then it is a user's."""
+    path = Path(file)
+    try:
+        if path.name != HISTORY_FILE or not path.is_file() or path.stat().st_size > _MAX_BYTES:
+            return None
+        with path.open(encoding="utf-8") as stream:
+            first_line = stream.readline(_LONGEST_HEADER_LINE)
+            if not _HEADERS.fullmatch(first_line):
+                return None
+            stamps, rows = [], []
+            for line in stream:
+                stamp, *cells = line.rstrip("\n").split(",")
+                stamps.append(stamp)
+                rows.append(np.array([float(cell or "nan") for cell in cells]))
+        table = dict(zip(first_line.rstrip().split(",")[1:], np.array(rows).T, strict=True))
+        hours = np.array(stamps, "U13").astype("datetime64[h]").astype(np.int64)
+    except (OSError, ValueError):
+        return None
+    is_in_order = stamps == _stamps(hours).tolist() and (np.diff(hours) > 0).all()
+    if not is_in_order or len(table) != len(rows[0]) or np.isinf(rows).any():
+        return None
+    return {header: Steps.of(hours, np.ones_like(hours), values) for header, values in table.items()}
