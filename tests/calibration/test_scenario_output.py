@@ -197,3 +197,5 @@ def test_a_base_with_a_history_may_go(files, save, tmp_path):
     hours.unlink()
     moved = load_scenario(path.parent.rename(tmp_path / "moved") / path.name)
     assert hours_of(moved).markets["DE"].demand_gw == pytest.approx([0.9 + h / 1000 for h in range(9)])
+    with pytest.raises(InputError, match="Market DE of the base has hourly `series`"):
+        build_scenario(calibrate(*files), moved, market="DE")

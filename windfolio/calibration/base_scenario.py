@@ -73,6 +73,12 @@ def build_scenario(
     """
     base = base if isinstance(base, Scenario) else load_scenario(base)
     market, log = _market_to_replace(base, market), Log(list(calibration.warnings))
+    if base.markets[market].series:
+        raise InputError(
+            f"Market {market} of the base has hourly `series`, which calibrated clusters cannot join.",
+            f"Name your files as its clusters' `series`, or give another {setting('market')} or "
+            f"{setting('base')}.",
+        )
     data = {**base.to_dict(), "name": name}
     kept = {key: value for key, value in data["markets"][market].items() if key not in _REPLACED_KEYS}
     clusters = {

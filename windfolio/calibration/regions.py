@@ -132,11 +132,11 @@ def matched(
     if label == "demand" and len(clusters) == 1 and len(names) > 1:
         cures.append(f"share the one demand series among all with {setting('share_demand', True)}")
     if lacking and extra:
-        nearest = {name: difflib.get_close_matches(name, lacking, 1, cutoff=0)[0] for name in extra}
-        # Names that are not alike could be paired in any way, so one pair serves as an example.
-        is_plain = sorted(nearest.values()) == sorted(lacking)
-        pairs = nearest if is_plain else {extra[0]: nearest[extra[0]]}
-        cures.append(f"match or merge them, as in {setting('rename', pairs)}")
+        alike = {name: match for name in extra for match in difflib.get_close_matches(name, lacking, 1)}
+        # Names that are not alike could be paired in any way, unless only one of each is left.
+        pairs = {extra[0]: lacking[0]} if len(extra) == len(lacking) == 1 else alike
+        is_plain = sorted(pairs.values()) == sorted(lacking)
+        cures.append(f"match or merge them, as in {setting('rename', pairs if is_plain else {'OLD': 'NEW'})}")
     if len(lacking) < len(names):
         cures.append(f"leave some out with {setting('exclude', lacking + extra)}")
     if not (lacking and extra):
