@@ -20,18 +20,28 @@ _NUMPY = {**NUMPY_OPERATIONS, "add": operator.add, "subtract": operator.sub}
 
 
 def row_count(values: Sequence[Array]) -> int:
+    """The number of rows in a batch."""
     return max(map(len, values), default=1)
 
 
 def take_rows(values: Sequence[Array], rows: Array | slice) -> Values:
+    """The same symbols, in some of the rows."""
     return [column if len(column) == 1 else column[rows] for column in values]
 
 
 def shared_if_equal(column: Array) -> Array:
     """One entry in place of many equal ones, so that all that follows from it is computed once."""
-    return (
-        column[:1] if len(column) > 1 and column[0] == column[-1] and column.min() == column.max() else column
-    )
+    is_constant = len(column) > 1 and column[0] == column[-1] and column.min() == column.max()
+    return column[:1] if is_constant else column
+
+
+def stacked(values: Values, positions: Sequence[int], rows: int | None = None) -> Array:
+    """Some symbols as one array (symbols, rows). By default it has as many rows as they have."""
+    columns = [values[position] for position in positions]
+    table = np.empty((len(columns), rows or row_count(columns)))
+    for place, column in enumerate(columns):
+        table[place] = column
+    return table
 
 
 class Graph(Fold[int]):
@@ -63,19 +73,17 @@ class Graph(Fold[int]):
         if operation == "sum":
             total = children[0] if children else self.number(0.0)
             for term in children[1:]:
-                negated = nodes[term][0] == "negation"
-                total = (
-                    self._node("subtract", total, nodes[term][1])
-                    if negated
-                    else self._node("add", total, term)
-                )
+                if nodes[term][0] == "negation":
+                    total = self._node("subtract", total, nodes[term][1])
+                else:
+                    total = self._node("add", total, term)
             return total
         if operation == "power" and nodes[children[1]] == ("number", 2.0):
             return self._node("product", children[0], children[0])
         if operation == "product":
             if nodes[children[0]] == ("number", -1.0):
                 return self._node("negation", children[1])
-            children.sort()
+            children.sort()  # So that a·b and b·a are one node.
         return self._node(operation, *children)
 
     def needed_for(self, outputs: Iterable[int]) -> list[int]:
@@ -122,6 +130,7 @@ class Kernel:
         self._outputs = [slots[number] for number in outputs]
 
     def __call__(self, values: Values | dict[int, Array]) -> Array:
+        """The expressions at these values, which are looked up by position. Undefined ones are NaN."""
         work, rows = self._work.copy(), 1
         for slot, position in self._loads:
             column = values[position]

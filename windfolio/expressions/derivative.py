@@ -1,4 +1,4 @@
-"""Symbolic derivatives of Pyomo expressions."""
+"""Symbolic derivatives of Pyomo expressions, by the chain rule from the leaves up (forward mode)."""
 
 import math
 from collections import defaultdict
@@ -37,14 +37,17 @@ _OUTER: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 
 def no_known_derivative(node: Expr) -> None:
-    return None
+    """The `KnownDerivative` that opens every named expression."""
+    return
 
 
 def _scaled(partials: Partials, factor: Expr) -> Partials:
+    """Each derivative times `factor`."""
     return {} if is_zero(factor) else {place: factor * partial for place, partial in partials.items()}
 
 
 def _total(parts: Sequence[Partials]) -> Partials:
+    """The derivatives of a sum, from those of its terms."""
     terms = defaultdict(list)
     for partials in parts:
         for place, partial in partials.items():
@@ -90,5 +93,6 @@ class Gradient(Fold[Partials]):
             return _total([_scaled(d_left, right), _scaled(d_right, left)])
         if operation == "division":
             return _scaled(_total([d_left, _scaled(d_right, -node)]), 1 / right)
+        # What is left is a power. Its logarithm is taken only if the exponent varies.
         in_base = _scaled(d_left, right * left ** (right - 1)) if d_left else {}
         return _total([in_base, _scaled(d_right, node * log(left))]) if d_right else in_base

@@ -1,4 +1,8 @@
-"""Bounds on an expression over a box, by interval arithmetic that lets linear terms cancel."""
+"""Bounds on an expression over a box, by interval arithmetic that lets linear terms cancel.
+
+Plain interval arithmetic (Moore, 1966) bounds x − x by the width of x. So each result also keeps its linear
+terms, as affine arithmetic does, and the tighter of the two bounds is used.
+"""
 
 import math
 from collections.abc import Callable
@@ -31,6 +35,7 @@ def _multiply(a: Interval, b: Interval) -> Interval:
 
 
 def _magnitude(a: Interval) -> Interval:
+    """The range of the absolute value."""
     return max(a[0], -a[1], 0.0), max(-a[0], a[1])
 
 
@@ -49,6 +54,7 @@ def _power(base: Interval, exponent: Interval) -> Interval:
 
 
 def _nonlinear(operation: str, ranges: list[Interval]) -> Interval:
+    """The range of an operation that keeps no linear terms. It is everything where that is unknown."""
     try:
         if operation == "power":
             return _power(ranges[0], ranges[1])
@@ -77,6 +83,7 @@ class Enclosure:
 
 
 def _opaque(interval: Interval) -> Enclosure:
+    """An enclosure of which only the range is known."""
     return Enclosure({}, interval, interval)
 
 
@@ -121,6 +128,7 @@ class Enclose(Fold[Enclosure]):
         return _opaque(_nonlinear(operation, [child.range for child in children]))
 
     def total(self, parts: list[Enclosure]) -> Enclosure:
+        """The sum, in which the terms of one symbol are collected before they are bounded."""
         terms: dict[int, Interval] = {}
         rest = plain = (0.0, 0.0)
         for part in parts:
@@ -133,6 +141,7 @@ class Enclose(Fold[Enclosure]):
         return Enclosure(terms, rest, (max(plain[0], collected[0]), min(plain[1], collected[1])))
 
     def _product(self, left: Enclosure, right: Enclosure) -> Enclosure:
+        """A product stays linear if one factor is a number."""
         for factor, other in ((left, right), (right, left)):
             low, high = factor.range
             grows = self._follow_growth and math.isinf(other.range[1] - other.range[0])

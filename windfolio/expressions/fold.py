@@ -40,10 +40,9 @@ def is_variable(node: Expr) -> bool:
 
 
 def is_kink(node: Expr) -> bool:
-    return (
-        isinstance(node, pyomo_expr.AbsExpression | pyomo_expr.Expr_ifExpression)
-        and node.is_potentially_variable()
-    )
+    """Whether this is an abs or an Expr_if that may hold a variable."""
+    kinds = pyomo_expr.AbsExpression, pyomo_expr.Expr_ifExpression
+    return isinstance(node, kinds) and node.is_potentially_variable()
 
 
 def is_zero(node: Expr) -> bool:
@@ -56,6 +55,7 @@ def _operation_of_class(node_class: type) -> str | None:
 
 
 def _operation(node: Expr) -> str:
+    """The name under which a fold is given this node, or an InputError if none can take it."""
     name = _operation_of_class(node.__class__)
     if name == "inequality":
         return "<" if node.strict else "<="
@@ -63,8 +63,8 @@ def _operation(node: Expr) -> str:
         return str(node.getname())
     if name is None or name == "function":
         raise InputError(
-            f"the operation '{node.getname()}' cannot be compiled. "
-            "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on one inequality."
+            f"the operation '{node.getname()}' cannot be compiled.",
+            "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on one inequality.",
         )
     return name
 
@@ -94,13 +94,14 @@ class Fold(Generic[T]):
                 result = self.combine(_operation(node), node, [self(child) for child in node.args])
         except RecursionError:
             raise InputError(
-                "an expression, or its derivative, is nested hundreds of levels deep or holds itself. "
-                "Give a part of it a variable of its own, defined in a condition."
+                "an expression, or its derivative, is nested hundreds of levels deep or holds itself.",
+                "Give a part of it a variable of its own, defined in a condition.",
             ) from None
         self._seen[id(node)] = (node, result)
         return result
 
     def number(self, value: float) -> T:
+        """The value of a constant."""
         raise NotImplementedError
 
     def symbol(self, node: Expr) -> T:
@@ -108,9 +109,11 @@ class Fold(Generic[T]):
         raise NotImplementedError
 
     def named(self, node: Expr) -> T:
+        """The value of a Pyomo Expression component, which by default is that of its body."""
         return self(node.expr)
 
     def combine(self, operation: str, node: Expr, children: list[T]) -> T:
+        """The value of an operation, from those of its arguments."""
         raise NotImplementedError
 
 
@@ -148,6 +151,23 @@ PYOMO_OPERATIONS: dict[str, Callable[..., Expr]] = {
     "if": pyomo_expr.Expr_if,
 }
 """What builds each operation from its arguments. On plain numbers, these give plain numbers."""
+
+
+class Substituted(Fold[Expr]):
+    """A copy of an expression, with `replacement(symbol)` in place of each variable and parameter."""
+
+    def __init__(self, replacement: Callable[[Expr], Expr]) -> None:
+        super().__init__()
+        self._replacement = replacement
+
+    def number(self, value: float) -> Expr:
+        return value
+
+    def symbol(self, node: Expr) -> Expr:
+        return self._replacement(node)
+
+    def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
+        return PYOMO_OPERATIONS[operation](*children)
 
 
 class Holds(Fold[bool]):

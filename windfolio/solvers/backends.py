@@ -69,11 +69,13 @@ def to_casadi(expressions: Sequence[Expr], symbols: Sequence[Expr], casadi_symbo
 Run = Callable[[], None]
 """Solve a model from its current values, and leave the last point in its variables, good or not."""
 
+_log = logging.getLogger(__name__)
 _TIME_LIMIT_S = 300
 _LINES_QUOTED, _CHARACTERS_QUOTED = 6, 800
 
 
 def _ipopt_options(polish: bool) -> dict[str, Any]:
+    # By default Ipopt relaxes the bounds by 1e-8, which moves a degenerate solution by the root of that.
     options = {"tol": 1e-10, "bound_relax_factor": 0.0, "max_iter": 400, "print_level": 0}
     if polish:
         # The start is all but the answer, so it must not be pushed away from the bounds.
@@ -81,15 +83,33 @@ def _ipopt_options(polish: bool) -> dict[str, Any]:
     return options
 
 
-class Backend(Hashable, Protocol):
-    @property
-    def label(self) -> str: ...
+def log_run(solver: ca.Function) -> None:
+    """Log the iterations of a CasADi solver's last run. Its own printing would go to standard output."""
+    if _log.isEnabledFor(logging.DEBUG):
+        stats = solver.stats()
+        columns = (stats.get("iterations", {}).get(name, []) for name in ("obj", "inf_pr", "inf_du", "mu"))
+        for count, row in enumerate(zip(*columns, strict=True)):
+            _log.debug(
+                "    iteration %d: objective %.6g, infeasibility %.2e, dual %.2e, barrier %.1e", count, *row
+            )
+        _log.debug("    %s after %s iterations", stats.get("return_status"), stats.get("iter_count"))
 
-    def attach(self, model: pyo.ConcreteModel, polish: bool) -> Run: ...
+
+class Backend(Hashable, Protocol):
+    """A program that solves Pyomo models."""
+
+    @property
+    def label(self) -> str:
+        """What results call it."""
+
+    def attach(self, model: pyo.ConcreteModel, polish: bool) -> Run:
+        """Prepare to solve a model many times. `polish` says that each start is all but the answer."""
 
 
 @dataclass(frozen=True)
 class CasadiBackend:
+    """Ipopt or Uno, as the casadi package ships them."""
+
     plugin: str
 
     @property
@@ -123,18 +143,15 @@ class CasadiBackend:
                 lbg=lowest,
                 ubg=highest,
             )
+            log_run(solver)
             for variable, value in zip(variables, answer["x"].nonzeros(), strict=True):
                 variable.set_value(value, skip_validation=True)
 
         return run
 
     def options(self, polish: bool) -> dict[str, Any]:
-        quiet = {
-            "print_time": False,
-            "error_on_fail": False,
-            "show_eval_warnings": False,
-            "calc_lam_p": False,
-        }
+        """The settings for `casadi.nlpsol`."""
+        quiet = dict.fromkeys(("print_time", "error_on_fail", "show_eval_warnings", "calc_lam_p"), False)
         if self.plugin == "ipopt":
             # With no name, it reads no ipopt.opt from the working folder, which could make it print.
             return {**quiet, "ipopt": {**_ipopt_options(polish), "sb": "yes", "option_file_name": ""}}
@@ -160,6 +177,7 @@ def quiet_pyomo() -> Iterator[io.StringIO]:
 
 
 def _last_words(*texts: str) -> str:
+    """The end of what a program printed, on one line."""
     lines = [line.strip() for text in texts for line in text.splitlines() if line.strip()]
     # Pyomo's own log file starts with the command line.
     said = [line for line in lines if not line.startswith(("Solver command line:", "Solver log:"))]
@@ -182,6 +200,8 @@ class ExecutableBackend:
         solver = SolverFactory(self.interface, executable=str(self.executable))
         if self.interface == "ipopt":
             solver.options.update(_ipopt_options(polish))
+            if _log.isEnabledFor(logging.DEBUG):
+                solver.options.print_level = 5  # Ipopt's default, which lists its iterations.
         elif self.interface == "asl":
             solver.options.solver = self.executable.stem
         elif self.interface == "path":
@@ -191,26 +211,34 @@ class ExecutableBackend:
             with quiet_pyomo() as logged, _library_path(self.library_folder), TemporaryDirectory() as folder:
                 log = Path(folder, "log")
                 try:
-                    results = solver.solve(
-                        model, load_solutions=False, timelimit=_TIME_LIMIT_S, logfile=str(log)
-                    )
-                    if not len(results.solution):
-                        raise ProgramError(f"It gave no point. {results.solver.message}")
-                    # The status is of no use either way: the caller judges the point by its residual.
-                    results.solver.status = "ok"
-                    model.solutions.load_from(results)
+                    _solve_and_load(solver, model, log)
                 except Exception as error:  # Another program can fail in any way.
-                    printed = log.read_text(errors="replace") if log.exists() else ""
                     ending = (
                         "It wrote no solution file." if isinstance(error, FileNotFoundError) else str(error)
                     )
-                    raise ProgramError(_last_words(logged.getvalue(), printed, ending)) from error
+                    raise ProgramError(_last_words(logged.getvalue(), _text_of(log), ending)) from error
+                finally:
+                    _log.debug("%s", _text_of(log))
 
         return run
 
 
+def _solve_and_load(solver: Any, model: pyo.ConcreteModel, log: Path) -> None:
+    results = solver.solve(model, load_solutions=False, timelimit=_TIME_LIMIT_S, logfile=str(log))
+    if not len(results.solution):
+        raise ProgramError(f"It gave no point. {results.solver.message}")
+    # The status is of no use either way: the caller judges the point by its residual.
+    results.solver.status = "ok"
+    model.solutions.load_from(results)
+
+
+def _text_of(log: Path) -> str:
+    return log.read_text(errors="replace") if log.exists() else ""
+
+
 @contextmanager
 def _library_path(folder: Path | None) -> Iterator[None]:
+    """Let executables find the libraries in `folder`, as IDAES's need."""
     name = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(sys.platform, "LD_LIBRARY_PATH")
     before = os.environ.get(name)
     if folder is not None:
@@ -235,9 +263,10 @@ def ipopt_binaries() -> list[ExecutableBackend]:
     home = Path(os.environ.get("LOCALAPPDATA", "")) / "idaes" if os.name == "nt" else Path.home() / ".idaes"
     folder = Path(os.environ.get("IDAES_DATA") or home) / "bin"
     backends = []
-    if idaes := which("ipopt", path=str(folder)):
+    idaes, system = which("ipopt", path=str(folder)), find_executable("ipopt")
+    if idaes:
         backends.append(ExecutableBackend("ipopt", Path(idaes), f"Ipopt from IDAES ({idaes})", folder))
-    if system := find_executable("ipopt"):
+    if system:
         backends.append(ExecutableBackend("ipopt", system, f"Ipopt executable ({system})"))
     return backends
 

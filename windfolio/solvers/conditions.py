@@ -33,12 +33,9 @@ _CURES = {
 class ComponentError(InputError):
     """A fault in one component of a model. A caller who knows where that was declared can add the line."""
 
-    def __init__(self, component: Any, message: str) -> None:
-        super().__init__(component, message)
-        self.component, self.message = component, message
-
-    def __str__(self) -> str:
-        return self.message
+    def __init__(self, component: Any, cause: str, cure: str = "") -> None:
+        super().__init__(cause, cure)
+        self.component = component
 
 
 def refuse_other_components(model: pyo.Block, also_accepted: Collection[type] = ()) -> None:
@@ -49,12 +46,9 @@ def refuse_other_components(model: pyo.Block, also_accepted: Collection[type] = 
             continue
         if kind in _CURES and not any(entry.active for entry in component.values()):
             continue
+        cause = f"{component.name} is a Pyomo {kind.__name__}, which the solvers would ignore."
         cure = "A model may hold Var, Param, Set, Expression, Complementarity and Block components."
-        raise ComponentError(
-            component,
-            f"{component.name} is a Pyomo {kind.__name__}, which the solvers would ignore. "
-            + _CURES.get(kind, cure),
-        )
+        raise ComponentError(component, cause, _CURES.get(kind, cure))
 
 
 def fault_in(symbol: Any) -> str | None:
@@ -82,9 +76,18 @@ def fault_in(symbol: Any) -> str | None:
     return None
 
 
+def mutable_parameters(model: pyo.Block) -> list[Expr]:
+    """Every entry of every mutable Param."""
+    return [
+        entry for param in model.component_objects(pyo.Param) if param.mutable for entry in param.values()
+    ]
+
+
 def refuse_faults(symbols: Collection[Any]) -> None:
+    """Raise the first fault in any of these variables and parameters."""
     for symbol in symbols:
-        if fault := fault_in(symbol):
+        fault = fault_in(symbol)
+        if fault:
             raise ComponentError(symbol, fault)
 
 
@@ -106,9 +109,11 @@ class Condition:
     """Whether the slope of F in its own variable is only that of a proximal term."""
 
     def bounds(self) -> tuple[Expr, Expr]:
+        """Both bounds, infinite where there is none."""
         return -math.inf if self.lower is None else self.lower, math.inf if self.upper is None else self.upper
 
     def as_complements(self) -> Expr:
+        """The same, as an entry of a Pyomo Complementarity."""
         # The classes are used because `F >= 0` is a plain bool when F is a number.
         x, function = self.variable, self.function
         if self.lower is None and self.upper is None:
@@ -142,6 +147,7 @@ class ConditionList(Complementarity):
         self.conditions: dict[str, Condition] = {}
 
     def pair(self, condition: Condition) -> None:
+        """Add a condition under the name of its variable."""
         self.conditions[condition.variable.name] = condition
         self[condition.variable.name] = condition.as_complements()
 
@@ -163,10 +169,10 @@ def _sides(side: Expr) -> tuple[Expr | None, Expr, Expr | None]:
 
 
 def _pair(variable_side: Expr, function_side: Expr) -> Condition | None:
+    """The condition that two halves state if the first holds the variable, or None if they state none."""
     lower, variable, upper = _sides(variable_side)
-    if isinstance(variable, EqualityExpression) or not all(
-        b is None or _is_constant(b) for b in (lower, upper)
-    ):
+    has_variable_bound = not all(bound is None or _is_constant(bound) for bound in (lower, upper))
+    if isinstance(variable, EqualityExpression) or has_variable_bound:
         return None
     bound_count = (lower is not None) + (upper is not None)
     if isinstance(function_side, EqualityExpression):
@@ -183,8 +189,8 @@ def _pair(variable_side: Expr, function_side: Expr) -> Condition | None:
 
 def readings_of(block: Complementarity) -> list[Condition]:
     """The ways to read a condition as a function and a bounded side, which need not be a variable."""
-    if isinstance(owner := block.parent_component(), ConditionList):
-        return [owner.conditions[block.index()]]
+    if isinstance(block.parent_component(), ConditionList):
+        return [block.parent_component().conditions[block.index()]]
     # Pyomo has no public way to the two sides: to_standard_form() drops one of an equation, and refuses
     # bounds that hold parameters.
     sides = getattr(block, "_args", ())
@@ -194,27 +200,29 @@ def readings_of(block: Complementarity) -> list[Condition]:
 
 
 def matched(choices: Sequence[Sequence[int]]) -> list[int | None]:
-    """For each list, the place of a key that no other list is given, or None. First choices, if they do."""
+    """For each list, the place of a key that no other list is given, or None.
+
+    Each list gets its first key that is left, unless a maximum matching (Hopcroft and Karp) serves more.
+    """
     taken: set[int] = set()
     picks: list[int | None] = []
     for keys in choices:
-        picks.append(next((place for place, key in enumerate(keys) if key not in taken), None))
-        taken.update(keys[pick] for pick in picks[-1:] if pick is not None)
+        pick = next((place for place, key in enumerate(keys) if key not in taken), None)
+        picks.append(pick)
+        if pick is not None:
+            taken.add(keys[pick])
     if None not in picks or not taken:
         return picks
+    rows = [row for row, some in enumerate(choices) for _ in some]
+    # Keys are numbered as they come, as ids have another order in each run.
     keys = list(dict.fromkeys(key for some in choices for key in some))
     numbers = {key: number for number, key in enumerate(keys)}
-    rows = [row for row, some in enumerate(choices) for _ in some]
-    graph = csr_array(
-        (np.ones(len(rows)), (rows, [numbers[key] for some in choices for key in some])),
-        shape=(len(choices), len(keys)),
-    )
+    columns = [numbers[key] for some in choices for key in some]
+    graph = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(choices), len(keys)))
     best = maximum_bipartite_matching(graph, perm_type="column")
     if np.count_nonzero(best >= 0) == len(taken):
         return picks
-    return [
-        None if number < 0 else some.index(keys[number]) for some, number in zip(choices, best, strict=True)
-    ]
+    return [None if key < 0 else some.index(keys[key]) for some, key in zip(choices, best, strict=True)]
 
 
 def _misfit(condition: Condition) -> str | None:
@@ -234,15 +242,14 @@ def _misfit(condition: Condition) -> str | None:
 def read_conditions(model: pyo.Block) -> list[Condition]:
     """The model's conditions, each with a variable of its own. Those of fixed variables are left out."""
     refuse_other_components(model)
-    parameters = [p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()]
-    refuse_faults([*parameters, *model.component_data_objects(pyo.Var)])
+    refuse_faults([*mutable_parameters(model), *model.component_data_objects(pyo.Var)])
     blocks = list(model.component_data_objects(Complementarity, active=True))
     choices = []
     for block in blocks:
         readings = [reading for reading in readings_of(block) if is_variable(reading.variable)]
         if not readings:
             raise ComponentError(
-                block, f"the condition {block.name} pairs no variable with a function. {_FORMS}"
+                block, f"the condition {block.name} pairs no variable with a function.", _FORMS
             )
         if not isinstance(block.parent_component(), ConditionList):
             fitting = [c for c in readings if c.variable.fixed or not _misfit(c)]
@@ -256,7 +263,7 @@ def read_conditions(model: pyo.Block) -> list[Condition]:
         if pick is None:
             raise ComponentError(
                 block,
-                f"the variable {readings[0].variable.name} is paired twice, the second time in {block.name}. "
+                f"the variable {readings[0].variable.name} is paired twice, the second time in {block.name}.",
                 "Remove one of the two conditions.",
             )
         conditions.append(readings[pick])

@@ -8,12 +8,15 @@ with F = lower multiplier − upper multiplier. The products of multiplier and d
 about equal, and brought down to zero together.
 """
 
+import logging
+
 import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.solvers.residual import TARGET_ERROR, scaled_error
 from windfolio.solvers.stage import System, take_columns
 
+_log = logging.getLogger(__name__)
 _MOST_STEPS = 60
 # A step goes this share of the way to the nearest bound, so that the point stays inside.
 _SHARE_TO_BOUND = 0.995
@@ -40,6 +43,7 @@ def solve_interior(system: System, start: Array) -> Array:
         pressed = bounded & (_SIDES * function > scale * distance)
         result[:, open_rows] = np.select(list(pressed), [system.lower, system.upper], system.clip(x))
         error = scaled_error(x, function, slopes, system.lower, system.upper)
+        _log.debug("  interior point %d: %d rows, error %.3g", count, len(error), error.max())
         going_on = np.flatnonzero(np.isfinite(error) & (error > TARGET_ERROR))
         if not len(going_on):
             break

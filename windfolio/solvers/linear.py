@@ -13,7 +13,7 @@ _LARGEST_ELIMINATED = 6
 _LARGEST_DENSE = 120
 _DENSE_ENTRIES_AT_ONCE = 1 << 20
 _KEPT_FACTORISATIONS = 256
-# Added where the diagonal is empty, so that a multiplier which nothing pins down stays where it is.
+# Added where the diagonal is empty, so that a multiplier which nothing determines stays where it is.
 _REGULARISATION = 1e-12
 
 

@@ -17,7 +17,7 @@ from windfolio.solvers.conditions import (
     refuse_faults,
     refuse_other_components,
 )
-from windfolio.solvers.problem import Problem, solve_stages
+from windfolio.solvers.problem import Problem, parts_of, solve_stages
 from windfolio.solvers.registry import make_solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, natural_residual
 
@@ -59,8 +59,10 @@ def solve_mcp(model: pyo.Block, solver: str = "newton") -> float:
         problem = Problem(conditions, square.parameters)
         start = square.start(problem, shift)
         # Stage by stage is faster, but an early stage may settle on a point that leaves a later one none.
-        whole = [[problem.stage_of(list(range(len(conditions))))]] if len(problem.stages) > 1 else []
-        for stages in (problem.stages, *whole):
+        splits = [problem.stages]
+        if len(problem.stages) > 1:
+            splits.append([problem.stage_of(list(range(len(conditions))))])
+        for stages in splits:
             values, solved = solve_stages(stages, start, chosen)
             residual = square.residual(problem, values)
             least = min(least, residual)
@@ -69,8 +71,8 @@ def solve_mcp(model: pyo.Block, solver: str = "newton") -> float:
                     variable.set_value(float(values[problem.position(variable)][0]), skip_validation=True)
                 return residual
     raise SolveError(
-        f"{solver} found no solution: the least residual was {least:.3g}. "
-        + (chosen.last_failure or "Try other starting values, or another solver.")
+        f"{solver} found no solution: the least residual was {least:.3g}.",
+        chosen.last_failure or "Try other starting values, or another solver.",
     )
 
 
@@ -84,8 +86,8 @@ class _SquareSystem:
         for objective in model.component_data_objects(pyo.Objective, active=True):
             if not pyo.is_fixed(objective.expr):
                 raise InputError(
-                    f"{objective.name} is an Objective, and a complementarity problem has none. "
-                    "Write its KKT conditions, or deactivate it."
+                    f"{objective.name} is an Objective, and a complementarity problem has none.",
+                    "Write its KKT conditions, or deactivate it.",
                 )
         self._equations = list(map(_function_of, model.component_data_objects(pyo.Constraint, active=True)))
         choices = []
@@ -113,10 +115,12 @@ class _SquareSystem:
         self._pair(choices)
 
     def _note(self, symbol: Expr) -> int:
+        """Remember a symbol that a condition uses."""
         self._symbols[id(symbol)] = symbol
         return id(symbol)
 
     def _pair(self, choices: list[list[Condition]]) -> None:
+        """Give each condition one of the variables that it names, and each equation one of those left."""
         candidates = [list(filter(_is_open, readings)) for readings in choices]
         picks = matched([[id(c.variable) for c in some] for some in candidates])
         self._added = pyo.ConcreteModel()
@@ -136,7 +140,8 @@ class _SquareSystem:
         if len(left) != len(equations):
             raise InputError(
                 f"the model has {len(self.variables)} variables that are not fixed, and {len(self._stated)} "
-                "conditions and equations. A complementarity problem needs as many of each."
+                "conditions and equations.",
+                "A complementarity problem needs as many of each.",
             )
         # In the model's order, as a set of ids has another order in each run.
         order = {key: place for place, key in enumerate(left)}
@@ -144,49 +149,48 @@ class _SquareSystem:
         picks = matched(held)
         owners = [None if pick is None else left.pop(held[row][pick]) for row, pick in enumerate(picks)]
         for equation, owner in zip(equations, owners, strict=True):
-            self._conditions.append(
-                Condition(left.popitem()[1] if owner is None else owner, equation, None, None)
-            )
+            variable = left.popitem()[1] if owner is None else owner
+            self._conditions.append(Condition(variable, equation, None, None))
 
     def variants(self) -> list[list[Condition]]:
+        """The conditions within the variables' own bounds, and then as they are stated if that differs."""
         bounded = list(map(_within_own_bounds, self._conditions))
         return [bounded] if bounded == self._conditions else [bounded, self._conditions]
 
     def start(self, problem: Problem, shift: float) -> Values:
+        """The variables' values plus `shift`, with each added variable at the side that it stands for."""
         values = problem.initial_values()
         for x in self.variables:
-            values[problem.position(x)] = np.clip(
-                values[problem.position(x)] + shift, *Condition(x, 0.0, *x.bounds).bounds()
-            )
+            position, bounds = problem.position(x), Condition(x, 0.0, *x.bounds).bounds()
+            values[position] = np.clip(values[position] + shift, *bounds)
         for side, body in self._sides:
-            values[problem.position(side)] = np.nan_to_num(
-                problem.evaluate([body], values)[0], False, 0, 0, 0
-            )
+            value = problem.evaluate([body], values)[0]
+            values[problem.position(side)] = np.where(np.isfinite(value), value, 0.0)
         return values
 
     def residual(self, problem: Problem, values: Values) -> float:
         """Of the conditions as the model states them, and of the variables' own bounds."""
         stated = [*self._stated, *(Condition(x, 0.0, x.lb, x.ub) for x in self.variables)]
-        table = problem.evaluate(
-            [part for c in stated for part in (c.variable, c.function, *c.bounds())], values
-        )
-        return float(natural_residual(*(table[offset::4] for offset in range(4)))[0]) if stated else 0.0
+        return float(natural_residual(*parts_of(stated, values, problem.evaluate))[0]) if stated else 0.0
 
 
 def _is_open(reading: Condition) -> bool:
+    """Whether this reading pairs a variable that is not fixed."""
     return is_variable(reading.variable) and not reading.variable.fixed
 
 
 def _function_of(constraint: Expr) -> Expr:
+    """The function that an equality Constraint sets to zero."""
     if not constraint.equality:
         raise InputError(
-            f"{constraint.name} is an inequality Constraint, which no variable is paired with. "
-            "Pair it with its multiplier in a Complementarity."
+            f"{constraint.name} is an inequality Constraint, which no variable is paired with.",
+            "Pair it with its multiplier in a Complementarity.",
         )
     return constraint.body - constraint.upper
 
 
 def _within_own_bounds(condition: Condition) -> Condition:
+    """The condition, with its variable's own bounds where those are tighter."""
     variable, (lower, upper) = condition.variable, map(pyo.value, condition.bounds())
     if variable.has_lb() and lower < variable.lb <= upper:
         condition = replace(condition, lower=variable.lb)

@@ -1,9 +1,12 @@
 """A safeguarded semismooth Newton method that solves every row of a batch at once.
 
-The plain method works on the natural residual and backtracks on its norm. Rows on which it stalls start
-again on a smoothed residual (Chen, Harker, Kanzow and Smale), whose smoothing shrinks as they converge.
+The plain method (Qi and Sun, Math. Program. 58, 1993) takes Newton steps on the natural residual, and halves
+a step until the residual's norm falls enough (Armijo's rule). That norm has kinks, where it can stall. Such
+rows start again on a residual whose kinks are rounded (the function of Chen, Harker, Kanzow and Smale), and
+the rounding shrinks as they converge.
 """
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +15,17 @@ from windfolio.arrays import Array
 from windfolio.solvers.residual import TARGET_ERROR, scaled_error, signed_residual
 from windfolio.solvers.stage import System, take_columns
 
+_log = logging.getLogger(__name__)
+
+# The plain method needs under ten evaluations where it works, so it gives up early. The other has time.
 _PLAIN_EVALUATIONS, _PLAIN_SHORTEST_STEP = 80, 2.0**-10
 _SMOOTH_EVALUATIONS, _SMOOTH_SHORTEST_STEP = 400, 2.0**-30
+# The usual constant of Armijo's rule.
 _SUFFICIENT_DECREASE = 1e-4
+# Only below this squared residual, of about 3e-9, is the dearer test of convergence worth making.
 _NEAR_SQUARED = 1e-17
-_SMOOTHING_CUT = 0.2
+# A faster cut leaves the region in which Newton's method converges to the next rounded solution.
+_SMOOTHING_CUT, _LEAST_FIRST_SMOOTHING = 0.2, 1e-3
 
 
 def solve_newton(system: System, start: Array) -> tuple[Array, Array]:
@@ -66,6 +75,7 @@ class _Trial:
 
     @classmethod
     def at(cls, system: System, x: Array, scale: Array | None) -> "_Trial":
+        """Evaluate the system at `x`. The first trial sets the scale."""
         pattern, inside = system.stage.pattern, system.clip(x)
         function, jacobian = system.evaluate(inside)
         if scale is None:
@@ -78,6 +88,7 @@ class _Trial:
         return cls(x, inside, function, jacobian, scale, scaled, residual, _squared_norm(residual))
 
     def has_converged(self, system: System) -> Array:
+        """Whether each row is within the target, judged by its present slopes."""
         slopes = system.stage.pattern.slopes(self.jacobian)
         return scaled_error(self.inside, self.function, slopes, system.lower, system.upper) <= TARGET_ERROR
 
@@ -97,6 +108,7 @@ class _LineSearch:
     length: Array
 
     def accepts(self, merit: Array) -> Array:
+        """Armijo's rule."""
         return merit <= (1 - _SUFFICIENT_DECREASE * self.length) * self.merit
 
     def is_exhausted(self, shortest_step: float) -> Array:
@@ -109,13 +121,12 @@ class _LineSearch:
             self.base, self.merit, self.step, self.length = x, merit, step, np.ones(len(accepted))
             return x + step
         self.base, self.step = np.where(accepted, x, self.base), np.where(accepted, step, self.step)
-        self.merit, self.length = (
-            np.where(accepted, merit, self.merit),
-            np.where(accepted, 1.0, self.length / 2),
-        )
+        self.merit = np.where(accepted, merit, self.merit)
+        self.length = np.where(accepted, 1.0, self.length / 2)
         return self.base + self.length * self.step
 
     def keep(self, rows: Array) -> None:
+        """Narrow down to these rows."""
         for name, table in vars(self).items():
             setattr(self, name, take_columns(table, rows))
 
@@ -124,23 +135,28 @@ def _iterate(whole: System, start: Array, smooth: bool) -> tuple[Array, Array]:
     """Each pass tries one point in every open row, closes the rows that are finished, and picks the next."""
     count = max(whole.rows, start.shape[1])
     shortest_step = _SMOOTH_SHORTEST_STEP if smooth else _PLAIN_SHORTEST_STEP
+    name = "smoothed Newton" if smooth else "Newton"
     result, solved = np.empty((len(start), count)), np.zeros(count, dtype=bool)
     system, open_rows = whole, np.arange(count)
     search = _LineSearch(start, np.full(count, np.inf), np.zeros_like(start), np.ones(count))
-    x, scale, smoothing = start, None, np.ones(1)
+    x, scale, smoothing = start, None, np.zeros(1)
     for evaluation in range(_SMOOTH_EVALUATIONS if smooth else _PLAIN_EVALUATIONS):
         trial = _Trial.at(system, x, scale)
         near = trial.merit <= _NEAR_SQUARED
         converged = trial.has_converged(system) if near.any() else near
         if smooth:
             if evaluation == 0:
-                smoothing = np.maximum(np.abs(trial.residual).max(axis=0), 1e-3)
+                smoothing = np.maximum(np.abs(trial.residual).max(axis=0), _LEAST_FIRST_SMOOTHING)
             trial.merit = _squared_norm(_smoothed(system, x, trial.scaled, smoothing)[0])
         accepted = search.accepts(trial.merit)
         # A refusal this near a solution means that rounding has taken over.
         stalled = ~accepted & (search.is_exhausted(shortest_step) | near)
 
-        if (finished := converged | stalled).any():
+        residual = np.sqrt(trial.merit.max())
+        _log.debug("  %s, point %d: %d rows, residual %.3g", name, evaluation, len(open_rows), residual)
+
+        finished = converged | stalled
+        if finished.any():
             leaving, staying = np.flatnonzero(finished), np.flatnonzero(~finished)
             last = (
                 np.where(converged, trial.inside, system.clip(search.base)) if stalled.any() else trial.inside
@@ -184,21 +200,12 @@ def _smoothed_step(
 
 def _plain_step(system: System, trial: _Trial) -> Array:
     """Variables that F presses against a bound go there, and the free ones solve their linearised F = 0."""
-    pattern, x, scaled, jacobian, scale = (
-        system.stage.pattern,
-        trial.x,
-        trial.scaled,
-        trial.jacobian,
-        trial.scale,
-    )
-    free = scaled < x - system.lower
+    free, rhs = trial.scaled < trial.x - system.lower, -trial.residual
     if system.has_upper:
-        free &= scaled > x - system.upper
-    rhs = -trial.residual
-    if system.stage.constant_jacobian is None:
-        step = pattern.solve(jacobian, scale, free.astype(float), rhs)
-    else:
-        step = pattern.solve_shared(jacobian, scale, free, rhs)
+        free &= trial.scaled > trial.x - system.upper
+    pattern = system.stage.pattern
+    solve = pattern.solve if system.stage.constant_jacobian is None else pattern.solve_shared
+    step = solve(trial.jacobian, trial.scale, free, rhs)
     # A variable that goes to its bound lands on it exactly, whatever the rounding in the solve.
     np.copyto(step, rhs, where=~free)
     return step

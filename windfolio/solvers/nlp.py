@@ -1,5 +1,11 @@
-"""Solve a stage one row at a time, through a reformulation and a backend."""
+"""Solve a stage one row at a time with another program, for which it is written as a Pyomo model.
 
+An NLP solver gets F = lower multiplier − upper multiplier, and has to make the product of each multiplier and
+its distance to the bound zero (Ferris, Dirkse and Meeraus, "Mathematical programs with equilibrium
+constraints: automatic reformulation and solution via constrained optimization", 2005).
+"""
+
+import logging
 from collections.abc import Sequence
 from typing import Literal
 
@@ -12,42 +18,44 @@ from pyomo.mpec import Complementarity, complements
 from windfolio.arrays import Array
 from windfolio.errors import SolveError, WindfolioError, argument
 from windfolio.expressions.compiled import Kernel
-from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Fold
+from windfolio.expressions.fold import Expr, Substituted
 from windfolio.solvers.backends import Backend, ProgramError, Run
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.residual import TARGET_ERROR
 from windfolio.solvers.stage import Stage, System, take_columns
 
-Form = Literal["product", "penalty", "pinned", "mcp"]
+Form = Literal["product", "penalty", "active set", "mcp"]
 """
-product  `mpec.simple_nonlinear`: each variable's distance to its bound, times F, is at most 0
-penalty  `mpec.standard_form`, with the sum of those products as the objective
-pinned   the square system left once it is decided which variables sit on a bound
-mcp      the conditions themselves, for PATH
+product     `mpec.simple_nonlinear`: each variable's distance to its bound, times F, is at most 0
+penalty     `mpec.standard_form`, with the sum of those products as the objective
+active set  the square system left once it is decided which variables sit on a bound
+mcp         the conditions themselves, for PATH
 """
 
 
-class _CopyInto(Fold[Expr]):
+_log = logging.getLogger(__name__)
+_LOWER, _UPPER = 1, -1
+# Each round can change which variables are on a bound. More than a few mean that the guess is cycling.
+_POLISH_ROUNDS = 4
+_GOOD_ENOUGH = 10 * TARGET_ERROR
+
+
+class _CopyInto(Substituted):
     """Copy a stage's expressions into a model. What the stage does not decide becomes a parameter there."""
 
     def __init__(self, model: pyo.ConcreteModel, stage: Stage) -> None:
-        super().__init__()
-        self._own = {id(c.variable): model.x[index] for index, c in enumerate(stage.conditions)}
+        own = {id(condition.variable): model.x[index] for index, condition in enumerate(stage.conditions)}
+        super().__init__(lambda symbol: own[id(symbol)] if id(symbol) in own else self._parameter(symbol))
         self._own_positions, self._uses = frozenset(stage.own), stage.uses
         self._shared = model.shared = pyo.Expression(pyo.Any)
         self._parameters = model.given = pyo.Param(pyo.Any, mutable=True, within=pyo.Any)
         self.given: list[Expr] = []
+        """What each of the model's `given` parameters stands for."""
 
     def _parameter(self, node: Expr) -> Expr:
         self._parameters[len(self.given)] = 1.0
         self.given.append(node)
         return self._parameters[len(self.given) - 1]
-
-    def number(self, value: float) -> Expr:
-        return value
-
-    def symbol(self, node: Expr) -> Expr:
-        return self._own[id(node)] if id(node) in self._own else self._parameter(node)
 
     def named(self, node: Expr) -> Expr:
         if self._own_positions.isdisjoint(self._uses(node)):
@@ -55,9 +63,6 @@ class _CopyInto(Fold[Expr]):
         body = self(node.expr)
         self._shared[len(self._shared)] = body
         return self._shared[len(self._shared) - 1]
-
-    def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
-        return PYOMO_OPERATIONS[operation](*children)
 
 
 class Reformulation:
@@ -70,108 +75,89 @@ class Reformulation:
         model.x = pyo.Var(indices)
         model.scale = pyo.Param(indices, mutable=True, initialize=1.0)
         copy = _CopyInto(model, stage)
-        conditions = [
-            Condition(
-                model.x[index],
-                copy(c.function) / model.scale[index],
-                *(None if bound is None else copy(bound) for bound in (c.lower, c.upper)),
-            )
-            for index, c in enumerate(stage.conditions)
-        ]
+        self._conditions = []
+        for index, condition in enumerate(stage.conditions):
+            bounds = (None if bound is None else copy(bound) for bound in (condition.lower, condition.upper))
+            function = copy(condition.function) / model.scale[index]
+            self._conditions.append(Condition(model.x[index], function, *bounds))
         self._given = Kernel(stage.graph, copy.given)
         model.pairs = Complementarity(pyo.Any)
-        self._conditions = conditions
         if form != "mcp":
-            self._write_as_nlp(conditions)
+            self._write_as_nlp()
 
-    def _write_as_mcp(self, index: int, lower: float, upper: float, push: float) -> None:
-        """Pyomo cannot write a variable with two bounds, so the upper one gets a multiplier of its own."""
-        model, x, function = self.model, self.model.x[index], self._conditions[index].function
-        if lower > -np.inf and upper < np.inf:
-            push_down = pyo.Var(initialize=max(-push, 0.0) if x.value == upper else 0.0)
-            model.add_component(f"push_down_{index}", push_down)
-            model.pairs[index, "upper"] = Condition(push_down, upper - x, 0.0, None).as_complements()
-            function, upper = function + push_down, np.inf
-        x.bounds = None, None
-        bounds = (bound if np.isfinite(bound) else None for bound in (lower, upper))
-        model.pairs[index, "own"] = Condition(x, function, *bounds).as_complements()
-
-    def _write_as_nlp(self, conditions: list[Condition]) -> None:
+    def _write_as_nlp(self) -> None:
+        """Each bound gets a multiplier, which gives every kind of bound the same, bilinear, product."""
         model = self.model
-        # F = push_up − push_down gives every kind of bound the same, bilinear, complementarity.
-        model.push_up = pyo.Var(
-            [i for i, c in enumerate(conditions) if c.lower is not None], bounds=(0, None)
+        model.multiplier, model.balance = (
+            pyo.Var(pyo.Any, dense=False, bounds=(0, None)),
+            pyo.ConstraintList(),
         )
-        model.push_down = pyo.Var(
-            [i for i, c in enumerate(conditions) if c.upper is not None], bounds=(0, None)
-        )
-        model.balance = pyo.ConstraintList()
         self._products: list[tuple[Expr, Expr]] = []
-        for index, c in enumerate(conditions):
-            push = 0
-            if c.lower is not None:
-                push += model.push_up[index]
-                self._products.append((c.variable - c.lower, model.push_up[index]))
-            if c.upper is not None:
-                push -= model.push_down[index]
-                self._products.append((c.upper - c.variable, model.push_down[index]))
+        for index, condition in enumerate(self._conditions):
+            net_multiplier = 0
+            for side, bound in ((_LOWER, condition.lower), (_UPPER, condition.upper)):
+                if bound is not None:
+                    net_multiplier += side * model.multiplier[index, side]
+                    self._products.append(
+                        (side * (condition.variable - bound), model.multiplier[index, side])
+                    )
             # The zero term keeps the constraint from being a plain bool when F is a constant.
-            model.balance.add(c.function + 0.0 * c.variable == push)
-        if self.form != "pinned":
-            for index, (distance, push) in enumerate(self._products):
-                model.pairs[index] = complements(distance >= 0, push >= 0)
+            model.balance.add(condition.function + 0.0 * condition.variable == net_multiplier)
+        if self.form == "active set":
+            model.del_component(model.pairs)
+        else:
+            for index, (distance, multiplier) in enumerate(self._products):
+                model.pairs[index] = complements(distance >= 0, multiplier >= 0)
             name = "mpec.simple_nonlinear" if self.form == "product" else "mpec.standard_form"
             pyo.TransformationFactory(name).apply_to(model)
-        else:
-            model.del_component(model.pairs)
-        penalty = sum(d * push for d, push in self._products) if self.form == "penalty" else 0.0
-        model.objective = pyo.Objective(expr=penalty)
+        penalty = sum(distance * multiplier for distance, multiplier in self._products)
+        model.objective = pyo.Objective(expr=penalty if self.form == "penalty" else 0.0)
 
     def prepare(self, system: System, start: Array) -> None:
         """Set the parameters, bounds and start for one row."""
-        model = self.model
-        for index, value in enumerate(self._given(system.given())[:, 0].tolist()):
-            model.given[index] = value
-        function, jacobian = system.evaluate(start)
-        slopes = system.stage.pattern.slopes(jacobian)[:, 0]
-        # Far out in a flat tail the slope says nothing of the scale, so F itself sets a floor.
-        floor = np.nan_to_num(np.abs(function[:, 0]), posinf=0.0) * 1e-3
-        scales = np.maximum(slopes, floor)
-        scales[scales == 0] = 1.0
-        pushes = np.nan_to_num(function[:, 0] / scales, posinf=0.0, neginf=0.0)
-        columns = (start[:, 0], system.lower[:, 0], system.upper[:, 0], pushes, scales)
-        for index, (x, lower, upper, push, scale) in enumerate(
-            zip(*(c.tolist() for c in columns), strict=True)
+        model, (function, scale) = self.model, system.scaled(start)
+        model.given.store_values(dict(enumerate(self._given(system.given())[:, 0].tolist())))
+        model.scale.store_values(dict(enumerate(scale[:, 0].tolist())))
+        prepare = self._prepare_for_mcp if self.form == "mcp" else self._prepare_for_nlp
+        for index, row in enumerate(
+            np.hstack([start, system.lower, system.upper, function / scale]).tolist()
         ):
-            model.scale[index] = scale
-            self._prepare_variable(index, x, lower, upper, push)
+            prepare(index, *row)
         if self.form in ("product", "penalty"):
             for index, (distance, _) in enumerate(self._products):
                 model.pairs[index].v.set_value(pyo.value(distance), skip_validation=True)
 
-    def _prepare_variable(self, index: int, x: float, lower: float, upper: float, push: float) -> None:
-        model, pinned = self.model, self.form == "pinned"
-        at_lower = pinned and push >= x - lower
-        at_upper = pinned and push <= x - upper and not at_lower
-        model.x[index].bounds = (upper if at_upper else lower, lower if at_lower else upper)
-        model.x[index].set_value(lower if at_lower else upper if at_upper else x, skip_validation=True)
-        if self.form == "mcp":
-            self._write_as_mcp(index, lower, upper, push)
-            return
-        for pushes, value, active in ((model.push_up, push, at_lower), (model.push_down, -push, at_upper)):
-            if index in pushes:
-                held_at_zero = pinned and not active
-                pushes[index].setub(0.0 if held_at_zero else None)
-                pushes[index].set_value(0.0 if held_at_zero else max(value, 0.0))
+    def _prepare_for_nlp(self, index: int, x: float, lower: float, upper: float, function: float) -> None:
+        """In the active-set form, a variable is either fixed on a bound or has its multipliers fixed at 0."""
+        model, active = self.model, None
+        if self.form == "active set" and function >= x - lower:
+            active, x, upper = _LOWER, lower, lower
+        elif self.form == "active set" and function <= x - upper:
+            active, x, lower = _UPPER, upper, upper
+        model.x[index].bounds = lower, upper
+        model.x[index].set_value(x, skip_validation=True)
+        for side in (_LOWER, _UPPER):
+            if (index, side) in model.multiplier:
+                is_zero = self.form == "active set" and side != active
+                model.multiplier[index, side].setub(0.0 if is_zero else None)
+                model.multiplier[index, side].set_value(0.0 if is_zero else max(side * function, 0.0))
+
+    def _prepare_for_mcp(self, index: int, x: float, lower: float, upper: float, function: float) -> None:
+        """Pyomo cannot write a variable with two bounds, so the upper one gets a multiplier of its own."""
+        model, condition = self.model, self._conditions[index]
+        variable, paired = condition.variable, condition.function
+        variable.set_value(x, skip_validation=True)
+        if lower > -np.inf and upper < np.inf:
+            multiplier = pyo.Var(initialize=max(-function, 0.0) if x == upper else 0.0)
+            model.add_component(f"upper_multiplier_{index}", multiplier)
+            model.pairs[index, "upper"] = Condition(multiplier, upper - variable, 0.0, None).as_complements()
+            paired, upper = paired + multiplier, np.inf
+        bounds = (bound if np.isfinite(bound) else None for bound in (lower, upper))
+        model.pairs[index, "own"] = Condition(variable, paired, *bounds).as_complements()
 
     def point(self) -> Array:
-        return np.array(
-            [[np.nan if x.value is None else x.value] for x in self.model.x.values()], dtype=float
-        )
-
-
-_POLISH_ROUNDS = 4
-_GOOD_ENOUGH = 10 * TARGET_ERROR
+        """The model's variables, as one row. NumPy reads a missing value as NaN."""
+        return np.array([[x.value] for x in self.model.x.values()], dtype=float)
 
 
 class NlpSolver:
@@ -199,6 +185,7 @@ class NlpSolver:
             return x, system.is_solved(x)
 
     def _solve_row(self, system: System, start: Array, local: bool) -> Array:
+        """The first solution that a form gives from one of two starts, or else the best point."""
         best = start = system.clip(start)
         # Where F is zero whatever its variable does, no solver has a reason to move it.
         rested = system.flat_ones_at_bounds(start)
@@ -230,7 +217,7 @@ class NlpSolver:
         for _ in range(_POLISH_ROUNDS):
             if least <= _GOOD_ENOUGH or not np.isfinite(least):
                 break
-            x = self._run(system, x, "mcp" if "mcp" in self._forms else "pinned")
+            x = self._run(system, x, "mcp" if "mcp" in self._forms else "active set")
             error = system.error(x)[0]
             if error < least:
                 best, least = x, error
@@ -239,12 +226,17 @@ class NlpSolver:
         return best
 
     def _run(self, system: System, start: Array, form: Form) -> Array:
+        """One run of the program. It gives back the start if that fails."""
         key = (system.stage, form)
+        _log.debug("  %s, %s form", self._backend.label, form)
         try:
             # Pyomo transforms an MCP in place as it solves it, so that model serves once.
             if key not in self._models or form == "mcp":
                 reformulation = Reformulation(system.stage, form)
-                self._models[key] = reformulation, self._backend.attach(reformulation.model, form == "pinned")
+                self._models[key] = (
+                    reformulation,
+                    self._backend.attach(reformulation.model, form == "active set"),
+                )
             reformulation, run = self._models[key]
             reformulation.prepare(system, start)
             run()
@@ -253,6 +245,7 @@ class NlpSolver:
         except Exception as error:  # Whatever way another program fails in, the row is just not solved.
             words = str(error) if isinstance(error, ProgramError) else f"{type(error).__name__}: {error}"
             self.last_failure = " ".join(words.split())
+            _log.info("%s failed: %s", self.name, self.last_failure)
             return start
         self._finished_runs += 1
         x = reformulation.point()

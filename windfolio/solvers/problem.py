@@ -11,8 +11,9 @@ System   A stage with numbers for its context and bounds, in a batch of rows. Th
 `solve_stages` goes through a problem's stages in order, makes each a system, and writes the solution back.
 """
 
+import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
 
@@ -22,19 +23,21 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from windfolio.arrays import Array
-from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal
+from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal, stacked
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
-from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Fold, Uses, is_variable
-from windfolio.solvers.conditions import ComponentError, Condition, read_conditions
+from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Substituted, Uses, is_variable
+from windfolio.solvers.conditions import ComponentError, Condition, mutable_parameters, read_conditions
 from windfolio.solvers.residual import natural_residual
 from windfolio.solvers.stage import Solver, Stage
+
+_log = logging.getLogger(__name__)
+Evaluation = Callable[[Sequence[Expr], Values], Array]
+"""From expressions and values to an array (expressions, rows)."""
 
 
 def parameters_of(model: pyo.Block) -> list[Expr]:
     """Its mutable parameters and fixed variables, whose values `read_conditions` checks."""
-    parameters = [p for param in model.component_objects(pyo.Param) if param.mutable for p in param.values()]
-    parameters += [variable for variable in model.component_data_objects(pyo.Var) if variable.fixed]
-    return parameters
+    return mutable_parameters(model) + [x for x in model.component_data_objects(pyo.Var) if x.fixed]
 
 
 class Problem:
@@ -64,23 +67,24 @@ class Problem:
         return cls(read_conditions(model) if conditions is None else conditions, parameters_of(model), known)
 
     def knows(self, symbol: Expr) -> bool:
+        """Whether the symbol has a position."""
         return id(symbol) in self._positions
 
     def position(self, symbol: Expr) -> int:
-        if id(symbol) not in self._positions:
-            if not is_variable(symbol):
-                raise ComponentError(symbol, f"{symbol.name} has no value in this model. Give it one.")
-            raise ComponentError(
-                symbol,
-                f"the variable {symbol.name} is left unpaired. "
-                "Give it to a player, pair it in a condition, or fix it.",
-            )
-        return self._positions[id(symbol)]
+        """The place of a symbol's array in `Values`."""
+        if id(symbol) in self._positions:
+            return self._positions[id(symbol)]
+        if not is_variable(symbol):
+            raise ComponentError(symbol, f"{symbol.name} has no value in this model.", "Give it one.")
+        cure = "Give it to a player, pair it in a condition, or fix it."
+        raise ComponentError(symbol, f"the variable {symbol.name} is left unpaired.", cure)
 
     def initial_values(self) -> Values:
+        """One row, with the values that the Pyomo model had."""
         return [np.array([value]) for value in self._initial]
 
     def compile(self, expressions: Iterable[Expr]) -> Kernel:
+        """A fast function from `Values` to these expressions."""
         return Kernel(self._graph, expressions)
 
     @cached_property
@@ -92,7 +96,10 @@ class Problem:
         return self.stages_among(range(len(self.conditions)))
 
     def stages_among(self, positions: Sequence[int]) -> list[Stage]:
-        """The stages of some of the conditions, for which all other variables are given."""
+        """The stages of some of the conditions, for which all other variables are given.
+
+        They are the strongly connected components of the graph of which condition uses which variable.
+        """
         if not positions:
             return []
         places = {position: place for place, position in enumerate(positions)}
@@ -109,6 +116,7 @@ class Problem:
         return [stages[label] for label in TopologicalSorter(needs).static_order()]
 
     def stage_of(self, own: list[int]) -> Stage:
+        """The conditions at these positions, to be solved together."""
         context = sorted(frozenset().union(*(self._used[position] for position in own)).difference(own))
         return Stage(
             [self.conditions[p] for p in own], own, context, self.symbols, self._graph, self.uses, self._known
@@ -125,51 +133,40 @@ class Problem:
 
     def evaluate(self, expressions: Sequence[Expr], values: Values) -> Array:
         """(expressions, rows), from the Pyomo expressions themselves. Slow, to check compiled code."""
-        table = np.empty((len(expressions), row_count(values)))
-        for row in range(table.shape[1]):
-            point = {
-                id(s): float(column[row % len(column)])
-                for s, column in zip(self.symbols, values, strict=True)
-            }
-            table[:, row] = list(map(_PyomoValue(point), expressions))
-        return table
 
-    def pyomo_residuals(self, values: Values, stages: Sequence[Stage]) -> tuple[Array, Array]:
-        """For each row: the natural residual from the Pyomo model itself, and whether it is small enough."""
-        rows = row_count(values)
-        parts = [
-            part
-            for stage in stages
-            for c in stage.conditions
-            for part in (c.variable, c.function, *c.bounds())
-        ]
-        table = self.evaluate(parts, values)
-        largest, met, start = np.zeros(rows), np.ones(rows, dtype=bool), 0
+        def in_row(row: int) -> list[float]:
+            value = _PyomoValue(lambda symbol: float(values[self.position(symbol)].take(row, mode="clip")))
+            return [value(expression) for expression in expressions]
+
+        return np.array([in_row(row) for row in range(row_count(values))]).T
+
+    def pyomo_residuals(
+        self, values: Values, stages: Sequence[Stage], evaluate: Evaluation | None = None
+    ) -> tuple[Array, Array]:
+        """For each row: the natural residual from the Pyomo model itself, and whether it is small enough.
+
+        `evaluate` stands in for this problem's own, which takes one row at a time.
+        """
+        largest, met = np.zeros(row_count(values)), np.ones(row_count(values), dtype=bool)
         for stage in stages:
-            end = start + 4 * len(stage.own)
-            x, function, lower, upper = (table[start + offset : end : 4] for offset in range(4))
+            x, function, lower, upper = parts_of(stage.conditions, values, evaluate or self.evaluate)
             largest = np.maximum(largest, natural_residual(x, function, lower, upper))
             met &= stage.of_values(values).is_solved(x, function)
-            start = end
         return largest, met
+
+
+def parts_of(conditions: Sequence[Condition], values: Values, evaluate: Evaluation) -> list[Array]:
+    """x, F and the lower and upper bounds of some conditions, each as (conditions, rows)."""
+    table = evaluate([part for c in conditions for part in (c.variable, c.function, *c.bounds())], values)
+    return [table[offset::4] for offset in range(4)]
 
 
 _ARITHMETIC = PYOMO_OPERATIONS | {name: getattr(math, name, abs) for name in FUNCTIONS}
 _ARITHMETIC["if"] = lambda test, then, otherwise: then if test else otherwise
 
 
-class _PyomoValue(Fold[float]):
+class _PyomoValue(Substituted):
     """`pyomo.value`, in Python's own arithmetic as that is, but computing a shared part once."""
-
-    def __init__(self, point: dict[int, float]) -> None:
-        super().__init__()
-        self._point = point
-
-    def number(self, value: float) -> float:
-        return value
-
-    def symbol(self, node: Expr) -> float:
-        return self._point[id(node)]
 
     def combine(self, operation: str, node: Expr, children: list[float]) -> float:
         try:
@@ -190,12 +187,12 @@ def solve_stages(
     values = list(values)
     solved = np.ones(row_count(values), dtype=bool)
     for stage in stages:
-        system = stage.of_values(values)
-        starts = [values[position] for position in stage.own]
-        start = np.empty((len(starts), row_count(starts)))
-        for place, column in enumerate(starts):
-            start[place] = column
+        system, start = stage.of_values(values), stacked(values, stage.own)
         x, stage_solved = solver.solve_stage(system, start, not near.isdisjoint(stage.own))
+        if _log.isEnabledFor(logging.INFO):
+            _log.info(
+                "%s: %d of %d rows solved for %s", solver.name, stage_solved.sum(), x.shape[1], stage.name
+            )
         for position, column in zip(stage.own, x, strict=True):
             values[position] = shared_if_equal(column)
         solved &= stage_solved

@@ -5,8 +5,6 @@ from difflib import get_close_matches
 from functools import cache, cached_property
 from pathlib import Path
 
-import numpy as np
-
 from windfolio.arrays import Array
 from windfolio.errors import InputError, argument
 from windfolio.solvers.backends import (
@@ -19,7 +17,7 @@ from windfolio.solvers.backends import (
 )
 from windfolio.solvers.newton import solve_newton
 from windfolio.solvers.nlp import Form, NlpSolver
-from windfolio.solvers.stage import Solver, System, take_columns
+from windfolio.solvers.stage import Solver, System, solve_one_by_one
 
 _REINSTALL = "It comes with the casadi package: pip install --upgrade --force-reinstall casadi"
 HOW_TO_GET = {
@@ -31,16 +29,12 @@ HOW_TO_GET = {
     "pounce": "pip install pyomo-pounce",
     "path": "Get the `pathampl` executable and a licence from the PATH authors, and put it on PATH.",
 }
-_FORMS: dict[str, tuple[Form, ...]] = {
-    "": ("product", "penalty"),
-    "product": ("product",),
-    "penalty": ("penalty",),
-}
-# A batch that Newton cannot solve at all must fail soon, not after an Ipopt run for every row.
-_MOST_FAILED_FALLBACKS = 3
+_FORMS: dict[str, list[Form]] = {"": ["product", "penalty"], "product": ["product"], "penalty": ["penalty"]}
 
 
 class NewtonSolver:
+    """The semismooth Newton method, and Ipopt for the rows on which that fails."""
+
     def __init__(self, with_fallback: bool = True) -> None:
         self.name, self.last_failure, self.rescued_rows = "newton", "", 0
         self._with_fallback = with_fallback
@@ -55,25 +49,19 @@ class NewtonSolver:
 
     def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
         x, solved = solve_newton(system, start)
-        failures = 0
-        for row in np.flatnonzero(~solved) if self._with_fallback else ():
-            one = slice(row, row + 1)
-            x[:, one], solved[one] = self._fallback.solve_stage(
-                system.take(one), take_columns(start, one), local
-            )
-            self.rescued_rows += 1
-            failures += not solved[row]
-            if failures == _MOST_FAILED_FALLBACKS:
-                break
+        if self._with_fallback and not solved.all():
+            self.rescued_rows += solve_one_by_one(self._fallback, system, start, x, solved, local)
         return x, solved
 
 
 @cache
 def _ipopt_backend() -> Backend:
+    """The first Ipopt executable that works, or else CasADi's."""
     return next((binary for binary in ipopt_binaries() if works(binary)), CasadiBackend("ipopt"))
 
 
 def _backend(program: str) -> Backend | None:
+    """What runs a program here, or None if nothing does."""
     if program == "ipopt":
         return _ipopt_backend()
     if program == "uno" and works(CasadiBackend("uno")):
@@ -95,21 +83,22 @@ def make_solver(name: str) -> Solver:
     if not program or form not in _FORMS:
         program, form = name, ""
     backend = _backend(program)
-    if backend is None:
-        if program in HOW_TO_GET:
-            raise InputError(
-                f"{argument('solver')}: '{program}' is not available here. {HOW_TO_GET[program]}"
-            )
-        near = get_close_matches(name, HOW_TO_GET, n=1)
+    if backend is not None:
+        return NlpSolver(name, backend, ("mcp",) if program == "path" else _FORMS[form])
+    if program in HOW_TO_GET:
         raise InputError(
-            f"{argument('solver')}: '{name}' is neither a known solver nor an executable on PATH. "
-            + (f"Did you mean '{near[0]}'?" if near else "The `solvers` command lists those that work here.")
+            f"'{program}' is not available here.", HOW_TO_GET[program], argument=argument("solver")
         )
-    return NlpSolver(name, backend, ("mcp",) if program == "path" else _FORMS[form])
+    near = get_close_matches(name, HOW_TO_GET, n=1)
+    cure = f"Did you mean '{near[0]}'?" if near else "The `solvers` command lists those that work here."
+    cause = f"'{name}' is neither a known solver nor an executable on PATH."
+    raise InputError(cause, cure, argument=argument("solver"))
 
 
 @dataclass(frozen=True)
 class SolverInfo:
+    """One line of the `solvers` command. `detail` says what runs, or how to get it."""
+
     name: str
     available: bool
     detail: str
@@ -117,16 +106,15 @@ class SolverInfo:
 
 def list_solvers() -> list[SolverInfo]:
     """The known solvers, each with what runs it or how to get it."""
-    listed = []
-    for name, cure in HOW_TO_GET.items():
-        if name == "newton":
-            listed.append(SolverInfo(name, True, "semismooth Newton, built in"))
-            continue
-        backend = _backend(name.partition(":")[0])
-        if backend is None:
-            listed.append(SolverInfo(name, False, cure))
-        elif name == "path" or works(backend):  # PATH takes no NLP, so only a real solve tries it.
-            listed.append(SolverInfo(name, True, backend.label))
-        else:
-            listed.append(SolverInfo(name, False, f"{backend.label} fails on a tiny problem. {cure}"))
-    return listed
+    return [_info(name) for name in HOW_TO_GET]
+
+
+def _info(name: str) -> SolverInfo:
+    if name == "newton":
+        return SolverInfo(name, True, "semismooth Newton, built in")
+    backend = _backend(name.partition(":")[0])
+    if backend is None:
+        return SolverInfo(name, False, HOW_TO_GET[name])
+    if name == "path" or works(backend):  # PATH takes no NLP, so only a real solve tries it.
+        return SolverInfo(name, True, backend.label)
+    return SolverInfo(name, False, f"{backend.label} fails on a tiny problem. {HOW_TO_GET[name]}")

@@ -1,13 +1,19 @@
-"""When a point counts as a solution. No solver's own status is used."""
+"""When a point counts as a solution. No solver's own status is used.
+
+The measure is the natural residual, x − mid(lower, upper, x − F), which is zero exactly at a solution.
+"""
 
 import numpy as np
 
 from windfolio.arrays import Array
 
+# A hundredth of the 1e-6 GW to which two solvers must agree.
 ACCEPTED_ERROR = 1e-8
+# What the methods aim for, so that their points are accepted with a margin.
 TARGET_ERROR = 1e-10
 # Rounding grows with F, so a steep F is allowed this much more residual, and no more.
 STEEPEST_ACCEPTED_SLOPE = 100.0
+# Dividing by a smaller slope could overflow.
 _FLAT = 1e-200
 
 

@@ -17,6 +17,9 @@ from windfolio.solvers.conditions import Condition
 from windfolio.solvers.linear import JacobianPattern
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, scaled_error
 
+# A batch that has no solution must fail soon, not after a slow run for every row.
+_MOST_FAILED_ROWS = 3
+
 
 @dataclass(eq=False)
 class Stage:
@@ -32,11 +35,13 @@ class Stage:
 
     @cached_property
     def jacobian(self) -> list[Partials]:
+        """For each F, its derivatives in the stage's own variables."""
         gradient = Gradient([condition.variable for condition in self.conditions], self.known)
         return [gradient(condition.function) for condition in self.conditions]
 
     @cached_property
     def pattern(self) -> JacobianPattern:
+        """Where the Jacobian has entries."""
         rows = np.repeat(np.arange(len(self.own)), [len(row) for row in self.jacobian])
         columns = np.array([column for row in self.jacobian for column in row], dtype=int)
         return JacobianPattern(len(self.own), rows, columns, self.flat)
@@ -49,6 +54,12 @@ class Stage:
             for place, condition in enumerate(self.conditions)
             if condition.is_pulled or place not in self.jacobian[place]
         ]
+
+    @property
+    def name(self) -> str:
+        """What the log calls it."""
+        others = f" and {len(self.own) - 1} more" if len(self.own) > 1 else ""
+        return self.conditions[0].variable.name + others
 
     @cached_property
     def constant_jacobian(self) -> Array | None:
@@ -69,6 +80,7 @@ class Stage:
         return Kernel(self.graph, (bound for condition in self.conditions for bound in condition.bounds()))
 
     def of_values(self, values: Values) -> "System":
+        """The system that this stage is at these values of its context."""
         bounds = self._bounds(values)
         return System(self, [values[position] for position in self.context], bounds[0::2], bounds[1::2])
 
@@ -98,43 +110,58 @@ class System:
         return bool(np.isfinite(self.upper).any())
 
     def given(self) -> dict[int, Array]:
+        """The context, by position."""
         return dict(zip(self.stage.context, self.context, strict=True))
 
     def take(self, rows: Array | slice) -> "System":
+        """The system of some of the rows."""
         lower, upper = take_columns(self.lower, rows), take_columns(self.upper, rows)
         return System(self.stage, take_rows(self.context, rows), lower, upper)
 
     def clip(self, x: Array) -> Array:
+        """The nearest point within the bounds."""
         above = np.maximum(x, self.lower)
         return np.minimum(above, self.upper) if self.has_upper else above
 
+    def for_each_row(self, start: Array) -> Array:
+        """A new array with the start of every row, within its bounds."""
+        return np.broadcast_to(self.clip(start), (len(start), max(self.rows, start.shape[1]))).copy()
+
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """F and the Jacobian's entries."""
-        outputs = self.stage.kernel(
-            self.given() | dict(zip(self.stage.own, map(shared_if_equal, x), strict=True))
-        )
-        if outputs.shape[1] < (rows := max(x.shape[1], self.rows)):
+        own = dict(zip(self.stage.own, map(shared_if_equal, x), strict=True))
+        outputs, rows = self.stage.kernel(self.given() | own), max(x.shape[1], self.rows)
+        if outputs.shape[1] < rows:
             outputs = np.repeat(outputs, rows, axis=1)
         constant = self.stage.constant_jacobian
         return outputs[: len(x)], outputs[len(x) :] if constant is None else constant
 
+    def scaled(self, x: Array) -> tuple[Array, Array]:
+        """F, with 0 where it is undefined, and what an NLP should divide it by to have it in units of x."""
+        function, jacobian = self.evaluate(x)
+        function = np.nan_to_num(function, posinf=0.0, neginf=0.0)
+        # Far out in a flat tail the slope says nothing of the scale, so F itself sets a floor.
+        scale = np.maximum(self.stage.pattern.slopes(jacobian), 1e-3 * np.abs(function))
+        return function, np.where(scale == 0, 1.0, scale)
+
     def error(self, x: Array, steepest: float = 1.0, function: Array | None = None) -> Array:
-        evaluated, jacobian = self.evaluate(x)
-        slopes = self.stage.pattern.slopes(jacobian)
+        """Each row's `scaled_error`. `function` stands in for the compiled F."""
+        compiled, jacobian = self.evaluate(x)
+        function = compiled if function is None else function
         return scaled_error(
-            x, evaluated if function is None else function, slopes, self.lower, self.upper, steepest
+            x, function, self.stage.pattern.slopes(jacobian), self.lower, self.upper, steepest
         )
 
     def is_solved(self, x: Array, function: Array | None = None) -> Array:
+        """Whether each row is accepted as solved."""
         return self.error(x, STEEPEST_ACCEPTED_SLOPE, function) <= ACCEPTED_ERROR
 
     def flat_ones_at_bounds(self, x: Array) -> Array:
         """Each variable whose F is zero and has no slope goes to its nearer bound, where it is solved."""
         function, jacobian = self.evaluate(x)
         nearer = np.where(x - self.lower <= self.upper - x, self.lower, self.upper)
-        return np.where(
-            (function == 0) & (self.stage.pattern.slopes(jacobian) == 0) & np.isfinite(nearer), nearer, x
-        )
+        is_flat = (function == 0) & (self.stage.pattern.slopes(jacobian) == 0)
+        return np.where(is_flat & np.isfinite(nearer), nearer, x)
 
     def moved_inside(self, x: Array) -> Array:
         """A start clear of the bounds, where a function may be singular."""
@@ -143,6 +170,8 @@ class System:
 
 
 class Solver(Protocol):
+    """What `solve_stages` needs of a method."""
+
     name: str
     last_failure: str
     """The words with which an external program crashed on the last row, if it did."""
@@ -154,3 +183,17 @@ class Solver(Protocol):
 
     def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
         """Each row's last point and whether it is solved. `local` asks for the solution near the start."""
+
+
+def solve_one_by_one(
+    solver: Solver, system: System, start: Array, x: Array, solved: Array, local: bool
+) -> int:
+    """Give each unsolved row to a slow solver, and mend `x` and `solved` in place. Returns how many."""
+    tried = failures = 0
+    for row in np.flatnonzero(~solved):
+        one = slice(row, row + 1)
+        x[:, one], solved[one] = solver.solve_stage(system.take(one), take_columns(start, one), local)
+        tried, failures = tried + 1, failures + (not solved[row])
+        if failures == _MOST_FAILED_ROWS:
+            break
+    return tried

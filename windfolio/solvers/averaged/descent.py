@@ -5,6 +5,7 @@ is the slope of that cost, and goes back when it has turned well past zero. Rows
 general method.
 """
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from windfolio.solvers.registry import NewtonSolver
 from windfolio.solvers.residual import ACCEPTED_ERROR, TARGET_ERROR, scaled_error
 from windfolio.solvers.stage import System, take_columns
 
+_log = logging.getLogger(__name__)
 _MOST_EVALUATIONS, _MORE_FOR_EACH_VARIABLE = 80, 8
 _MOST_FULL_STEPS = 3
 _SHORTEST_STEP = 1e-14
@@ -93,6 +95,7 @@ def _descend(system: System, start: Array) -> tuple[Array, Array]:
         function, jacobian = system.evaluate(x)
         slopes = pattern.slopes(jacobian)
         error = scaled_error(x, function, slopes, system.lower, system.upper, _STEEPEST_SLOPE)
+        _log.debug("  descent, point %d: %d rows, error %.3g", evaluation, len(error), error.max())
         can_move = (search.fall > 0) & (search.reach > _SHORTEST_STEP)
         # A row that is close time after time, or can move no further, is held up by rounding alone.
         converged = error <= np.where((search.times_close >= 3) | ~can_move, ACCEPTED_ERROR, TARGET_ERROR)

@@ -7,9 +7,8 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.errors import SolveError
-from windfolio.expressions.compiled import Values, row_count
+from windfolio.expressions.compiled import Values, row_count, stacked
 from windfolio.solvers.averaged.problem import AveragedProblem
-from windfolio.solvers.averaged.tangent import stacked
 from windfolio.solvers.residual import signed_residual
 from windfolio.solvers.stage import System
 

@@ -8,7 +8,7 @@ from pyomo.mpec import Complementarity
 
 from windfolio.errors import InputError, argument
 from windfolio.expressions.compiled import Values, row_count
-from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Fold
+from windfolio.expressions.fold import Substituted
 from windfolio.solvers.averaged.blocks import BlockNlpSolver
 from windfolio.solvers.averaged.descent import DescentSolver
 from windfolio.solvers.averaged.failure import UnsolvedError
@@ -16,9 +16,11 @@ from windfolio.solvers.averaged.problem import AveragedProblem
 from windfolio.solvers.averaged.solve import solve_averaged
 from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.conditions import Condition
+from windfolio.solvers.nlp import Form
 from windfolio.solvers.problem import Problem, solve_stages
 from windfolio.solvers.registry import Solver, make_solver
 
+# Pyomo takes minutes to write a larger model, and each run of a program has to read it.
 MAX_EXPANDED_VARIABLES = 2_500
 
 
@@ -65,39 +67,22 @@ class _AllAtOnce(Method):
 
 
 def make_method(name: str, problem: AveragedProblem, rows: int) -> Method:
+    """The method for a solver's name, as `make_solver` takes it, and a problem with this many rows."""
     if name == "newton":
         return Method(problem, DescentSolver())
     solver, (program, _, form) = make_solver(name), name.partition(":")
     if program in ("ipopt", "uno"):
-        blocks = BlockNlpSolver(
-            solver,
-            CasadiBackend(program),
-            "product" if form == "product" else "penalty",
-        )
-        return Method(problem, blocks)
-    if (size := problem.shared.start * rows + len(problem.shared)) > MAX_EXPANDED_VARIABLES:
+        chosen: Form = "product" if form == "product" else "penalty"
+        return Method(problem, BlockNlpSolver(solver, CasadiBackend(program), chosen))
+    size = problem.shared.start * rows + len(problem.shared)
+    if size > MAX_EXPANDED_VARIABLES:
         raise InputError(
-            f"{argument('solver')}: '{name}' gets all hours as one model, of {size:,} variables; "
-            f"the limit is {MAX_EXPANDED_VARIABLES:,}. Use fewer hours, or newton or ipopt."
+            f"'{name}' gets all hours as one model, of {size:,} variables; "
+            f"the limit is {MAX_EXPANDED_VARIABLES:,}.",
+            "Use fewer hours, or newton or ipopt.",
+            argument=argument("solver"),
         )
     return _AllAtOnce(problem, solver)
-
-
-class _Row(Fold[Expr]):
-    """Copy expressions, with each symbol replaced by what it is in one row."""
-
-    def __init__(self, problem: AveragedProblem, entries: list[Expr]) -> None:
-        super().__init__()
-        self._position, self._entries = problem.rows.position, entries
-
-    def number(self, value: float) -> Expr:
-        return value
-
-    def symbol(self, node: Expr) -> Expr:
-        return self._entries[self._position(node)]
-
-    def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
-        return PYOMO_OPERATIONS[operation](*children)
 
 
 def expand(problem: AveragedProblem, values: Values) -> pyo.ConcreteModel:
@@ -108,14 +93,13 @@ def expand(problem: AveragedProblem, values: Values) -> pyo.ConcreteModel:
     model = pyo.ConcreteModel()
     model.x = pyo.Var(indices, initialize=lambda _, position, row: table[position][row])
     model.pairs = Complementarity(pyo.Any)
-    copies = [
-        _Row(
-            problem,
-            [model.x[p, 0 if p in problem.shared else row] for p in range(count)]
-            + [column[row] for column in table[count:]],
-        )
-        for row in range(rows)
-    ]
+
+    def in_row(row: int) -> Substituted:
+        entries = [model.x[position, 0 if position in problem.shared else row] for position in range(count)]
+        entries += [column[row] for column in table[count:]]
+        return Substituted(lambda symbol: entries[problem.rows.position(symbol)])
+
+    copies = [in_row(row) for row in range(rows)]
     for position, row in indices:
         condition, copy = problem.conditions[position], copies[row]
         if position in problem.shared:

@@ -4,6 +4,7 @@ Where few rows have a variable on a bound, the shared conditions can be all but 
 steep a little further on. So steps stay within a trust region, which shrinks when one overshoots.
 """
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,14 +12,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.expressions.compiled import Values, row_count
+from windfolio.expressions.compiled import Values, row_count, stacked
 from windfolio.solvers.averaged.failure import Cause, UnsolvedError
 from windfolio.solvers.averaged.problem import AveragedProblem
-from windfolio.solvers.averaged.tangent import Tangent, stacked
+from windfolio.solvers.averaged.tangent import Tangent
 from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import Solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, TARGET_ERROR, scaled_error
 
+_log = logging.getLogger(__name__)
 _MOST_PASSES, _MOST_FULL_STEPS = 100, 20
 _MOST_FAILED_PASSES, _MOST_POLISHES = 4, 3
 # These lengths are shares of each variable's size.
@@ -130,6 +132,7 @@ def _proximal_rounds(problem: AveragedProblem, values: Values, solver: Solver, h
     """
     reach, stages, rows = None, problem.rows.stages, row_count(values)
     for pull in _PULLS:
+        _log.info("proximal round with a pull of %g", pull)
         pulled = problem.pulled_values(values, pull)
         start = SharedPoint.at(problem.pulled, solve_rows(problem.pulled, pulled, solver, warm=True), held)
         values = _bracket(problem.pulled, start, solver, held, reach)[: len(values)]
@@ -159,6 +162,7 @@ def _bracket(
     far, has_turned = _FAR * point.sizes, np.zeros(len(point.x), dtype=bool)
     for _ in range(_MOST_BRACKETING_PASSES):
         errors = point.errors(tangent.slopes)
+        _log.info("means, bracketing: at %s, error %.3g", point.x, errors.max())
         step, unmet = point.step_within(tangent.jacobian, reach), errors > ACCEPTED_ERROR
         if errors.max() <= TARGET_ERROR or (
             not unmet.any() and (np.abs(step) <= _FINAL_STEP * point.sizes).all()
@@ -206,6 +210,7 @@ def _iterate(
     for _ in range(passes):
         step, error = point.newton_step(tangent.jacobian, radius), point.error(tangent.slopes)
         length = float(np.abs(step / point.sizes).max())
+        _log.info("means: at %s, error %.3g, next step %.3g", point.x, error, length)
         # Steps that no longer shrink are rounding, in a direction in which F is flat.
         if error <= ACCEPTED_ERROR and (length <= _FINAL_STEP or length > last_length / 2):
             if point is polished or polishes == _MOST_POLISHES or not point.is_nearly_flat(tangent.jacobian):

@@ -3,19 +3,11 @@
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.expressions.compiled import Values, row_count, take_rows
+from windfolio.expressions.compiled import Values, row_count, stacked, take_rows
 from windfolio.solvers.averaged.problem import AveragedProblem
 
 _DERIVATIVES_AT_ONCE = 1 << 20
 _LARGEST_BY_HAND = 6
-
-
-def stacked(values: Values, positions: list[int] | range, rows: int) -> Array:
-    """Some symbols as (symbols, rows)."""
-    table = np.empty((len(positions), rows))
-    for place, position in enumerate(positions):
-        table[place] = values[position]
-    return table
 
 
 class Tangent:
@@ -56,7 +48,7 @@ class Tangent:
         sensitivity, first_shared = self.sensitivity[:, :, block], problem.shared.start
         for stage, inverse in zip(problem.rows.stages, self._inverses, strict=True):
             own = {position: place for place, position in enumerate(stage.own)}
-            matrix, push = (
+            matrix, rhs = (
                 np.zeros((len(own), len(own), rows)),
                 np.zeros((len(own), len(problem.shared), rows)),
             )
@@ -65,18 +57,18 @@ class Tangent:
                     if other in own:
                         matrix[place, own[other]] = outputs[output]
                     elif other >= first_shared:
-                        push[place, other - first_shared] -= outputs[output]
+                        rhs[place, other - first_shared] -= outputs[output]
                     else:
-                        push[place] -= outputs[output] * sensitivity[other]
+                        rhs[place] -= outputs[output] * sensitivity[other]
             x, (lower, upper) = stacked(values, stage.own, rows), problem.bounds(values, stage.own)
             function = self._functions[stage.own, block] = outputs[stage.own]
             at_lower = self._at_lower[stage.own, block] = (function > x - lower) | (lower == upper)
             at_upper = self._at_upper[stage.own, block] = (function < x - upper) & ~at_lower
             held = at_lower | at_upper
             np.copyto(matrix, np.eye(len(own))[:, :, None], where=held[:, None])
-            np.copyto(push, 0.0, where=held[:, None])
+            np.copyto(rhs, 0.0, where=held[:, None])
             inverse[:, :, block] = _inverses(matrix)
-            sensitivity[stage.own] = _products(inverse[:, :, block], push)
+            sensitivity[stage.own] = _products(inverse[:, :, block], rhs)
         self._term_sizes += np.abs(outputs[problem.shared]).sum(axis=1)
         for place, position in enumerate(problem.shared):
             for other, output in places[position].items():
@@ -105,10 +97,10 @@ class Tangent:
         values = list(values)
         for stage, inverse in zip(self.problem.rows.stages, self._inverses, strict=True):
             x, (lower, upper) = stacked(values, stage.own, self._rows), problem.bounds(values, stage.own)
-            push = wanted_functions[stage.own] - problem.functions(values, stage.own)
-            np.copyto(push, lower - x, where=self._at_lower[stage.own])
-            np.copyto(push, upper - x, where=self._at_upper[stage.own])
-            for position, column in zip(stage.own, x + np.einsum("ijr,jr->ir", inverse, push), strict=True):
+            rhs = wanted_functions[stage.own] - problem.functions(values, stage.own)
+            np.copyto(rhs, lower - x, where=self._at_lower[stage.own])
+            np.copyto(rhs, upper - x, where=self._at_upper[stage.own])
+            for position, column in zip(stage.own, x + np.einsum("ijr,jr->ir", inverse, rhs), strict=True):
                 values[position] = column
         return values
 
