@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -105,7 +105,7 @@ class Condition:
     function: Expr
     lower: Expr | None
     upper: Expr | None
-    is_pulled: bool = False
+    is_pulled: bool = field(default=False, kw_only=True)
     """Whether the slope of F in its own variable is only that of a proximal term."""
 
     def bounds(self) -> tuple[Expr, Expr]:
