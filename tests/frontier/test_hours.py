@@ -119,6 +119,15 @@ def test_dropped_hours_do_not_shorten_the_turbines_earnings_in_silence(gap, tmp_
 
 
 @pytest.mark.parametrize(
+    ("also", "is_warned"),
+    [({}, True), ({"portfolio.periods": 1008}, False), ({"portfolio.investment.cost": 2}, False)],
+)
+def test_other_dates_do_not_take_over_a_cost_in_silence(also, is_warned):
+    found = trace(load_scenario("cwe", {"history.to": "2030-03-10", "portfolio.levels": [0], **also}))
+    assert ("periods_changed" in [notice.code for notice in found.warnings]) == is_warned
+
+
+@pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({"risk_hours": 200}, "risk_hours: is 200, and a risk needs at least"),

@@ -30,7 +30,6 @@ from windfolio.frontier.points import points_of
 from windfolio.frontier.portfolios import Portfolios, portfolio_settings
 from windfolio.frontier.result import FrontierPoint
 from windfolio.notices import Notice
-from windfolio.scenario.history import aligned
 
 _ON_BLOCKS = ("variance", "tail_cost")
 _HOURS_IN_A_CHUNK = 100_000
@@ -210,11 +209,18 @@ class HoursEvaluator(Evaluator):
             )
             cure = "Lower portfolio.tail_level or portfolio.risk_hours, or add hours."
             found.append(Notice("few_tail_blocks", cause, cure))
-        span = len(aligned(self.scenario).kept) if self.scenario.history else 0
+        span = self.compiled.hours.span
         if self.settings.periods is None and self._hours < _NEARLY_ALL * span:
             cause = f"The turbines' whole cost is set against the {self._hours:,} hours that are kept."
             cure = f"If it is for all {span:,}, set portfolio.periods to {span}."
             found.append(Notice("fewer_periods", cause, cure))
+        if self.settings.periods is None and self.scenario.dates_changed_after_cost:
+            cause = (
+                "The history was changed after the turbines' cost was given, and that whole cost is now set "
+                f"against {self._hours:,} hours."
+            )
+            cure = "Set portfolio.periods to the hours that the cost is for."
+            found.append(Notice("periods_changed", cause, cure))
         return found
 
     def result_keys(self) -> dict[str, Any]:

@@ -78,7 +78,7 @@ def trace_frontier(
         evaluator = evaluator_of(scenario, solver)
         evaluator.refuse_frozen_values()
         space, fingerprint = evaluator.space, _fingerprint(evaluator, portfolios_csv is not None)
-        job = Job(fingerprint, scenario, evaluator.model_file, solver)
+        job = Job(fingerprint, scenario.for_workers(), evaluator.model_file, solver)
         state = RunState(fingerprint, _path(checkpoint), _path(portfolios_csv), restart)
 
         def workers_for(tasks: int) -> AbstractContextManager[Workers]:
