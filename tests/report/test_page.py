@@ -1,8 +1,9 @@
 """report.html in a real browser. `open_report` fails a test whose page makes a request or logs an error."""
 
 import csv
-from itertools import pairwise
+from itertools import combinations, pairwise, product
 
+import numpy as np
 import pytest
 
 import windfolio
@@ -181,3 +182,41 @@ def test_the_page_writes_numbers_as_python_does(run, open_report):
     cases += [[0, None, 6], [-1e-17, 3, 6], [-1234.567, 2, 6], [0.012345, None, 2], [120, None, 6]]
     shown = open_report(run("one_point")[0]).evaluate("cases => cases.map(one => number(...one))", cases)
     assert shown == [number(*case) for case in cases]
+
+
+# Draws a made-up network in place of the report's own, and gives the corners of each label and market.
+CORNERS = """([names, trades]) => {
+  Object.assign(DATA, {markets: names, neighbours: names.map((_, place) => place % 4 === 3)});
+  const figure = byId("equilibrium-network");
+  drawNetwork(figure, {stage: "day-ahead", prices: names.map((_, place) => 100 + place), trades});
+  const corners = (shape, inset) => {
+    const {x, y, width, height} = shape.getBBox();
+    return [[inset, inset], [1 - inset, inset], [1 - inset, 1 - inset], [inset, 1 - inset]]
+      .map(([a, b]) => new DOMPoint(x + a * width, y + b * height).matrixTransform(shape.getScreenCTM()))
+      .map((point) => [point.x, point.y]);
+  };
+  const all = (selector, inset) => [...figure.querySelectorAll(selector)].map((one) => corners(one, inset));
+  const {left, right} = figure.getBoundingClientRect();
+  // A square that is inset by 0.15 lies within the circle.
+  return [all(".annotation text", 0), all(".trace:first-child .point", 0.15), left, right];
+}"""
+
+
+def overlap(first, second):
+    """Two rectangles are apart if, and only if, a line along one of their sides separates them."""
+    first, second = np.array(first), np.array(second)
+    sides = [shape[corner] - shape[0] for shape in (first, second) for corner in (1, 3)]
+    return all(min(first @ s) < max(second @ s) and min(second @ s) < max(first @ s) for s in sides)
+
+
+@pytest.mark.parametrize("width", [1366, PHONE])
+def test_no_labels_of_the_diagram_collide(run, open_report, width):
+    page = open_report(run("one_point")[0], width)
+    for count, stem in product([3, 7, 30], ["Z", "Wide Market Name With Many Words "]):
+        pairs = list(combinations(range(count), 2))
+        trades = [[*pair, 0.5 + place] for place, pair in enumerate(pairs[:: 1 + len(pairs) // 12])]
+        names = [f"{stem}{place}" for place in range(count)]
+        labels, markets, left, right = page.evaluate(CORNERS, [names, trades])
+        assert len(markets) == count and len(labels) >= count + (len(trades) if count <= 3 else 0)
+        assert not any(overlap(*pair) for pair in [*combinations(labels, 2), *product(labels, markets)])
+        assert all(left <= x <= right for label in labels for x, _ in label)

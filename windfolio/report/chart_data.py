@@ -38,6 +38,7 @@ def chart_data(
     markets = list(scenario.markets)
     return {
         "markets": markets,
+        "neighbours": [False for market in scenario.markets.values()],
         "equilibrium": equilibrium and _network(markets, equilibrium),
         "series": equilibrium and equilibrium.series and _series(equilibrium.series),
         "hours": hours_data(equilibrium) if equilibrium and equilibrium.by_hour else None,

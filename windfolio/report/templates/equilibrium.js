@@ -1,47 +1,101 @@
 // The markets on a ring, with their prices and trades, and the periods of a price series.
 "use strict";
 
-const MOST_LARGE_NODES = 6;
+const MOST_LARGE_NODES = 8;
 const MOST_ARROWS = 60;
-const MOST_ARROW_LABELS = 10;
+const LABEL_SIZE = 12;
+const SPOKE_SIZE = 11;
+const SPOKE_PIXELS = 68;
+const PEN = document.createElement("canvas").getContext("2d");
+
+function textWidth(text, size, weight = "normal") {
+  PEN.font = `${weight} ${size}px ${getComputedStyle(document.body).fontFamily}`;
+  return PEN.measureText(text).width;
+}
+
+function shortenedToFit(name, pixels, size, weight) {
+  let most = 40;
+  while (most > 3 && textWidth(shortened(name, most), size, weight) > pixels) most--;
+  return shortened(name, most);
+}
 
 // Positions are in pixels from the centre, so that nodes, arrows and labels keep their distances.
 function ring(width) {
   const count = DATA.markets.length;
   const large = count <= MOST_LARGE_NODES;
-  const radius = count === 1 ? 0 : large ? Math.min(width / 2 - 62, count > 3 ? 160 : 130) : width / 2 - 82;
+  const longestName = Math.max(...DATA.markets.map((name) => textWidth(name, SPOKE_SIZE)));
+  const margin = large ? 58 : Math.min(longestName, SPOKE_PIXELS) + 20;
+  const radius = count === 1 ? 0 : Math.min(width / 2 - margin, large ? 100 + 10 * count : 200);
   const firstDegrees = count % 2 ? 90 : 90 + 180 / count;
   const nodes = DATA.markets.map((name, place) => {
     const angle = ((firstDegrees - (360 * place) / count) * Math.PI) / 180;
     return { name, angle, x: radius * Math.cos(angle), y: radius * Math.sin(angle) };
   });
-  const size = large ? (count > 4 ? 50 : 64) : Math.min(26, (5 * radius) / count);
+  const spacing = count === 1 ? width : 2 * radius * Math.sin(Math.PI / count);
+  const size = large ? (count > 4 ? 46 : 60) : Math.min(24, 0.8 * spacing);
   const heights = nodes.map((node) => node.y);
-  const margin = large ? 62 : 82;
-  return { nodes, large, size, top: Math.max(...heights) + margin, bottom: Math.min(...heights) - margin };
+  return { nodes, large, size, spacing, width, top: Math.max(...heights) + margin, bottom: Math.min(...heights) - margin };
 }
 
-function nameLabel(node, { large, size, nodes }) {
-  const label = { showarrow: false, x: node.x, y: node.y };
-  if (large) {
-    const most = nodes.length === 1 ? 40 : nodes.length > 4 ? 12 : 17;
-    const yshift = (node.y < -1 ? -1 : 1) * (size / 2 + 11);
-    // Names lean outwards, clear of the arrows along the ring.
-    const xshift = nodes.length > 4 ? 12 * Math.cos(node.angle) : 0;
-    return { ...label, xshift, yshift, text: `<b>${plotText(shortened(node.name, most))}</b>`, bgcolor: "#ffffffd9" };
+// Hands out room for labels, so that none covers another, a market or the edge of the chart.
+class Room {
+  constructor({ nodes, size, width }) {
+    this.edge = width / 2;
+    this.taken = nodes.map(({ x, y }) => ({ x, y, width: size - 4, height: size }));
   }
-  // Many names fit only as spokes, each centred half its length beyond its node.
-  const name = shortened(node.name, 11);
-  const reach = size / 2 + 5 + 3 * [...name].length;
+
+  isFree(box) {
+    const apart = (other) => 2 * Math.abs(box.x - other.x) >= box.width + other.width || 2 * Math.abs(box.y - other.y) >= box.height + other.height;
+    return Math.abs(box.x) + box.width / 2 <= this.edge && this.taken.every(apart);
+  }
+
+  // A label at the first of these boxes that is free, or none.
+  label(text, boxes) {
+    const box = boxes.find((one) => this.isFree(one));
+    if (!box) return [];
+    this.taken.push(box);
+    return [{ x: box.x, y: box.y, text, showarrow: false, borderpad: 0, font: { size: LABEL_SIZE }, bgcolor: "#ffffffe6" }];
+  }
+}
+
+const boxSize = (text, weight) => ({ width: textWidth(text, LABEL_SIZE, weight) + 6, height: LABEL_SIZE + 7 });
+
+// Beside its market, on the outside of the ring. It is cut until it fits.
+function nameLabel(node, { size, spacing, nodes }, room) {
+  const vertical = node.y < -1 ? -1 : 1;
+  for (let pixels = nodes.length === 3 ? 0.7 * spacing : spacing - 8; pixels > 10; pixels -= 10) {
+    const name = shortenedToFit(node.name, pixels, LABEL_SIZE, "bold");
+    const box = boxSize(name, "bold");
+    const inside = (x) => Math.max(box.width / 2 - room.edge + 1, Math.min(x, room.edge - box.width / 2 - 1));
+    const above = { ...box, x: inside(node.x + (nodes.length > 4 ? 14 * Math.cos(node.angle) : 0)), y: node.y + (vertical * (size + box.height + 1)) / 2 };
+    const beside = { ...box, x: node.x + (Math.sign(node.x) * (size + box.width + 2)) / 2, y: node.y };
+    const label = room.label(`<b>${plotText(name)}</b>`, nodes.length > 4 && Math.abs(Math.cos(node.angle)) > 0.7 ? [beside, above] : [above]);
+    if (label.length) return label;
+  }
+  return [];
+}
+
+// Many names fit only as spokes, in letters no taller than the markets are apart.
+function spokeLabel(node, { size, spacing }) {
+  const fontSize = Math.min(SPOKE_SIZE, spacing / 1.25);
+  const name = shortenedToFit(node.name, SPOKE_PIXELS, fontSize);
+  const reach = size / 2 + 4 + textWidth(name, fontSize) / 2;
   const degrees = (-node.angle * 180) / Math.PI;
   return {
-    ...label,
-    text: plotText(name),
-    font: { size: 10 },
-    xshift: reach * Math.cos(node.angle),
-    yshift: reach * Math.sin(node.angle),
-    textangle: ((degrees + 450) % 180) - 90,
+    x: node.x + reach * Math.cos(node.angle), y: node.y + reach * Math.sin(node.angle),
+    text: plotText(name), font: { size: fontSize }, textangle: ((degrees + 450) % 180) - 90, showarrow: false,
   };
+}
+
+// On its arrow or just beside it, and never on another arrow, to which it would seem to belong.
+function flowLabel(one, arrows, room) {
+  const size = boxSize(one.text);
+  const along = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8].map((share) => one.points[Math.floor(share * one.points.length)]);
+  const shifts = [[0, 0], [0, 0.6], [0, -0.6], [0.55, 0], [-0.55, 0]];
+  const boxes = shifts.flatMap(([right, up]) => along.map(({ x, y }) => ({ ...size, x: x + right * size.width, y: y + up * size.height })));
+  const keptClear = arrows.flatMap((other) => (other === one ? other.head : other.points));
+  const covers = (box, point) => 2 * Math.abs(point.x - box.x) < box.width && 2 * Math.abs(point.y - box.y) < box.height;
+  return room.label(one.text, boxes.filter((box) => !keptClear.some((point) => covers(box, point))));
 }
 
 // Points from the seller's rim to the buyer's. On a crowded ring they bend inwards, or neighbours would hide them.
@@ -59,35 +113,37 @@ function arrow([seller, buyer, gw], largest, layout) {
   const width = 1 + ((layout.large ? 3 : 1.5) * gw) / largest;
   const headSize = 5 + 3 * width;
   // The line stops inside its head, which would otherwise look blunt.
-  const tip = points.at(-1);
+  const tip = points.at(-1) ?? to;
   const shaft = points.filter((point) => Math.hypot(point.x - tip.x, point.y - tip.y) > headSize / 2);
   const base = shaft.at(-1) ?? from;
   const angle = (Math.atan2(tip.x - base.x, tip.y - base.y) * 180) / Math.PI;
   const hover = { hovertext: plotText(`${from.name} to ${to.name}: ${number(gw, 3)} GW`), hoverinfo: "text" };
-  // Off centre where arrows can cross.
-  const labelAt = points[Math.floor(points.length * (layout.nodes.length > 3 ? 0.33 : 0.45))];
   return {
+    points,
+    head: points.filter((point) => Math.hypot(point.x - tip.x, point.y - tip.y) <= headSize),
+    text: `${number(gw, gw < 0.01 ? null : 2, 2)} GW`,
     traces: [
       { x: shaft.map((p) => p.x), y: shaft.map((p) => p.y), mode: "lines", line: { width, color: COLOURS.muted }, ...hover },
       { x: [tip.x], y: [tip.y], mode: "markers", marker: { symbol: "arrow", size: headSize, angle, color: COLOURS.muted }, ...hover },
     ],
-    label: { ...labelAt, showarrow: false, bgcolor: "white", text: `${number(gw, gw < 0.01 ? null : 2, 2)} GW` },
   };
 }
 
-function networkCaption(network, large) {
+function networkCaption(network, large, unlabelled) {
   const count = network.trades.length;
   const [least, most] = [Math.min(...network.prices), Math.max(...network.prices)].map((price) => number(price, 2));
   const prices = large ? `Mean ${network.stage} prices in €/MWh.` : `Mean ${network.stage} prices, from ${least} (pale) to ${most} €/MWh (dark).`;
   if (DATA.markets.length === 1) return `The mean ${network.stage} price in €/MWh.`;
   if (!count) return `${prices} This result has no bilateral trades.`;
   const cut = count > MOST_ARROWS ? `the ${MOST_ARROWS} largest of ${number(count)} ` : "";
-  return `${prices} Arrows are ${cut}mean ${network.stage} trades.`;
+  const hint = unlabelled ? " Point at an arrow for its size." : "";
+  const squares = DATA.neighbours.includes(true) ? " Squares are neighbours, whose prices are given." : "";
+  return `${prices} Arrows are ${cut}mean ${network.stage} trades.${hint}${squares}`;
 }
 
 function drawNetwork(figure, network) {
   const chart = figure.querySelector(".chart");
-  const layout = ring(Math.min(chart.clientWidth, 560));
+  const layout = ring(chart.clientWidth);
   const { nodes, large, size } = layout;
   const trades = [...network.trades].sort((one, other) => other[2] - one[2]).slice(0, MOST_ARROWS);
   const markets = {
@@ -98,18 +154,24 @@ function drawNetwork(figure, network) {
     hovertext: nodes.map((node, place) => `${plotText(node.name)}<br>${number(network.prices[place], 2)} €/MWh`),
     hoverinfo: "text",
     // Rounded, or equal prices would get different shades from their last digits.
-    marker: { size, color: network.prices.map((price) => Math.round(100 * price)),
-      colorscale: BLUES, line: { color: COLOURS.cheapest, width: 1 } },
+    marker: {
+      color: network.prices.map((price) => Math.round(100 * price)), colorscale: BLUES, opacity: 1,
+      size: DATA.neighbours.map((given) => (given ? 0.8 * size : size)),
+      symbol: DATA.neighbours.map((given) => (given ? "square" : "circle")),
+      line: { color: COLOURS.cheapest, width: 1 },
+    },
   };
   const arrows = trades.map((trade) => arrow(trade, trades[0][2], layout));
-  const flowLabels = large && trades.length <= MOST_ARROW_LABELS ? arrows.map((one) => one.label) : [];
-  figure.querySelector("figcaption").textContent = networkCaption(network, large);
+  const room = new Room(layout);
+  const names = nodes.flatMap((node) => (large ? nameLabel(node, layout, room) : spokeLabel(node, layout)));
+  const flowLabels = large ? arrows.flatMap((one) => flowLabel(one, arrows, room)) : [];
+  figure.querySelector("figcaption").textContent = networkCaption(network, large, flowLabels.length < arrows.length);
   return plot(chart, [markets, ...arrows.flatMap((one) => one.traces)], {
     height: layout.top - layout.bottom,
     margin: { l: 0, r: 0, t: 0, b: 0 },
     xaxis: { visible: false, fixedrange: true, range: [-chart.clientWidth / 2, chart.clientWidth / 2] },
     yaxis: { visible: false, fixedrange: true, range: [layout.bottom, layout.top] },
-    annotations: [...nodes.map((node) => nameLabel(node, layout)), ...flowLabels],
+    annotations: [...names, ...flowLabels],
   });
 }
 
