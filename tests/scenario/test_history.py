@@ -41,6 +41,10 @@ def table(start="2021-01-04", step="h", **columns):
     return pd.DataFrame(columns, index=times).to_csv(index_label="time", date_format="%Y-%m-%dT%H:%MZ")
 
 
+def by_code(notices):
+    return {notice.code: notice.message for notice in notices}
+
+
 def with_gaps(values, *places):
     return np.where(np.isin(HOUR, places), np.nan, values)
 
@@ -81,14 +85,14 @@ def test_a_cluster_without_a_forecast_takes_its_markets_relative_error(history):
     output = (100 + HOUR) / 2000
     assert forecast == pytest.approx(output * np.where(HOUR == 3, 1, 1.25))
     assert forecast + error == pytest.approx(output)
-    assert "north" in dict(hours.notices)["cluster_forecast_borrowed"]
+    assert "north" in by_code(hours.notices)["cluster_forecast_borrowed"]
 
 
 def test_an_hour_needs_every_series_but_the_observed_prices(history):
     source = history(sun=with_gaps(HOUR, 0, 5), north=with_gaps(100, 5, 6, 7), price=with_gaps(40, 9))
     hours = hours_of(load_scenario(source))
     assert (len(hours), np.isnan(hours.markets["A"].day_ahead_price).sum()) == (68, 1)
-    message = dict(hours.notices)["hours_dropped"]
+    message = by_code(hours.notices)["hours_dropped"]
     assert "4 of 72 hours" in message
     assert f"{NORTH}.series.wind lacks 3; {SERIES}.must_run lacks 2" in message
 
@@ -140,14 +144,14 @@ def test_what_is_not_given_is_assumed_aloud(history):
     hours = hours_of(scenario.with_overrides({"markets.A.real_time.width_gw": 0.1}))
     assert hours.markets["A"].wind_forecast_gw == pytest.approx((100 + HOUR) / 1000)
     assert hours.markets["B"].error_gw.std() == pytest.approx(1.5, rel=0.1)
-    notices = dict(hours.notices)
+    notices = by_code(hours.notices)
     assert "A's demand, north" in notices["no_forecast_error"]
     assert notices["market_without_series"].endswith(": B.")
 
 
 def test_a_forecast_in_another_unit_is_noticed(history):
     hours = hours_of(load_scenario(history(wind_forecast=np.full(72, 2.5))))
-    assert f"{SERIES}.wind_forecast" in dict(hours.notices)["forecast_unlike_actual"]
+    assert f"{SERIES}.wind_forecast" in by_code(hours.notices)["forecast_unlike_actual"]
 
 
 def test_copies_and_pickles_read_no_file(history):
@@ -227,7 +231,7 @@ def test_the_papers_designs_refuse_what_they_cannot_use(history):
     both = scenario.with_overrides({f"markets.A.{key}": value for key, value in GAUSSIAN.items()})
     with pytest.raises(ScenarioMismatchError, match="north: has only series"):
         require_gaussians(both)
-    assert "history, markets.A.series" in dict(unused_key_notices(both))["hourly_keys_unused"]
+    assert "history, markets.A.series" in by_code(unused_key_notices(both))["hourly_keys_unused"]
     assert unused_key_notices(load_scenario("paper")) == []
     for key, value in {"markets.DE.real_time.surplus_slope": 1, "portfolio.risk_hours": 24}.items():
         with pytest.raises(ScenarioMismatchError, match=key):

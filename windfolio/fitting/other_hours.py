@@ -7,11 +7,10 @@ from typing import Any
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.result import Notice
 from windfolio.errors import InputError, argument
-from windfolio.scenario import Scenario, values
+from windfolio.scenario import Scenario, section
 from windfolio.scenario.document import plain
 from windfolio.scenario.hours import hours_of
 from windfolio.scenario.overrides import label
-from windfolio.scenario.problems import KeyProblem
 
 # The markets are tested without the clusters' series if those would cost more than this share of the hours.
 _MOST_LOST_TO_CLUSTERS = 0.1
@@ -72,9 +71,9 @@ def other_hours(own: CompiledHours, first_day: str | date, last_day: str | date)
 
 def _day(given: str | date, name: str) -> str:
     try:
-        return values.date(plain(given))
-    except KeyProblem as problem:
-        raise InputError(f"{name}: {problem}") from None
+        return section.date(plain(given))
+    except InputError as error:
+        raise error.but(argument=name) from None
 
 
 def _without_clusters(market: dict[str, Any]) -> dict[str, Any]:

@@ -3,12 +3,14 @@
 from collections.abc import Collection
 from typing import Any
 
+from windfolio.errors import InputError, KeyPath, dotted, under
 from windfolio.scenario.correlation import check_correlation_matrix
 from windfolio.scenario.document import mapping_at, value_at
-from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, listed, shown, suggestion, under
+from windfolio.scenario.problems import listed, missing, shown, suggestion
 from windfolio.scenario.schema import FORMAT, Cluster, Market, Portfolio, ScenarioKeys
 
 _TOTALS = ("demand_gw", "wind_gw", "sigma_gw")
+_NOT_FOR_SERIES = "does not apply to series, which hold the errors themselves."
 _STATISTICS = ("turbine_mean_mw", "turbine_std_mw", "demand_gw", "demand_std_gw")
 
 
@@ -28,8 +30,10 @@ def check_format(given: Any) -> None:
     if given is None or given == FORMAT:
         return
     if isinstance(given, int | float) and given > FORMAT:
-        raise KeyProblem(f"format {given} is newer than this version reads. Upgrade Windfolio.", "format")
-    raise KeyProblem(f"must be the number {FORMAT}, not {shown(given)}.", "format")
+        raise InputError(
+            f"format {given} is newer than this version reads.", "Upgrade Windfolio.", key=["format"]
+        )
+    raise InputError(f"must be the number {FORMAT}, not {shown(given)}.", key=["format"])
 
 
 def with_history_defaults(data: dict[str, Any]) -> dict[str, Any]:
@@ -58,10 +62,27 @@ def with_levels_by_name(data: dict[str, Any]) -> dict[str, Any]:
         return {**data, "portfolio": {**portfolio, "levels": levels[0]}}
     if len(levels) != len(clusters):
         cure = f"Give one list for each of {listed(clusters)}, or a single list for all."
-        raise KeyProblem(
-            f"has {len(levels)} lists for {len(clusters)} clusters. {cure}", "portfolio", "levels"
+        raise InputError(
+            f"has {len(levels)} lists for {len(clusters)} clusters.", cure, key=["portfolio", "levels"]
         )
     return {**data, "portfolio": {**portfolio, "levels": dict(zip(clusters, levels, strict=True))}}
+
+
+def check_cluster_order_kept(before: dict[str, Any], after: dict[str, Any]) -> None:
+    """Refuse a change that swaps clusters under an inherited matrix, whose size would still look right."""
+    for market in mapping_at(after, "markets"):
+        old, new = (list(mapping_at(data, "markets", market, "clusters")) for data in (before, after))
+        if old == new or len(old) != len(new):
+            continue
+        in_cluster_order: list[tuple[str, ...]] = [("markets", market, "error_correlation")]
+        if value_at(after, "portfolio", "market") == market:
+            in_cluster_order.append(("portfolio", "levels"))
+        for path in in_cluster_order:
+            rows = value_at(after, *path)
+            is_inherited = rows is value_at(before, *path)
+            if is_inherited and isinstance(rows, list) and rows and isinstance(rows[0], list):
+                message = f"was written for the clusters {listed(old)}, which are now {listed(new)}."
+                raise InputError(message, "Give it again where the clusters are changed.", key=path)
 
 
 def _check_market(market: Market) -> None:
@@ -71,7 +92,7 @@ def _check_market(market: Market) -> None:
             _check_cluster(cluster, market)
     _check_totals(market)
     if market.series and market.series.demand is None and market.series.demand_forecast is None:
-        raise KeyProblem("is missing. Name the column of the market's demand.", "series", "demand")
+        raise missing("Name the column of the market's demand.", "series", "demand")
     if market.real_time and "surplus_intercept" in market.real_time.model_fields_set:
         check_price_step(market)
     if market.error_correlation is not None:
@@ -80,20 +101,23 @@ def _check_market(market: Market) -> None:
 
 def _check_cluster(cluster: Cluster, market: Market) -> None:
     if cluster.series and not market.series:
-        raise KeyProblem("needs `series` in its market too. Add them, with at least `demand`.", "series")
+        raise InputError(
+            "needs `series` in its market too.", "Add them, with at least `demand`.", key=["series"]
+        )
     if market.series and not cluster.series:
-        cure = "Add `series: {wind: COLUMN}`, or remove the cluster."
-        raise KeyProblem(f"is missing, and every cluster of a market with series needs it. {cure}", "series")
+        raise missing(
+            "Every cluster of a market with series needs it: add `series: {wind: COLUMN}`.", "series"
+        )
     # A market's Gaussian is a sum over all its clusters, so one cluster's figures call for them all.
     every = (market.clusters or {}).values()
     if not cluster.series or any(getattr(c, name) is not None for c in every for name in _STATISTICS):
         for name in _STATISTICS:
             if getattr(cluster, name) is None:
                 others = ", or remove such figures from all the market's clusters" if cluster.series else ""
-                raise KeyProblem(f"is missing. Add this key, with a value{others}.", name)
+                raise missing(f"Add this key, with a value{others}.", name)
     elif cluster.correlation != 0 or cluster.concentration != "optimal":
         name = "correlation" if cluster.correlation != 0 else "concentration"
-        raise KeyProblem("does not apply to series, which hold the errors themselves. Remove it.", name)
+        raise InputError(_NOT_FOR_SERIES, "Remove it.", key=[name])
 
 
 def _check_totals(market: Market) -> None:
@@ -101,19 +125,21 @@ def _check_totals(market: Market) -> None:
     if any(cluster.has_statistics for cluster in (market.clusters or {}).values()):
         if given:
             cure = "Change the clusters' own keys, or remove one of the two (null removes an inherited key)."
-            raise KeyProblem(f"cannot be given beside clusters, from which it is computed. {cure}", given[0])
-    elif (given or not market.series) and (missing := [total for total in _TOTALS if total not in given]):
-        message = "is missing. A market needs demand_gw, wind_gw and sigma_gw, or clusters, or series."
-        raise KeyProblem(message, missing[0])
+            raise InputError(
+                "cannot be given beside clusters, from which it is computed.", cure, key=[given[0]]
+            )
+    elif (given or not market.series) and len(given) < len(_TOTALS):
+        absent = next(total for total in _TOTALS if total not in given)
+        raise missing("A market needs demand_gw, wind_gw and sigma_gw, or clusters, or series.", absent)
 
 
 def check_price_step(market: Market) -> None:
     curve = market.real_time
     if curve and curve.surplus_intercept > curve.intercept:
-        raise KeyProblem(
-            f"is {curve.surplus_intercept:g}, so a surplus would earn more than a shortfall costs. "
+        raise InputError(
+            f"is {curve.surplus_intercept:g}, so a surplus would earn more than a shortfall costs.",
             f"Give at most the intercept, {curve.intercept:g}.",
-            *("real_time", "surplus_intercept"),
+            key=("real_time", "surplus_intercept"),
         )
 
 
@@ -123,42 +149,46 @@ def _check_history(scenario: ScenarioKeys) -> None:
         return
     with_series = [market.series is not None for market in scenario.markets.values()]
     if not any(with_series):
-        raise KeyProblem("is not used: no market has `series`. Add them, or remove this key.", "history")
+        raise InputError(
+            "is not used: no market has `series`.", "Add them, or remove this key.", key=["history"]
+        )
     if history.first_day and history.last_day and history.last_day < history.first_day:
-        raise KeyProblem(f"is before the first day, {history.first_day}. Swap them.", "history", "to")
+        raise InputError(
+            f"is before the first day, {history.first_day}.", "Swap them.", key=["history", "to"]
+        )
     if scenario.sampling and all(with_series):
-        raise KeyProblem("is not used: every market has `series`. Remove it.", "sampling")
+        raise InputError("is not used: every market has `series`.", "Remove it.", key=["sampling"])
     if scenario.sampling and "hours" in scenario.sampling.model_fields_set:
-        raise KeyProblem("is set by the history. Remove it.", "sampling", "hours")
+        raise InputError("is set by the history.", "Remove it.", key=["sampling", "hours"])
 
 
 def _check_error_correlation(market: Market) -> None:
     assert market.error_correlation is not None
     if market.clusters is None:
-        raise KeyProblem("needs clusters. Add them, or remove this key.", "error_correlation")
+        raise InputError("needs clusters.", "Add them, or remove this key.", key=["error_correlation"])
     if not all(cluster.has_statistics for cluster in market.clusters.values()):
-        message = "does not apply to series, which hold the errors themselves. Remove it."
-        raise KeyProblem(message, "error_correlation")
+        raise InputError(_NOT_FOR_SERIES, "Remove it.", key=["error_correlation"])
     for name, cluster in market.clusters.items():
         if cluster.concentration == "optimal":
             message = "error_correlation needs a fixed number here, not 'optimal' (the default)."
-            raise KeyProblem(f"{message} Give one from 0.5 to 1.", "clusters", name, "concentration")
+            raise InputError(message, "Give one from 0.5 to 1.", key=["clusters", name, "concentration"])
         if cluster.correlation != 0:
             message = "cannot be used with error_correlation, which replaces it."
-            raise KeyProblem(f"{message} Move it into the matrix.", "clusters", name, "correlation")
-    check_correlation_matrix(market.error_correlation, market.clusters)
+            raise InputError(message, "Move it into the matrix.", key=["clusters", name, "correlation"])
+    with under("error_correlation"):
+        check_correlation_matrix(market.error_correlation, market.clusters)
 
 
 def _check_known(name: str, known: Collection[str], kind: str, *path: str | int) -> None:
     if name not in known:
-        raise KeyProblem(f"unknown {kind} '{name}'. {suggestion(name, known)}", *path)
+        raise InputError(f"unknown {kind} '{name}'.", suggestion(name, known), key=path)
 
 
 def _check_names_all(given: Collection[str], known: Collection[str], kind: str, *path: str) -> None:
     for name in given:
         _check_known(name, known, kind, *path, name)
-    if missing := [name for name in known if name not in given]:
-        raise KeyProblem(f"must name every {kind}. Add {listed(missing)}.", *path)
+    if absent := [name for name in known if name not in given]:
+        raise InputError(f"must name every {kind}.", f"Add {listed(absent)}.", key=path)
 
 
 def _check_links(scenario: ScenarioKeys) -> None:
@@ -170,13 +200,15 @@ def _check_links(scenario: ScenarioKeys) -> None:
                 cure = (
                     f"{suggestion(name, scenario.markets)} If it was removed, give `links` again without it."
                 )
-                raise KeyProblem(f"unknown market '{name}'. {cure}", "links", position, key)
+                raise InputError(f"unknown market '{name}'.", cure, key=["links", position, key])
         if start == end:
-            raise KeyProblem(f"joins '{start}' to itself. Name two different markets.", "links", position)
+            raise InputError(
+                f"joins '{start}' to itself.", "Name two different markets.", key=["links", position]
+            )
         first = first_on_pair.setdefault(frozenset((start, end)), position)
         if first != position:
-            message = f"links.{first} already joins '{start}' and '{end}'. Keep one link for each pair."
-            raise KeyProblem(message, "links", position)
+            message = f"links.{first} already joins '{start}' and '{end}'."
+            raise InputError(message, "Keep one link for each pair.", key=["links", position])
 
 
 def series_lengths(scenario: ScenarioKeys) -> dict[KeyPath, int]:
@@ -196,7 +228,9 @@ def _check_prices(scenario: ScenarioKeys) -> None:
         first = next(iter(lengths))
         if length != lengths[first]:
             cure = "Give all series the same length, or a single number for a constant price."
-            raise KeyProblem(f"has {length} values, but {dotted(first)} has {lengths[first]}. {cure}", *path)
+            raise InputError(
+                f"has {length} values, but {dotted(first)} has {lengths[first]}.", cure, key=path
+            )
 
 
 def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
@@ -204,7 +238,7 @@ def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
     market = scenario.markets[portfolio.market]
     if market.clusters is None:
         cure = "Give it clusters, name another market, or remove the portfolio."
-        raise KeyProblem(f"'{portfolio.market}' has no clusters to build in. {cure}", "market")
+        raise InputError(f"'{portfolio.market}' has no clusters to build in.", cure, key=["market"])
     _check_counts(portfolio)
     for path, value in (
         (("levels",), portfolio.levels),
@@ -216,20 +250,26 @@ def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
     length = next(iter(series_lengths(scenario).values()), None)
     if length is not None and portfolio.periods not in (None, length):
         message = f"is {portfolio.periods}, but the price series has {length} values."
-        raise KeyProblem(f"{message} Set it to {length}, or to null.", "periods")
+        raise InputError(message, f"Set it to {length}, or to null.", key=["periods"])
     if portfolio.demand_share != 1 and market.series is None:
-        message = f"needs a history, to tell the wind's errors from the demand's. Give '{portfolio.market}'"
-        raise KeyProblem(f"{message} `series`, or remove this key.", "demand_share")
+        cure = f"Give '{portfolio.market}' `series`, or remove this key."
+        raise InputError(
+            "needs a history, to tell the wind's errors from the demand's.", cure, key=["demand_share"]
+        )
     if portfolio.demand_share != 1 and portfolio.risk in ("paper", "conditional_variance"):
-        message = f"'{portfolio.risk}' is the risk of a whole market's supplier, so it needs a demand_share"
-        raise KeyProblem(f"{message} of 1. Choose variance or tail_cost.", "risk")
+        cause = (
+            f"'{portfolio.risk}' is the risk of a whole market's supplier, so it needs a demand_share of 1."
+        )
+        raise InputError(cause, "Choose variance or tail_cost.", key=["risk"])
 
 
 def _check_counts(portfolio: Portfolio) -> None:
     if portfolio.levels is None and portfolio.max_turbines is None:
-        raise KeyProblem("is missing. Give the counts of turbines to try, or max_turbines.", "levels")
+        raise missing("Give the counts of turbines to try, or max_turbines.", "levels")
     if portfolio.levels is not None and portfolio.max_turbines is not None:
         cure = "Keep one of the two (`levels: null` removes an inherited key)."
-        raise KeyProblem(f"cannot be given beside levels. {cure}", "max_turbines")
+        raise InputError("cannot be given beside levels.", cure, key=["max_turbines"])
     if portfolio.levels is not None and "points" in portfolio.model_fields_set:
-        raise KeyProblem("needs max_turbines: with levels, every portfolio is tried. Remove it.", "points")
+        raise InputError(
+            "needs max_turbines: with levels, every portfolio is tried.", "Remove it.", key=["points"]
+        )

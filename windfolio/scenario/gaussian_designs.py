@@ -2,35 +2,31 @@
 
 from collections.abc import Iterator
 
-from windfolio.errors import ScenarioMismatchError
-from windfolio.scenario.problems import KeyPath, dotted, listed
+from windfolio.errors import KeyPath, ScenarioMismatchError, dotted
+from windfolio.notices import Notice
+from windfolio.scenario.problems import listed
 from windfolio.scenario.schema import RealTimeCurve, ScenarioKeys
-
-_HOURLY = "Use `model: network`, which goes hour by hour"
+from windfolio.scenario.sites import sites_of
 
 
 def require_gaussians(scenario: ScenarioKeys) -> None:
     """Refuse a market that has only series, and keys that ask for economics that these designs lack."""
 
-    def refuse(path: KeyPath, message: str) -> ScenarioMismatchError:
-        return ScenarioMismatchError(f"{scenario.origin}: {dotted(path)}: {message}")
+    def refuse(path: KeyPath, cause: str, other_cure: str) -> ScenarioMismatchError:
+        cure = f"Use `model: network`, which goes hour by hour, or {other_cure}."
+        return ScenarioMismatchError(cause, cure, key=path, file=scenario.origin)
 
     for name, market in scenario.markets.items():
         if not market.has_statistics:
-            raise refuse(
-                ("markets", name),
-                f"has only series, and this design needs one average hour with a Gaussian error. {_HOURLY}. "
-                "Or add demand_gw, wind_gw and sigma_gw, or clusters' figures as `calibrate` makes them.",
-            )
+            cause = "has only series, and this design needs one average hour with a Gaussian error."
+            cure = "add demand_gw, wind_gw and sigma_gw, or clusters' figures as `calibrate` makes them"
+            raise refuse(("markets", name), cause, cure)
     for path in _hourly_keys(scenario):
-        raise refuse(path, f"this design cannot take it into account. {_HOURLY}, or remove this key.")
-    if portfolio := scenario.portfolio:
-        for name, cluster in (scenario.markets[portfolio.market].clusters or {}).items():
-            if not cluster.has_statistics:
-                raise refuse(
-                    ("markets", portfolio.market, "clusters", name),
-                    f"has only series, so this design cannot use it. {_HOURLY}, or remove the portfolio.",
-                )
+        raise refuse(path, "this design cannot take it into account.", "remove this key")
+    for site in sites_of(scenario):
+        if not site.keys.has_statistics:
+            path = ("markets", site.market, "clusters", site.cluster)
+            raise refuse(path, "has only series, so this design cannot use it.", "remove the portfolio")
 
 
 def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
@@ -45,8 +41,8 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
             yield "portfolio", "risk_hours"
 
 
-def unused_key_notices(scenario: ScenarioKeys) -> list[tuple[str, str]]:
-    """(code, message) for keys that only describe hours, and for what reading the prices assumed."""
+def unused_key_notices(scenario: ScenarioKeys) -> list[Notice]:
+    """Warnings of the keys that only describe hours, and of what reading the prices assumed."""
     unused = [key for key in ("history", "sampling") if getattr(scenario, key)]
     for name, market in scenario.markets.items():
         given = {
@@ -55,5 +51,5 @@ def unused_key_notices(scenario: ScenarioKeys) -> list[tuple[str, str]]:
         }
         unused += [f"{dotted(('markets', name))}.{key}" for key, value in given.items() if value]
     message = f"This design takes one average hour with Gaussian errors, and does not use {listed(unused)}."
-    about_hours = [("hourly_keys_unused", f"{message} `model: network` does.")] if unused else []
+    about_hours = [Notice("hourly_keys_unused", message, "`model: network` does.")] if unused else []
     return [*scenario._price_notices, *about_hours]

@@ -1,22 +1,22 @@
 """The hours on which a scenario is solved: those of its history, or drawn from its Gaussians."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from windfolio.errors import ScenarioMismatchError
+from windfolio.errors import InputError, KeyPath, ScenarioMismatchError, under
+from windfolio.notices import Notice
 from windfolio.scenario import clusters as gaussians
 from windfolio.scenario.clusters import MW_PER_GW
-from windfolio.scenario.columns import Floats, Notices
 from windfolio.scenario.consistency import check_price_step
-from windfolio.scenario.drawn import normal_draws
-from windfolio.scenario.history import Aligned, aligned, time_label
+from windfolio.scenario.history.alignment import Aligned, aligned, time_label
+from windfolio.scenario.history.keys import Sampling, kind_of
 from windfolio.scenario.limits import LEAST_SIGMA_GW
-from windfolio.scenario.problems import KeyPath, KeyProblem, listed, under
+from windfolio.scenario.problems import listed
 from windfolio.scenario.schema import Market, ScenarioKeys
-from windfolio.scenario.series_keys import Sampling
+from windfolio.series.steps import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Hours:
     times: NDArray[np.datetime64] | None
     """The start of each hour in UTC, or None if all are drawn."""
     markets: dict[str, MarketHours]
-    notices: Notices = ()
+    notices: tuple[Notice, ...] = ()
     credits: tuple[str, ...] = ()
     """The publishers whose formats were recognised."""
     span: int = 0
@@ -100,8 +100,8 @@ def hours_of(scenario: ScenarioKeys) -> Hours:
         for name, market in scenario.markets.items():
             with under("markets", name):
                 _check_real_time(market, hours.markets[name])
-    except KeyProblem as problem:
-        raise ScenarioMismatchError(problem, key=problem.path, file=scenario.origin) from None
+    except InputError as error:
+        raise ScenarioMismatchError(error.cause, error.cure, key=error.key, file=scenario.origin) from None
     return hours
 
 
@@ -113,10 +113,11 @@ def _check_real_time(market: Market, hours: MarketHours) -> None:
         and not market.real_time.width_gw
         and hours.sigma_gw < LEAST_SIGMA_GW
     ):
-        raise KeyProblem(
-            "has no default, as the market's series have no forecast error. Give it, or give forecasts. "
-            "Where none are published, {column: NAME, lag_hours: 24} takes the day before as the forecast.",
-            *("real_time", "width_gw"),
+        raise InputError(
+            "has no default, as the market's series have no forecast error.",
+            "Give it, or give forecasts. Where none are published, {column: NAME, lag_hours: 24} takes "
+            "the day before as the forecast.",
+            key=("real_time", "width_gw"),
         )
 
 
@@ -124,7 +125,7 @@ def _hours(scenario: ScenarioKeys) -> Hours:
     history, sampling = aligned(scenario) if scenario.history else None, scenario.sampling or Sampling()
     drawn = [name for name, market in scenario.markets.items() if market.series is None]
     count = int(history.kept.sum()) if history else sampling.hours
-    draws = normal_draws(drawn, count, sampling.seed) if drawn else {}
+    draws = _normal_draws(drawn, count, sampling.seed) if drawn else {}
     markets = {
         name: _measured(name, market, history) if history and market.series else _drawn(market, draws[name])
         for name, market in scenario.markets.items()
@@ -139,6 +140,25 @@ def _hours(scenario: ScenarioKeys) -> Hours:
     return Hours(
         history.times[history.kept].astype("datetime64[s]"), markets, notices, history.credits, history.span
     )
+
+
+def _normal_draws(markets: Collection[str], hours: int, seed: int) -> dict[str, Floats]:
+    """Scrambled Sobol points, one dimension for each market in the order of their names.
+
+    Every market gets the same values, in the order of its own dimension. That moves no point out of its
+    stratum, and a market with no links then has the equilibrium that it would have alone.
+    """
+    from scipy.special import ndtri
+    from scipy.stats.qmc import Sobol
+
+    def points(dimensions: int) -> Floats:
+        sobol = Sobol(dimensions, bits=30, rng=np.random.default_rng(seed))
+        # Half a step keeps a point at 0 from becoming infinite.
+        return sobol.random_base2((hours - 1).bit_length())[:hours] + 2.0**-31
+
+    values = ndtri(np.sort(points(1)[:, 0]))
+    ranks = points(len(markets)).argsort(axis=0).argsort(axis=0)
+    return {name: values[ranks[:, place]] for place, name in enumerate(sorted(markets))}
 
 
 def _drawn(market: Market, draws: Floats) -> MarketHours:
@@ -159,17 +179,25 @@ def _first(*choices: Floats | None) -> Floats:
     return next(choice for choice in choices if choice is not None)
 
 
+def _kept(history: Aligned, path: KeyPath) -> Floats | None:
+    """A series over the kept hours, with power in GW. If it is not given, its constant default, or None."""
+    kind = kind_of(path)
+    if path in history.values:
+        return history.values[path][history.kept] / (MW_PER_GW if kind.unit == "MW" else 1)
+    return None if isinstance(kind.default, str) else np.full(history.kept.sum(), float(kind.default))
+
+
 def _measured(name: str, market: Market, history: Aligned) -> MarketHours:
     clusters, zeros = market.clusters or {}, np.zeros(history.kept.sum())
 
-    def series(role: str, per: float = MW_PER_GW, owner: KeyPath = ()) -> Floats | None:
-        values = history.values.get(("markets", name, *owner, "series", role))
-        return None if values is None else values[history.kept] / per
+    def series(role: str, *owner: str) -> Floats | None:
+        return _kept(history, ("markets", name, *owner, "series", role))
 
     def one_turbine(role: str, cluster: str) -> Floats | None:
         is_factor = ("markets", name, "clusters", cluster, "series", role) in history.factors
         turbines = 1 / (clusters[cluster].turbine_mw or 1) if is_factor else clusters[cluster].turbines
-        return series(role, turbines * MW_PER_GW, ("clusters", cluster))
+        values = series(role, "clusters", cluster)
+        return None if values is None else values / turbines
 
     def fleet(by_cluster: Mapping[str, Floats]) -> Floats:
         return sum((clusters[c].turbines * values for c, values in by_cluster.items()), zeros)
@@ -190,18 +218,18 @@ def _measured(name: str, market: Market, history: Aligned) -> MarketHours:
         demand_forecast_gw=demand_forecast,
         wind_gw=wind,
         wind_forecast_gw=wind_forecast,
-        must_run_gw=_first(series("must_run"), zeros),
-        price_level=_first(series("price_level", 1), zeros + 1),
+        must_run_gw=_first(series("must_run")),
+        price_level=_first(series("price_level")),
         sigma_gw=float(np.std((demand - demand_forecast) - (wind - wind_forecast))),
-        day_ahead_price=series("day_ahead_price", 1),
-        real_time_price=series("real_time_price", 1),
+        day_ahead_price=series("day_ahead_price"),
+        real_time_price=series("real_time_price"),
         clusters={
             c: ClusterHours(winds[c], _first(forecasts[c], winds[c] * forecast_over_actual)) for c in clusters
         },
     )
 
 
-def _assumptions(markets: Mapping[str, Market]) -> Iterator[tuple[str, str]]:
+def _assumptions(markets: Mapping[str, Market]) -> Iterator[Notice]:
     """What stands in for the series that are not given."""
     exact: list[str] = []
     borrowed: list[str] = []
@@ -217,19 +245,20 @@ def _assumptions(markets: Mapping[str, Market]) -> Iterator[tuple[str, str]]:
         unforecast = [c for c, keys in clusters.items() if keys.series and keys.series.wind_forecast is None]
         (borrowed if has_forecast else exact).extend(unforecast)
     if exact:
-        yield (
+        yield Notice(
             "no_forecast_error",
             "Without both a series and its forecast, there is no forecast error, which understates real-time "
-            f"costs and risk: {listed(exact)}. Give both; `lag_hours: 24` makes a naive forecast.",
+            f"costs and risk: {listed(exact)}.",
+            "Give both; `lag_hours: 24` makes a naive forecast.",
         )
     if borrowed:
-        yield (
+        yield Notice(
             "cluster_forecast_borrowed",
             "A cluster with no forecast takes its market's relative error in each hour, so such clusters' "
             f"errors never offset each other: {listed(borrowed)}.",
         )
     if drawn := [name for name, market in markets.items() if market.series is None]:
-        yield (
+        yield Notice(
             "market_without_series",
             "A market with no series has the same forecasts in every hour, and errors that are drawn "
             f"independently of the weather: {listed(drawn)}.",

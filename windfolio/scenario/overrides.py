@@ -3,15 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from functools import reduce
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
-from windfolio.errors import InputError, argument
-from windfolio.scenario.document import Document, plain
-from windfolio.scenario.paths import make_paths_absolute
-from windfolio.scenario.problems import KeyPath, KeyProblem
+from windfolio.errors import InputError, KeyPath, argument
+from windfolio.scenario.document import Document, plain, with_absolute_paths
 from windfolio.scenario.yaml_reader import parse_yaml
 
 _QUOTED = r""""[^"]+"|'[^']+'"""
@@ -61,7 +57,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 def _position(part: str, entries: list[Any], path: KeyPath) -> int:
     if not re.fullmatch(r"[0-9]{1,9}", part) or int(part) >= len(entries):
         cure = f"Give a position from 0 to {len(entries) - 1}, or set" if entries else "Set"
-        raise KeyProblem(f"is a list with no entry '{part}'. {cure} the whole value.", *path)
+        raise InputError(f"is a list with no entry '{part}'.", f"{cure} the whole value.", key=path)
     return int(part)
 
 
@@ -101,17 +97,6 @@ def with_value(node: Any, path: KeyPath, value: Any) -> Any:
     return copy
 
 
-def _as_layer(path: KeyPath, value: Any) -> tuple[dict[str, Any], Any]:
-    """The override as nested mappings, and its value with any path made absolute."""
-    if path[0] == "extends":
-        raise KeyProblem("cannot be overridden. Write it in the scenario file.", *path)
-    nested = plain(value, path)
-    for step in reversed(path):
-        nested = {step: nested}
-    make_paths_absolute(nested, Path())
-    return nested, reduce(getitem, path, nested)
-
-
 def apply_overrides(
     data: dict[str, Any], overrides: Mapping[str, Any], origin: str
 ) -> tuple[dict[str, Any], list[Document]]:
@@ -123,9 +108,12 @@ def apply_overrides(
         layer = Document(origin, argument=label())
         try:
             path = resolve_key(data, str(key))
-            layer.data, value = _as_layer(path, given)
-        except KeyProblem as problem:
-            raise layer.error(problem.path, str(problem)) from None
+            if path[0] == "extends":
+                raise InputError("cannot be overridden.", "Write it in the scenario file.", key=path)
+            value = with_absolute_paths(plain(given, path), Path(), path)
+        except InputError as error:
+            raise layer.placed(error) from None
+        layer.data = with_value({}, path, value)
         layers.append(layer)
         entries_to_remove = {entry for entry in entries_to_remove if entry[: len(path)] != path}
         if value is None and isinstance(path[-1], int):

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from windfolio.scenario.columns import read_series
 from windfolio.scenario.document import mapping_at
-from windfolio.scenario.history import aligned, all_hours
-from windfolio.scenario.saved_table import HISTORY_FILE as HISTORY_FILE
-from windfolio.scenario.saved_table import header_for, table_text
+from windfolio.scenario.history.alignment import aligned, all_hours
+from windfolio.scenario.history.columns import read_series
+from windfolio.scenario.history.saved_table import HISTORY_FILE as HISTORY_FILE
+from windfolio.scenario.history.saved_table import header_for, table_text
 from windfolio.scenario.scenario import Scenario
 from windfolio.series.steps import Floats, HourNumbers
 
@@ -35,7 +35,7 @@ def portable(scenario: Scenario, *, all_dates: bool = False) -> Portable:
     hours = all_hours(scenario) if all_dates else aligned(scenario).times.astype(np.int64)
     table: dict[str, Floats] = {}
     for path, column in read_series(scenario).items():
-        section, values = mapping_at(data, *map(str, path[:-1])), column.at(hours)
+        section, values = mapping_at(data, *map(str, path[:-1])), column.steps.at(hours)
         header = header_for(path, table)
         table[header] = values
         section[str(path[-1])] = {"column": header, "unit": "factor"} if column.is_factor else header

@@ -1,32 +1,26 @@
-"""A fault at one key of a scenario, and the phrases that its messages share."""
+"""The phrases that messages about a scenario's keys share."""
 
 import difflib
 import reprlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
+from windfolio.errors import InputError
 from windfolio.errors import KeyPath as KeyPath
 from windfolio.errors import dotted as dotted
 
+KeyProblem = InputError
+MISSING = "missing_key"
 _MOST_LISTED = 15
 
 
-class KeyProblem(ValueError):
-    """A fault at `path`, which is relative to the value being checked. The loader adds file and line."""
-
-    def __init__(self, message: str, *path: str | int) -> None:
-        super().__init__(message)
-        self.path: KeyPath = path
+def missing(cure: str, *path: str | int) -> InputError:
+    return InputError("is missing.", cure, key=path, code=MISSING)
 
 
-@contextmanager
-def under(*path: str | int) -> Iterator[None]:
-    """Faults raised in the block are at keys under `path`."""
-    try:
-        yield
-    except KeyProblem as problem:
-        raise KeyProblem(str(problem), *path, *problem.path) from None
+def named_by(key: KeyPath, error: InputError) -> InputError:
+    """A fault in a data file, as a fault of the key that names the file."""
+    return InputError(error.but(key=(), cure=""), error.cure, key=key, code=error.code)
 
 
 def shown(value: Any) -> str:

@@ -10,9 +10,9 @@ from pydantic.fields import FieldInfo
 
 from windfolio.files.writing import write_file_whole
 from windfolio.scenario import limits
+from windfolio.scenario.history.keys import Reading, Source
 from windfolio.scenario.schema import ScenarioKeys
 from windfolio.scenario.section import Section
-from windfolio.scenario.series_keys import Reading, Source
 
 # Loading applies `extends`, so it is the one key that the schema does not hold.
 _EXTENDS = ("`extends`", "name or path", "", "none", "A bundled scenario or a file that this one changes.")

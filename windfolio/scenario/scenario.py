@@ -5,13 +5,14 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from windfolio.errors import InputError
 from windfolio.scenario import consistency
-from windfolio.scenario.cluster_order import check_cluster_order_kept
 from windfolio.scenario.csv_inputs import with_csv_contents
-from windfolio.scenario.document import Document, mapping_at, value_at
-from windfolio.scenario.messages import faults_located
+from windfolio.scenario.document import Document, faults_located, mapping_at, value_at
+from windfolio.scenario.history.alignment import aligned
+from windfolio.scenario.history.columns import columns_within
 from windfolio.scenario.overrides import apply_overrides
-from windfolio.scenario.problems import KeyProblem, nearest
+from windfolio.scenario.problems import nearest
 from windfolio.scenario.schema import DEFAULT_PERIODS, DEFAULT_RISK_HOURS, Memory, ScenarioKeys
 from windfolio.scenario.sites import Site, sites_of
 from windfolio.scenario.yaml_writer import dump_yaml
@@ -55,7 +56,7 @@ class Scenario(Shown, ScenarioKeys):
         """T, the number of hours that a portfolio's cost covers."""
         if self.portfolio and self.portfolio.periods:
             return self.portfolio.periods
-        return _hours_kept(self) if self.history else self.series_length or DEFAULT_PERIODS
+        return int(aligned(self).kept.sum()) if self.history else self.series_length or DEFAULT_PERIODS
 
     @property
     def risk_hours(self) -> int:
@@ -77,9 +78,6 @@ class Scenario(Shown, ScenarioKeys):
         """An equal scenario that is small to send: it has the hours within its dates, and no others."""
         copy = self.model_copy()
         if self.history:
-            from windfolio.scenario.columns import columns_within
-            from windfolio.scenario.history import aligned
-
             hours = aligned(self).times.astype(int)
             copy._memory = Memory(columns_within(self, hours[0], hours[-1]))
         return copy
@@ -104,29 +102,12 @@ class Scenario(Shown, ScenarioKeys):
         return changed
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data from which `load_scenario` makes an equal scenario.
-
-        Example:
-            >>> windfolio.load_scenario("paper").to_dict()["links"][0]
-            {'from': 'BE', 'to': 'DE', 'capacity_gw': 2.0}
-        """
+        """Plain data from which `load_scenario` makes an equal scenario."""
         return self.model_dump(by_alias=True, exclude_none=True)
 
     def to_yaml(self) -> str:
-        """The text of a scenario file with these keys.
-
-        Example:
-            >>> windfolio.load_scenario("paper").to_yaml().splitlines()[1]
-            'name: paper'
-        """
+        """The text of a scenario file with these keys."""
         return dump_yaml(self.to_dict())
-
-
-def _hours_kept(scenario: Scenario) -> int:
-    # Only a history needs NumPy and pandas, which are slow to import.
-    from windfolio.scenario.history import aligned
-
-    return int(aligned(scenario).kept.sum())
 
 
 def scenario_from(
@@ -143,14 +124,14 @@ def scenario_from(
     if data.get("name") is None:
         data = {**data, "name": default_name}
     with faults_located([*layers, *override_layers], data):
-        check_cluster_order_kept(written, data)
-        notices: list[tuple[str, str]] = []
-        scenario = Scenario.model_validate(with_csv_contents(_without_null_options(data), notices))
-        scenario._price_notices = tuple(notices)
+        consistency.check_cluster_order_kept(written, data)
+        with_contents, price_notices = with_csv_contents(_without_null_options(data))
+        scenario = Scenario.model_validate(with_contents)
+        scenario._price_notices = price_notices
         scenario._origin, scenario._memory = origin, memory or Memory()
         scenario._is_cost_stale = is_cost_stale(was_cost_stale, written, data, override_layers)
         if scenario.history:
-            _hours_kept(scenario)
+            aligned(scenario)
     return scenario
 
 
@@ -169,5 +150,7 @@ def _without_null_options(data: dict[str, Any]) -> dict[str, Any]:
     kept = {name: value for name, value in options.items() if value is not None}
     for name in options:
         if name not in kept and (match := nearest(name, kept)):
-            raise KeyProblem(f"there is no such option to remove. Did you mean '{match}'?", "options", name)
+            raise InputError(
+                "there is no such option to remove.", f"Did you mean '{match}'?", key=["options", name]
+            )
     return {**data, "options": kept} if options else data

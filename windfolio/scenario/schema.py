@@ -6,10 +6,10 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import PrivateAttr
 
+from windfolio.notices import Notice
+from windfolio.scenario.history.keys import ClusterSeries, History, MarketSeries, Sampling
 from windfolio.scenario.limits import LEAST_SIGMA_GW, MAX_CLUSTERS, MAX_MARKETS, MAX_POINTS
-from windfolio.scenario.section import Section, key
-from windfolio.scenario.series_keys import ClusterSeries, History, MarketSeries, Sampling
-from windfolio.scenario.values import (
+from windfolio.scenario.section import (
     Concentration,
     Costs,
     Count,
@@ -19,10 +19,12 @@ from windfolio.scenario.values import (
     Levels,
     Name,
     Number,
+    Section,
     Series,
     Text,
     Totals,
     Whole,
+    key,
 )
 
 FORMAT = 1
@@ -275,7 +277,7 @@ class ScenarioKeys(Section):
     _origin: str = PrivateAttr(default=UNNAMED)
     _memory: Memory = PrivateAttr(default_factory=Memory)
     _is_cost_stale: bool = PrivateAttr(default=False)
-    _price_notices: tuple[tuple[str, str], ...] = PrivateAttr(default=())
+    _price_notices: tuple[Notice, ...] = PrivateAttr(default=())
 
     @property
     def origin(self) -> str:

@@ -9,14 +9,16 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
+from windfolio.errors import KeyPath
 from windfolio.scenario.document import Document
 from windfolio.scenario.limits import MAX_ALIASED_VALUES, MAX_NESTING
-from windfolio.scenario.problems import KeyPath, shown
+from windfolio.scenario.problems import shown
 
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}(_[0-9]{3})*")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(_[0-9]{3})*(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
@@ -53,8 +55,8 @@ class _Builder:
         self.value_count = 0
         self.aliased_count = 0
 
-    def refuse(self, event: Any, path: KeyPath, message: str) -> Exception:
-        return self.document.error(path, message, event.start_mark.line + 1)
+    def refuse(self, event: Any, path: KeyPath, cause: str, cure: str = "") -> Exception:
+        return self.document.error(path, cause, cure, event.start_mark.line + 1)
 
     def build(self, root: KeyPath) -> Any:
         values: list[Any] = []
@@ -62,18 +64,20 @@ class _Builder:
             if isinstance(event, events.DocumentStartEvent):
                 value = self.value(next(self.events), root)
                 if value is not None and values:
-                    raise self.refuse(event, (), "a second document starts here. Keep one for each file.")
+                    raise self.refuse(event, (), "a second document starts here.", "Keep one for each file.")
                 values += [] if value is None else [value]
         return values[0] if values else None
 
     def value(self, event: Any, path: KeyPath) -> Any:
         if len(path) > MAX_NESTING:
-            raise self.refuse(event, path[:3], f"is nested more than {MAX_NESTING} levels deep. Flatten it.")
+            raise self.refuse(
+                event, path[:3], f"is nested more than {MAX_NESTING} levels deep.", "Flatten it."
+            )
         if isinstance(event, events.AliasEvent):
             return self.alias(event, path)
         if event.tag is not None:
             raise self.refuse(
-                event, path, "YAML tags (words that start with !) are not read. Remove the tag."
+                event, path, "YAML tags (words that start with !) are not read.", "Remove the tag."
             )
         count_before = self.value_count
         self.value_count += 1
@@ -95,8 +99,8 @@ class _Builder:
         self.value_count += size
         self.aliased_count += size
         if self.aliased_count > MAX_ALIASED_VALUES:
-            message = f"aliases expand to more than {MAX_ALIASED_VALUES:,} values. Use fewer aliases."
-            raise self.refuse(event, path, message)
+            message = f"aliases expand to more than {MAX_ALIASED_VALUES:,} values."
+            raise self.refuse(event, path, message, "Use fewer aliases.")
         return value
 
     def scalar(self, event: Any, path: KeyPath) -> Any:
@@ -114,7 +118,7 @@ class _Builder:
             return int(digits)
         if _holds_count(path) and re.fullmatch(r"[1-9][0-9]{0,2}\.000", text):
             cure = f"Write {text[:-4]} or {text.replace('.', '')}."
-            raise self.refuse(event, path, f"the point in {text} could be a thousands mark. {cure}")
+            raise self.refuse(event, path, f"the point in {text} could be a thousands mark.", cure)
         if _FLOAT.fullmatch(digits) and math.isfinite(float(digits)):
             return float(digits)
         if _FLOAT.fullmatch(digits) or _NOT_FINITE.fullmatch(digits):
@@ -133,16 +137,16 @@ class _Builder:
         merged: dict[str, Any] | None = None
         while not isinstance(event := next(self.events), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
-                raise self.refuse(event, path, "a key must be plain text. Put it in quotes.")
+                raise self.refuse(event, path, "a key must be plain text.", "Put it in quotes.")
             name = unicodedata.normalize("NFC", event.value)
             here = (*path, name)
             if name in own:
-                message = f"duplicate key, first given on line {self.document.lines[here]}. Keep one."
-                raise self.refuse(event, here, message)
+                message = f"duplicate key, first given on line {self.document.lines[here]}."
+                raise self.refuse(event, here, message, "Keep one.")
             self.document.lines[here] = event.start_mark.line + 1
             entry = next(self.events)
             if start.flow_style and (number := self.split_number(entry)):
-                raise self.refuse(entry, here, f"{number} has a decimal comma. {_COMMA_CURE}.")
+                raise self.refuse(entry, here, f"{number} has a decimal comma.", f"{_COMMA_CURE}.")
             own[name] = value = self.value(entry, here)
             if name == "<<" and not event.style:
                 merged = self.merge_sources(event, here, value)
@@ -155,7 +159,7 @@ class _Builder:
         merged: dict[str, Any] = {}
         for source in value if isinstance(value, list) else [value]:
             if not isinstance(source, dict):
-                raise self.refuse(event, path, "only mappings can be merged. Name one, as in *base.")
+                raise self.refuse(event, path, "only mappings can be merged.", "Name one, as in *base.")
             merged |= {name: entry for name, entry in source.items() if name not in merged}
         return merged
 
@@ -175,26 +179,27 @@ class _Builder:
         """[0,60,120] is three numbers, but the uneven spacing of [0,5, 1,5] shows another intent."""
         gaps = [self.text[entry.end_mark.index : entry.end_mark.index + 2] for entry in entries[:-1]]
         tight = [len(gap) == 2 and gap[0] == "," and not gap[1].isspace() for gap in gaps]
-        wrapped_compact_list = ", " not in gaps and any(map(min, tight, tight[1:]))
+        wrapped_compact_list = ", " not in gaps and any(a and b for a, b in pairwise(tight))
         uneven = not all(tight) and not wrapped_compact_list
         for entry in entries:
             number = self.split_number(entry)
             if number and (uneven or re.search(r",0[0-9]", number)):
                 cure = f"{_COMMA_CURE}, and put a space after each comma between values."
-                raise self.refuse(entry, path, f"{number} could be one number with a decimal comma. {cure}")
+                raise self.refuse(entry, path, f"{number} could be one number with a decimal comma.", cure)
 
 
-def _syntax_message(error: MarkedYAMLError, text: str) -> tuple[str, int | None]:
+def _syntax_message(error: MarkedYAMLError, text: str) -> tuple[str, str, int | None]:
+    """The cause, the cure and the line."""
     mark = error.problem_mark or error.context_mark
     if mark is None:
-        return f"not valid YAML ({error.problem}).", None
+        return f"not valid YAML ({error.problem}).", "", None
     line = text.split("\n")[mark.line : mark.line + 1]
     if line and "\t" in line[0]:
-        return "not valid YAML: the line has a tab. Use spaces.", mark.line + 1
+        return "not valid YAML: the line has a tab.", "Use spaces.", mark.line + 1
     context = error.context_mark
     begun = f", in the part that begins on line {context.line + 1}" if context else ""
     cure = "Check the indentation, brackets and quotes, and put text that holds ': ' in quotes."
-    return f"not valid YAML ({error.problem}{begun}). {cure}", mark.line + 1
+    return f"not valid YAML ({error.problem}{begun}).", cure, mark.line + 1
 
 
 def parse_yaml(text: str, label: str, root: KeyPath = ()) -> Document:
@@ -212,5 +217,5 @@ def parse_yaml(text: str, label: str, root: KeyPath = ()) -> Document:
         position = getattr(error, "position", None)
         line = None if position is None else text.count("\n", 0, position) + 1
         reason = str(error).partition("\n")[0]
-        raise document.error(root, f"not valid YAML ({reason}). Remove that part.", line) from None
+        raise document.error(root, f"not valid YAML ({reason}).", "Remove that part.", line) from None
     return document

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from windfolio.errors import KeyPath
-from windfolio.scenario.series_keys import MarketSeries
+from windfolio.scenario.history.keys import SERIES
 from windfolio.series.steps import Floats, HourNumbers, Steps
 
 HISTORY_FILE = "history.csv"
-_HEADERS = re.compile(rf"time(,({'|'.join(MarketSeries.model_fields)})\.\w*(\.\d+)?)+\n")
+_HEADERS = re.compile(rf"time(,({'|'.join(kind.role for kind in SERIES)})\.\w*(\.\d+)?)+\n")
 _LONGEST_NAMES, _LONGEST_HEADER_LINE = 60, 10_000_000
 _MAX_BYTES = 2_000_000_000
 

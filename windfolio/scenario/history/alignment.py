@@ -6,12 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from windfolio.scenario.columns import Column, Floats, Notices, read_series, series_sections
+from windfolio.errors import InputError, KeyPath, dotted
+from windfolio.notices import Notice
+from windfolio.scenario.history.columns import Column, read_series, sources_of
+from windfolio.scenario.history.keys import kind_of
 from windfolio.scenario.limits import MAX_HOURS
-from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, listed
+from windfolio.scenario.problems import listed
 from windfolio.scenario.schema import Cluster, ScenarioKeys
-from windfolio.scenario.series_keys import OBSERVED_PRICES
+from windfolio.series.steps import Floats
 
+NO_HOURS = "no_hours"
+"""The code of the error that too few hours have a value in "
+        "every series."""
 # Series barely overlap if fewer hours are kept than these shares of all hours, or of the shortest series.
 _LEAST_SHARE_OF_SPAN, _LEAST_SHARE_OF_SHORTEST = 0.1, 0.5
 _GAPS_NAMED = 4
@@ -19,6 +25,7 @@ _GAPS_NAMED = 4
 _PLAUSIBLE_BIAS = 1.5
 _LEAST_PLAUSIBLE_TURBINE_MW = 0.05
 _OVER_RATING = 1.1
+_IDLE_SHARE = 0.05
 # A series in GW that is read as MW is a thousand times too small. No market's demand reaches 200 GW, and
 # hardly any supply is three times its market's demand.
 _LEAST_PLAUSIBLE_DEMAND_MW, _LEAST_PLAUSIBLE_SHARE = 200, 0.003
@@ -26,10 +33,6 @@ _MOST_OVER_LEAST = 10_000
 # A wrong time zone moves a forecast by at most so many hours. A true forecast gains far less by a shift.
 _MOST_SHIFT_HOURS, _ERROR_LEFT_BY_SHIFT = 12, 0.6
 _HOURS_COMPARED = 2000
-
-
-class NoHoursError(KeyProblem):
-    """Too few hours have a value in every series."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ class Aligned:
     values: dict[KeyPath, Floats]
     factors: frozenset[KeyPath]
     kept: NDArray[np.bool_]
-    notices: Notices
+    notices: tuple[Notice, ...]
     credits: tuple[str, ...]
     span: int
     """The hours of the scenario's dates, or from the first time to the last where it gives none."""
@@ -51,20 +54,20 @@ def time_label(hour: np.datetime64) -> str:
 
 
 def aligned(scenario: ScenarioKeys) -> Aligned:
-    """The history within the scenario's dates. Raises KeyProblem."""
+    """The history within the scenario's dates."""
     fleets = [
         (c.turbines, c.turbine_mw) for m in scenario.markets.values() for c in (m.clusters or {}).values()
     ]
-    key = repr(("aligned", scenario.history, series_sections(scenario), fleets))
+    key = repr(("aligned", scenario.history, sources_of(scenario), fleets))
     return scenario._memory.recall(key, lambda: _align(scenario))
 
 
 def _align(scenario: ScenarioKeys) -> Aligned:
     series = read_series(scenario)
-    needed = {path: column for path, column in series.items() if path[-1] not in OBSERVED_PRICES}
+    needed = {path: column for path, column in series.items() if kind_of(path).gaps != "keep"}
     hours = _span(scenario, needed)
     times = hours.astype("datetime64[h]")
-    values = {path: column.at(hours) for path, column in series.items()}
+    values = {path: column.steps.at(hours) for path, column in series.items()}
     gaps = {path: np.isnan(values[path]) for path in needed}
     kept = ~np.any(list(gaps.values()), axis=0)
     _refuse_small_overlap(needed, gaps, kept, times)
@@ -130,13 +133,19 @@ def _span(scenario: ScenarioKeys, needed: dict[KeyPath, Column]) -> NDArray[np.i
     span = _span_of(demand, *_dates(scenario))
     if span is None:
         cure = "Change `from` and `to`, or the file."
-        raise NoHoursError(f"has no hours in its dates: the demand has {_cover(demand)}. {cure}", "history")
+        raise InputError(
+            f"has no hours in its dates: the demand has {_cover(demand)}.",
+            cure,
+            key=["history"],
+            code=NO_HOURS,
+        )
     start, end = span
     if end - start >= MAX_HOURS:
-        raise KeyProblem(
+        raise InputError(
             f"spans {end - start + 1:,} hours, from {_day(start)} to {_day(end)}; the limit is "
-            f"{MAX_HOURS:,}. Correct the file's first or last dates, or give history.from and history.to.",
-            "history",
+            f"{MAX_HOURS:,}.",
+            "Correct the file's first or last dates, or give history.from and history.to.",
+            key=["history"],
         )
     return np.arange(start, end + 1)
 
@@ -154,13 +163,16 @@ def _refuse_small_overlap(
     span = f"from {time_label(times[0])} to {time_label(times[-1])}"
     cure = "Check the series' dates and gaps, or set history.from and history.to to the days that they share."
     if not present.any():
-        raise NoHoursError(
-            f"has no hours {span}, so it does not overlap the demand. It has {_cover([needed[shortest]])}. "
-            f"{cure}",
-            *shortest,
+        raise InputError(
+            f"has no hours {span}, so it does not overlap the demand.",
+            f"It has {_cover([needed[shortest]])}. {cure}",
+            key=shortest,
+            code=NO_HOURS,
         )
     if len(kept) < 2:
-        raise NoHoursError(f"has one hour only, {time_label(times[0])}. Give more.", "history")
+        raise InputError(
+            f"has one hour only, {time_label(times[0])}.", "Give more.", key=["history"], code=NO_HOURS
+        )
     other = max(gaps, key=lambda path: (gaps[path] & present).sum())
     if not (gaps[other] & present).any():
         other = min(gaps, key=lambda path: gaps[path].sum())
@@ -168,22 +180,24 @@ def _refuse_small_overlap(
         f"{dotted(path)} has {(~gaps[path]).sum():,}, with {_cover([needed[path]])}"
         for path in dict.fromkeys((shortest, other))
     )
-    raise NoHoursError(
+    raise InputError(
         f"the series barely overlap: {kept.sum():,} of the {len(kept):,} hours {span} have a value in "
-        f"every series. {covers}. {cure}",
-        *shortest,
+        "every series.",
+        f"{covers}. {cure}",
+        key=shortest,
+        code=NO_HOURS,
     )
 
 
 def _coverage_notices(
     gaps: dict[KeyPath, NDArray[np.bool_]], kept: NDArray[np.bool_], total: int
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[Notice]:
     counts = {f"{dotted(path)} lacks": int(gap.sum()) for path, gap in gaps.items()}
     counts["before or after the data are"] = total - len(kept)
     causes = [f"{what} {count:,}" for what, count in sorted(counts.items(), key=lambda c: -c[1]) if count]
     if causes:
         more = f"; and {len(causes) - _GAPS_NAMED} more series" if causes[_GAPS_NAMED:] else ""
-        yield (
+        yield Notice(
             "hours_dropped",
             f"{total - kept.sum():,} of {total:,} hours are dropped and {kept.sum():,} kept, as one needs "
             f"a value in every series: {'; '.join(causes[:_GAPS_NAMED])}{more}.",
@@ -192,47 +206,50 @@ def _coverage_notices(
 
 def _check_values(
     scenario: ScenarioKeys, path: KeyPath, values: Floats, times: NDArray[np.datetime64], is_factor: bool
-) -> Iterator[tuple[str, str]]:
-    def refuse(wrong: NDArray[np.bool_], reason: str) -> None:
+) -> Iterator[Notice]:
+    def refuse(wrong: NDArray[np.bool_], reason: str, cure: str) -> None:
         if wrong.any():
             at = int(np.argmax(wrong))
-            raise KeyProblem(f"is {values[at]:g} at {time_label(times[at])}, but {reason}", *path)
+            raise InputError(f"is {values[at]:g} at {time_label(times[at])}, but {reason}.", cure, key=path)
 
-    if path[-1] == "price_level":
-        refuse(values <= 0, "it multiplies a cost curve and must be above 0. Correct the file.")
+    kind = kind_of(path)
+    if kind.sign == "positive":
+        refuse(values <= 0, "it must be above 0", "Correct the file.")
     if is_factor:
-        refuse(values > _OVER_RATING, "a capacity factor is at most 1. If it is in %, give `unit: percent`.")
-    if path[-1] not in ("price_level", "must_run"):
+        refuse(
+            values > _OVER_RATING, "a capacity factor is at most 1", "If it is in %, give `unit: percent`."
+        )
+    if kind.sign == "not negative":
         # Idle turbines draw a little power. Far more than that is a publisher's mark for a gap.
         cure = "If that marks a gap, add it to `missing`."
-        refuse(values < -0.05 * max(values.max(), 0.0), f"it cannot be so far below 0. {cure}")
-    if path[2] == "clusters":
+        refuse(values < -_IDLE_SHARE * max(values.max(), 0.0), "it cannot be so far below 0", cure)
+    if kind.owner == "cluster":
         cluster = (scenario.markets[str(path[1])].clusters or {})[str(path[3])]
         yield from _check_fleet(cluster, path, float(values.max()), is_factor)
 
 
-def _check_fleet(cluster: Cluster, path: KeyPath, peak: float, is_factor: bool) -> Iterator[tuple[str, str]]:
+def _check_fleet(cluster: Cluster, path: KeyPath, peak: float, is_factor: bool) -> Iterator[Notice]:
     if is_factor:
         if cluster.turbine_mw is None:
             message = "is missing, and capacity factors need it. Give one turbine's rating in MW."
-            raise KeyProblem(message, *path[:4], "turbine_mw")
+            raise InputError(message, key=[*path[:4], "turbine_mw"])
         return
     as_factors = "If it holds capacity factors, give it `unit: factor`, and the cluster `turbine_mw`."
     if cluster.turbines == 0:
         message = f"must say how many turbines made the cluster's series. {as_factors}"
-        raise KeyProblem(message, *path[:4], "turbines")
+        raise InputError(message, key=[*path[:4], "turbines"])
     each_mw = peak / cluster.turbines
     is_tiny = each_mw < min(_LEAST_PLAUSIBLE_TURBINE_MW, 0.1 * (cluster.turbine_mw or np.inf))
     if is_tiny and 0 < peak <= 1:
         message = f"never passes 1 MW, which is too little for {cluster.turbines:,} turbines."
-        raise KeyProblem(f"{message} {as_factors} If it is in GW, give `unit: GW`.", *path)
+        raise InputError(f"{message} {as_factors} If it is in GW, give `unit: GW`.", key=path)
     if is_tiny or each_mw > _OVER_RATING * (cluster.turbine_mw or 25.0):
         rating = f", against a rating of {cluster.turbine_mw:g} MW" if cluster.turbine_mw else ""
         message = f"{dotted(path)} peaks at {each_mw:.3g} MW a turbine{rating}."
-        yield "implausible_turbine", f"{message} Check its `unit` and the cluster's `turbines`."
+        yield Notice("implausible_turbine", message, "Check its `unit` and the cluster's `turbines`.")
 
 
-def _unlike_forecasts(values: dict[KeyPath, Floats], factors: frozenset[KeyPath]) -> Notices:
+def _unlike_forecasts(values: dict[KeyPath, Floats], factors: frozenset[KeyPath]) -> Iterator[Notice]:
     unlike = []
     for path, actual in values.items():
         forecast_path = (*path[:-1], f"{path[-1]}_forecast")
@@ -240,21 +257,22 @@ def _unlike_forecasts(values: dict[KeyPath, Floats], factors: frozenset[KeyPath]
             mean, forecast = actual.mean(), values[forecast_path].mean()
             if max(mean, forecast) > _PLAUSIBLE_BIAS * min(mean, forecast):
                 unlike.append(f"{dotted(forecast_path)} ({forecast:.4g} against {mean:.4g})")
-    message = f"A forecast's mean is far from the actual one. Check the column and unit of {listed(unlike)}."
-    return (("forecast_unlike_actual", message),) if unlike else ()
+    if unlike:
+        cure = f"Check the column and unit of {listed(unlike)}."
+        yield Notice("forecast_unlike_actual", "A forecast's mean is far from the actual one.", cure)
 
 
-def _doubts(columns: Iterable[Column], used: NDArray[np.datetime64]) -> Iterator[tuple[str, str]]:
+def _doubts(columns: Iterable[Column], used: NDArray[np.datetime64]) -> Iterator[Notice]:
     """The reader's doubts about single values, if one of those is used."""
     for doubt in (doubt for column in columns for doubt in column.doubts):
         if np.isin(doubt.times.astype("datetime64[h]"), used).any():
-            yield doubt.note.code, doubt.note.message
+            yield Notice(doubt.note.code, doubt.note.message)
 
 
-def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) -> Iterator[tuple[str, str]]:
+def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) -> Iterator[Notice]:
     """Power with no unit is read as MW. Warn where its size, beside the demand, speaks against that."""
     for path, column in series.items():
-        if path[2] == "clusters" or not column.unitless_peaks:
+        if kind_of(path).owner != "market" or not column.unitless_peaks:
             continue  # A cluster is measured against its turbines.
         demands = [values.get((*path[:-1], role), np.zeros(0)) for role in ("demand", "demand_forecast")]
         demand_mw = float(np.nanmax(np.concatenate(demands), initial=0))
@@ -264,7 +282,7 @@ def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) 
                 least, beside = _LEAST_PLAUSIBLE_DEMAND_MW, "which is unlike a market's demand"
             if peak > 0 and not least <= peak <= _MOST_OVER_LEAST * least:
                 likely = "GW" if peak < least else "kW"
-                yield (
+                yield Notice(
                     "unit_assumed",
                     f"{dotted(path)}: '{header}' names no unit, so it is read as MW, and peaks at "
                     f"{peak:,.6g} MW, {beside}. If it is in {likely}, give `unit: {likely}`; if this is "
@@ -272,7 +290,7 @@ def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) 
                 )
 
 
-def _shifted_forecasts(values: dict[KeyPath, Floats]) -> Iterator[tuple[str, str]]:
+def _shifted_forecasts(values: dict[KeyPath, Floats]) -> Iterator[Notice]:
     """A forecast that fits far better when it is moved by some hours is on another clock than its actual."""
     most = _MOST_SHIFT_HOURS
     for path, actual in values.items():
@@ -288,7 +306,7 @@ def _shifted_forecasts(values: dict[KeyPath, Floats]) -> Iterator[tuple[str, str
         deviations = errors.std(axis=1)
         best = int(deviations.argmin())
         if deviations[best] < _ERROR_LEFT_BY_SHIFT * deviations[most] - 1e-6:
-            yield (
+            yield Notice(
                 "forecast_shifted",
                 f"{dotted(forecast_path)} errs by {deviations[most]:.4g}, but by only "
                 f"{deviations[best]:.4g} if it is moved {abs(best - most)} h "

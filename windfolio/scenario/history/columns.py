@@ -7,24 +7,20 @@ from functools import cache, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from windfolio.errors import InputError
-from windfolio.scenario.problems import KeyPath, KeyProblem
-from windfolio.scenario.saved_table import read_saved_table
+from windfolio.errors import InputError, KeyPath
+from windfolio.notices import Notice
+from windfolio.scenario.history.keys import Reading, Source, kind_of
+from windfolio.scenario.history.saved_table import read_saved_table
+from windfolio.scenario.problems import named_by
 from windfolio.scenario.schema import ScenarioKeys
-from windfolio.scenario.series_keys import OBSERVED_PRICES, Reading, SeriesSection, Source
 from windfolio.series.steps import Steps
 
 if TYPE_CHECKING:  # The reader needs pandas, which is slow to import.
     from windfolio.series.log import Log
     from windfolio.series.quantities import Doubt
     from windfolio.series.read import Written
-    from windfolio.series.types import Request, Role
-
-Floats = NDArray[np.float64]
-Notices = tuple[tuple[str, str], ...]
-"""(code, message)"""
+    from windfolio.series.types import Request
 
 
 @dataclass(frozen=True)
@@ -33,7 +29,7 @@ class Column:
 
     steps: Steps
     is_factor: bool = False
-    notices: Notices = ()
+    notices: tuple[Notice, ...] = ()
     credits: tuple[str, ...] = ()
     doubts: tuple["Doubt", ...] = ()
     unitless_peaks: tuple[tuple[str, float], ...] = ()
@@ -43,68 +39,66 @@ class Column:
     is_zone_stated: bool = False
     """True if the file itself says so."""
 
-    def at(self, hours: NDArray[np.int64]) -> Floats:
-        """The values at these hours, with NaN in gaps."""
-        return self.steps.at(hours)
-
 
 @dataclass(frozen=True)
-class _Term:
+class Term:
     """One of the columns that add up to the series at `path`."""
 
     path: KeyPath
     source: Source
     reading: Reading
-
-    @property
-    def role(self) -> str:
-        return str(self.path[-1])
+    """The source's own settings, over those of `history` if it names no file."""
 
     @property
     def key(self) -> str:
-        return repr((self.reading, self.role, self.source.column))
+        """Under which the scenario's memory holds its Column."""
+        return repr((self.reading, self.path[-1], kind_of(self.path).content, self.source.column))
 
 
-def _content(role: str) -> "Role":
-    return "price" if role in OBSERVED_PRICES else "number" if role == "price_level" else "power"
-
-
-def series_sections(scenario: ScenarioKeys) -> dict[KeyPath, SeriesSection]:
-    sections: dict[KeyPath, SeriesSection | None] = {}
+def sources_of(scenario: ScenarioKeys) -> dict[KeyPath, list[Source]]:
+    """Each series that is given, by its key, with the sources that add up to it."""
+    sections: dict[KeyPath, Any] = {}
     for name, market in scenario.markets.items():
         sections["markets", name, "series"] = market.series
         for cluster_name, cluster in (market.clusters or {}).items():
             sections["markets", name, "clusters", cluster_name, "series"] = cluster.series
-    return {path: section for path, section in sections.items() if section is not None}
-
-
-def _terms(scenario: ScenarioKeys) -> dict[KeyPath, list[_Term]]:
     return {
-        (*path, role): [_term(scenario, (*path, role), source) for source in sources]
-        for path, section in series_sections(scenario).items()
-        for role, sources in section.given()
+        (*path, role): [
+            Source(column=source) if isinstance(source, str) else source
+            for source in (given if isinstance(given, list) else [given])
+        ]
+        for path, section in sections.items()
+        for role, given in dict(section or {}).items()
+        if given is not None
     }
+
+
+def terms_of(scenario: ScenarioKeys) -> list[Term]:
+    return [_term(scenario, path, one) for path, sources in sources_of(scenario).items() for one in sources]
+
+
+def read_terms(scenario: ScenarioKeys) -> list[tuple[Term, Column]]:
+    """Each term with its column as the file has it. Only those that are not in memory are read."""
+    columns, terms = scenario._memory.columns, terms_of(scenario)
+    columns |= _saved_columns([term for term in terms if term.key not in columns])
+    if any(term.key not in columns for term in terms):
+        columns |= _read(terms, columns)
+    return [(term, columns[term.key]) for term in terms]
 
 
 def read_series(scenario: ScenarioKeys) -> dict[KeyPath, Column]:
     """Every series of the scenario by its key, over all the dates that its files have."""
-    by_path = _terms(scenario)
-    columns, terms = scenario._memory.columns, [term for parts in by_path.values() for term in parts]
-    columns |= _saved_columns([term for term in terms if term.key not in columns])
-    if any(term.key not in columns for term in terms):
-        columns |= _read(terms, columns)
-    return {
-        path: _added(path, [_adjusted(columns[term.key], term.source) for term in parts])
-        for path, parts in by_path.items()
-    }
+    parts: dict[KeyPath, list[Column]] = {}
+    for term, column in read_terms(scenario):
+        parts.setdefault(term.path, []).append(_adjusted(column, term.source))
+    return {path: _added(path, columns) for path, columns in parts.items()}
 
 
 def columns_within(scenario: ScenarioKeys, first: int, last: int) -> dict[str, Column]:
     """The part of the scenario's memory from which its series are made between these two hours."""
-    terms = [term for parts in _terms(scenario).values() for term in parts]
-    first -= max((term.source.lag_hours or 0) + (term.source.hold_hours or 0) for term in terms)
-    columns = {term.key: scenario._memory.columns[term.key] for term in terms}
-    return {key: replace(own, steps=_between(own.steps, first, last)) for key, own in columns.items()}
+    read = read_terms(scenario)
+    first -= max((term.source.lag_hours or 0) + (term.source.hold_hours or 0) for term, _ in read)
+    return {term.key: replace(column, steps=_between(column.steps, first, last)) for term, column in read}
 
 
 def _between(steps: Steps, first: int, last: int) -> Steps:
@@ -113,7 +107,7 @@ def _between(steps: Steps, first: int, last: int) -> Steps:
     return Steps.of(starts[inside], lengths[inside], values[inside])
 
 
-def _saved_columns(terms: list[_Term]) -> dict[str, Column]:
+def _saved_columns(terms: list[Term]) -> dict[str, Column]:
     """Those of the terms that are columns of a table that was saved with a scenario."""
     tables, columns = cache(read_saved_table), {}
     for term in terms:
@@ -126,17 +120,17 @@ def _saved_columns(terms: list[_Term]) -> dict[str, Column]:
     return columns
 
 
-def _term(scenario: ScenarioKeys, path: KeyPath, source: Source) -> _Term:
+def _term(scenario: ScenarioKeys, path: KeyPath, source: Source) -> Term:
     settings = source.settings()
     if source.file is None:
         shared = scenario.history.settings() if scenario.history else {}
         if "file" not in shared:
             cure = "Give `history: {file: PATH}`, or write the series as {file: PATH, column: NAME}."
-            raise KeyProblem(f"names the column '{source.column}', but no file. {cure}", *path)
-        if _content(str(path[-1])) in ("price", "number"):
+            raise InputError(f"names the column '{source.column}', but no file.", cure, key=path)
+        if kind_of(path).unit != "MW":
             shared.pop("unit", None)
         settings = shared | settings
-    return _Term(path, source, Reading(**settings))
+    return Term(path, source, Reading(**settings))
 
 
 @dataclass(frozen=True)
@@ -148,7 +142,7 @@ class _Found:
     file_log: "Log"
 
 
-def _read(terms: list[_Term], known: dict[str, Column]) -> dict[str, Column]:
+def _read(terms: list[Term], known: dict[str, Column]) -> dict[str, Column]:
     """Read the terms that are not `known`, and those whose zone was assumed: a new file may tell it."""
     from windfolio.series.hourly import hourly
     from windfolio.series.log import Log
@@ -166,14 +160,16 @@ def _read(terms: list[_Term], known: dict[str, Column]) -> dict[str, Column]:
     }
     for term in {term.key: term for term in reversed(unread)}.values():
         own, log = found[term.key], Log()
-        with _blaming(term.path):
+        with reading_for(term.path):
             read = hourly(own.pieces, own.request, lent.get(repr(term.reading)), zones, log)
         peak = float(np.nanmax(read.steps.values, initial=0))
         columns[term.key] = replace(
             columns[term.key],
             steps=read.steps,
             is_factor=read.is_factor,
-            notices=tuple((note.code, note.message) for note in (*own.file_log.warnings, *log.warnings)),
+            notices=tuple(
+                Notice(note.code, note.message) for note in (*own.file_log.warnings, *log.warnings)
+            ),
             credits=tuple(own.file_log.credits),
             doubts=read.doubts,
             unitless_peaks=((term.source.column, peak),) if read.is_unit_assumed else (),
@@ -182,41 +178,34 @@ def _read(terms: list[_Term], known: dict[str, Column]) -> dict[str, Column]:
 
 
 @contextmanager
-def _blaming(path: KeyPath) -> Iterator[None]:
+def reading_for(key: KeyPath) -> Iterator[None]:
+    """Within this, the reader's faults are those of `key`, and its cures name a scenario's keys."""
     from windfolio.series.cures import cures_as
 
     try:
         with cures_as("keys"):
             yield
     except InputError as error:
-        raise KeyProblem(str(error), *path) from None
+        raise named_by(error.key or key, error) from None
 
 
-def _read_file(terms: list[_Term]) -> dict[str, _Found]:
+def _read_file(terms: list[Term]) -> dict[str, _Found]:
     """The terms, which share one file and its settings."""
     from windfolio.series.log import Log
     from windfolio.series.read import ColumnError, read_file
     from windfolio.series.types import ReadOptions, Request
 
     settings: dict[str, Any] = terms[0].reading.settings()
-    file, log = settings.pop("file"), Log()
-    with _blaming(terms[0].path if terms[0].source.file else ("history", "file")):
-        requests = [
-            Request(
-                ReadOptions([term.source.column], **settings),
-                _content(term.role),
-                term.role.replace("_", " "),
-            )
-            for term in terms
-        ]
+    file, log, requests = settings.pop("file"), Log(), []
+    with reading_for(terms[0].path if terms[0].source.file else ("history", "file")):
+        for term in terms:
+            options, label = ReadOptions([term.source.column], **settings), str(term.path[-1])
+            requests.append(Request(options, kind_of(term.path).content, label.replace("_", " ")))
         try:
             pieces = read_file(file, requests, log)
         except ColumnError as error:
-            raise KeyProblem(str(error), *terms[requests.index(error.request)].path) from None
-    return {
-        term.key: _Found(request, own, log)
-        for term, request, own in zip(terms, requests, pieces, strict=True)
-    }
+            raise error.but(key=terms[requests.index(error.request)].path) from None
+    return {term.key: _Found(requests[place], pieces[place], log) for place, term in enumerate(terms)}
 
 
 def _zone_only(found: _Found) -> Column:
@@ -227,7 +216,7 @@ def _zone_only(found: _Found) -> Column:
     return Column(Steps.empty(), zone=zone, is_zone_stated=zone == first.zone and not first.publisher)
 
 
-def _lent_zone(term: _Term, terms: list[_Term], columns: dict[str, Column]) -> str | None:
+def _lent_zone(term: Term, terms: list[Term], columns: dict[str, Column]) -> str | None:
     """For a file that names no zone: that of its series' forecasts or actuals, or else as in `calibrate`."""
     from windfolio.series.read import zone_to_lend
 
@@ -254,9 +243,9 @@ def _adjusted(column: Column, source: Source) -> Column:
 
 
 def _added(path: KeyPath, parts: list[Column]) -> Column:
-    if any(part.is_factor for part in parts) and (len(parts) > 1 or "clusters" not in path[2:3]):
+    if any(part.is_factor for part in parts) and (len(parts) > 1 or kind_of(path).owner != "cluster"):
         cure = "Only a cluster takes them, from one column. Give this series in MW."
-        raise KeyProblem(f"holds capacity factors. {cure}", *path)
+        raise InputError("holds capacity factors.", cure, key=path)
     return replace(
         parts[0],
         steps=reduce(Steps.plus, (part.steps for part in parts)),
