@@ -7,7 +7,8 @@ from collections import Counter
 
 from benchmarks.games import DESIGNS, random_game, reordered, scaled_prices
 from windfolio import SolveError, solve_equilibrium
-from windfolio.equilibrium.compare import AGREEMENT_GW, largest_difference_gw
+from windfolio.equilibrium.compare import largest_difference_gw
+from windfolio.equilibrium.tolerances import AGREEMENT_GW
 
 MOST_MARKETS = 40
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.baselines import HandWrittenPriceGame
 from benchmarks.games import random_game, with_paper_portfolio
 from windfolio import Scenario, load_scenario, trace_frontier
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.expressions.compiled import Array, take_rows
 from windfolio.frontier.enumeration import run_chunk
 from windfolio.frontier.gaussian import GaussianEvaluator

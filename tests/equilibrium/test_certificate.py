@@ -5,8 +5,8 @@ from scipy.stats import norm
 from benchmarks.games import random_game
 from tests.support import COST, edited_model, model_with, newsvendor, reference
 from windfolio import SolveError, compare_solvers, solve_equilibrium
-from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.equilibrium.deviation import THOROUGH, Deviations
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
+from windfolio.equilibrium.gaussian.deviation import THOROUGH, Deviations
 from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import make_solver
 

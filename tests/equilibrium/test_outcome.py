@@ -7,7 +7,7 @@ from scipy.stats import norm
 from tests.support import COST, edited_model, newsvendor, reference
 from windfolio import Equilibrium, InputError, SolveError, compare_models, compare_solvers, solve_equilibrium
 from windfolio.equilibrium.compare import largest_difference_gw
-from windfolio.equilibrium.regime import RegimeOdds
+from windfolio.equilibrium.gaussian.assumptions import RegimeOdds
 from windfolio.equilibrium.solve import solve_many
 from windfolio.modeling.declarations import Regime
 

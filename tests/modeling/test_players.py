@@ -159,7 +159,6 @@ SETTLE = "m.settle(day_ahead_price=pf, real_time_price=p, {})"
         ),
         ("m.s = pyo.SOSConstraint(var=r, sos=1)", "s is a Pyomo SOSConstraint"),
         ("m.b = pyo.BooleanVar()", "b is a Pyomo BooleanVar"),
-        ("m.s = pyo.BooleanVar()", "s is a Pyomo BooleanVar"),
         ("m.b = pyo.Block(); m.b.c = pyo.Constraint(expr=x <= 1)", "b.c is a Pyomo Constraint.*subject_to"),
         ("m.cap = x <= 1", "m.cap is a bare relation"),
         ("m.cap = complements(x >= 0, y >= 0)", "m.cap is a bare relation"),

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from tests.support import model_with, newsvendor
 from windfolio import InputError, load_results, save_results, solve_equilibrium
 from windfolio.cli.main import main
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.equilibrium.solve import solve_game
 from windfolio.modeling.model_file import ModelFile
 from windfolio.report.differences import differences

@@ -11,7 +11,7 @@ import windfolio
 from windfolio import InputError, sweep
 from windfolio.cli.main import main
 from windfolio.cli.varying import parse_variations
-from windfolio.equilibrium.search import EquilibriumSearch
+from windfolio.equilibrium.gaussian.search import EquilibriumSearch
 from windfolio.modeling.model_file import ModelFile
 
 ROOT = Path(__file__).parents[2]

@@ -5,13 +5,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Literal
 
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.equilibrium.hourly.compiled import CompiledHours
-from windfolio.equilibrium.result import Equilibrium, Inputs, Notice, Record, Result
+from windfolio.equilibrium.result import Equilibrium, Inputs, Record, Result
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, compile_game, solve_game
-from windfolio.errors import InputError, SolveError, WindfolioError, argument
-from windfolio.modeling.declarations import ScenarioMismatchError, refuse_unknown_options
+from windfolio.equilibrium.tolerances import AGREEMENT_GW, AGREEMENT_SHARE
+from windfolio.errors import InputError, ScenarioMismatchError, SolveError, WindfolioError
+from windfolio.modeling.declarations import refuse_unknown_options
 from windfolio.modeling.model_file import ModelFile
+from windfolio.notices import Notice
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.averaged.methods import make_method
 from windfolio.solvers.registry import list_solvers, make_solver
@@ -19,10 +21,10 @@ from windfolio.solvers.registry import list_solvers, make_solver
 if TYPE_CHECKING:
     import pandas as pd
 
-AGREEMENT_GW = AGREEMENT_SHARE = 1e-6
-
 
 class Attempt(Record):
+    """One solver's or one design's part in a comparison."""
+
     name: str
     status: Literal["solved", "failed", "unavailable"]
     message: str | None = None
@@ -59,7 +61,8 @@ class Comparison(Result):
         rows = []
         for attempt in self.attempts:
             rows.append(attempt.model_dump(exclude={"equilibrium"}))
-            if (found := attempt.equilibrium) is not None:
+            found = attempt.equilibrium
+            if found is not None:
                 rows[-1]["day_ahead_price"] = found.day_ahead_price
                 rows[-1] |= {
                     f"reserve_gw_{name}": market.reserve_gw for name, market in found.markets.items()
@@ -72,9 +75,8 @@ def _quantities_gw(equilibrium: Equilibrium) -> dict[tuple[str, ...], float]:
     for name, market in equilibrium.markets.items():
         quantities["reserve", name] = market.reserve_gw
         quantities["net export", name] = market.real_time_net_export_gw or 0.0
-        for period, reserve in enumerate(
-            equilibrium.series.markets[name]["reserve_gw"] if equilibrium.series else []
-        ):
+        by_period = equilibrium.series.markets[name]["reserve_gw"] if equilibrium.series else []
+        for period, reserve in enumerate(by_period):
             quantities["reserve", name, str(period)] = reserve
     for trade in equilibrium.trades:
         there, back = (trade.from_market, trade.to_market), (trade.to_market, trade.from_market)
@@ -85,6 +87,7 @@ def _quantities_gw(equilibrium: Equilibrium) -> dict[tuple[str, ...], float]:
 
 
 def largest_difference_gw(first: Equilibrium, second: Equilibrium) -> float:
+    """The largest difference in a reserve, a net export, a trade, or one hour's flow."""
     one, other = _quantities_gw(first), _quantities_gw(second)
     flows = (name for name in first.by_hour.keys() & second.by_hour.keys() if "_flow_gw[" in name)
     in_an_hour = [float(abs(first.by_hour[name] - second.by_hour[name]).max()) for name in flows]
@@ -124,9 +127,7 @@ def _unavailable(name: str, compiled: CompiledGame | CompiledHours, solver: str 
         elif solver is not None:
             make_solver(solver)
     except InputError as error:
-        return Attempt(
-            name=name, status="unavailable", message=str(error).removeprefix(f"{argument('solver')}: ")
-        )
+        return Attempt(name=name, status="unavailable", message=str(error.but(argument="")))
     return None
 
 
@@ -147,9 +148,7 @@ def _collect(attempts: Iterator[Attempt], total: int, progress: Progress | None)
         if progress:
             progress(len(collected), total)
     if not any(attempt.equilibrium for attempt in collected):
-        kind: type[WindfolioError] = (
-            SolveError if any(a.seconds is not None for a in collected) else InputError
-        )
+        kind = SolveError if any(attempt.seconds is not None for attempt in collected) else InputError
         raise kind("Nothing to compare." + "".join(f"\n  {a.name}: {a.message}" for a in collected))
     return collected
 
@@ -163,6 +162,12 @@ def compare_solvers(
         scenario: A `Scenario`, a path, a bundled name or a mapping.
         solvers: Their names; by default all that are known.
         progress: Called with the attempts made so far, and their total.
+
+    Returns:
+        An attempt for each solver, with how far it differs from the first that solved.
+
+    Raises:
+        SolveError: If every solver failed.
 
     Example:
         >>> comparison = windfolio.compare_solvers("illustrative", ["newton", "ipopt"])
@@ -198,9 +203,11 @@ def compare_solvers(
                 )
                 message = (
                     f"{one.name} differs from {base_name} by {gap}. Both are certified, so the game "
-                    "has several equilibria or is very flat. Look for others by solving from many starts."
+                    "has several equilibria or is very flat."
                 )
-                warnings.append(Notice(code="solvers_disagree", message=message))
+                warnings.append(
+                    Notice("solvers_disagree", message, "Look for others by solving from many starts.")
+                )
     comparison = Comparison(scenario=scenario.name, compared="solvers", attempts=attempts, warnings=warnings)
     return comparison.with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
 
@@ -222,6 +229,12 @@ def compare_models(
         solver: By default, each design's own.
         progress: Called with the attempts made so far, and their total.
 
+    Returns:
+        An attempt for each model. One that cannot use the scenario is `unavailable`.
+
+    Raises:
+        SolveError: If every model failed.
+
     Example:
         >>> comparison = windfolio.compare_models("illustrative", ["price", "coupled"], "newton")
         >>> list(comparison.to_frame().status)
@@ -238,11 +251,10 @@ def compare_models(
     def attempt(name: str) -> Attempt:
         try:
             compiled = compile_game(variants[name], files[name], check_options=False)
+        except ScenarioMismatchError as error:
+            return Attempt(name=name, status="unavailable", message=str(error))
         except WindfolioError as error:
-            status: Literal["failed", "unavailable"] = (
-                "unavailable" if isinstance(error, ScenarioMismatchError) else "failed"
-            )
-            return Attempt(name=name, status=status, message=str(error))
+            return Attempt(name=name, status="failed", message=str(error))
         known_options.extend(compiled.declared.known_options)
         return _unavailable(name, compiled, solver) or _attempt(name, compiled, solver)
 

@@ -1,35 +1,32 @@
 """Solve one scenario, from one start or many, or solve many scenarios together."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
-from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.equilibrium.hourly import solve as hourly
+from windfolio.equilibrium.base import Progress, UnsolvedRowError
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
+from windfolio.equilibrium.gaussian.outcome import GaussianOutcomes
+from windfolio.equilibrium.gaussian.search import EquilibriumSearch
 from windfolio.equilibrium.hourly.compiled import CompiledHours
-from windfolio.equilibrium.outcome import Outcomes
-from windfolio.equilibrium.result import Equilibrium, MultiStart, Notice
-from windfolio.equilibrium.reuse import refuse_frozen_prices
-from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
+from windfolio.equilibrium.hourly.outcome import HourlyOutcomes
+from windfolio.equilibrium.hourly.search import HourlySearch
+from windfolio.equilibrium.result import Equilibrium, MultiStart
 from windfolio.errors import InputError, argument
-from windfolio.expressions.compiled import Values, take_rows
+from windfolio.expressions.compiled import take_rows
 from windfolio.modeling.hourly import HourlyGame
 from windfolio.modeling.model_file import ModelFile
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario, load_scenario
-from windfolio.scenario.clusters import forecast
 from windfolio.solvers.registry import make_solver
 
 ScenarioLike: TypeAlias = Scenario | str | Path | Mapping[str, Any]
-Progress: TypeAlias = Callable[[int, int], None]
-"""Called with the work done so far, and its total."""
 
 MAX_STARTS = 1000
-_SAME_POINT = 1e-5
 
 
 def as_scenario(source: ScenarioLike) -> Scenario:
@@ -51,13 +48,20 @@ def compile_game(
 def solve_equilibrium(
     scenario: ScenarioLike, solver: str | None = None, *, starts: int = 1, seed: int = 0
 ) -> Equilibrium:
-    """The scenario's certified equilibrium, with only its installed turbines, or a SolveError.
+    """Solve a scenario with only its installed turbines, and certify the result.
 
     Args:
         scenario: A `Scenario`, a path, a bundled name or a mapping.
         solver: By default `ipopt`, or `newton` for a price series or a design with hours.
         starts: Above 1, seeded random starts are added, and `multi_start` lists the distinct equilibria.
-        seed: Of those starts.
+        seed: The seed of those random starts.
+
+    Returns:
+        The equilibrium, with its certificate and its warnings.
+
+    Raises:
+        InputError: If the scenario, its model file or an argument is wrong.
+        SolveError: If no point passed the checks.
 
     Example:
         >>> equilibrium = windfolio.solve_equilibrium("illustrative", "newton")
@@ -74,18 +78,20 @@ def solve_game(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Equilibrium:
+    """As `solve_equilibrium`, for a game that is compiled already."""
     if not 1 <= starts <= MAX_STARTS or seed < 0:
         raise InputError(
             f"{argument('starts')} must be from 1 to {MAX_STARTS}, and {argument('seed')} at least 0."
         )
     if isinstance(compiled, CompiledHours):
-        equilibria, unsolved = hourly.distinct_equilibria(
-            compiled, solver or "newton", starts, seed, progress
-        )
+        search = HourlySearch(compiled, solver or "newton", thorough=True)
+        equilibria, unsolved = HourlyOutcomes(search).distinct(starts, seed, progress)
     else:
         # One solve makes many lasting objects and little garbage. Looking for it took a quarter of the time.
         with PauseGC() if starts == 1 and not compiled.series else nullcontext():
-            equilibria, unsolved = _distinct_equilibria(compiled, solver, starts, seed, progress)
+            chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
+            outcomes = GaussianOutcomes(EquilibriumSearch(compiled, chosen, thorough=True))
+            equilibria, unsolved = outcomes.distinct(starts, seed, progress)
     first = equilibria[0]
     if starts == 1:
         return first
@@ -95,85 +101,6 @@ def solve_game(
         warnings.append(Notice(code="several_equilibria", message=message))
     listing = MultiStart(starts=starts, unsolved_starts=unsolved, equilibria=equilibria)
     return first.model_copy(update={"multi_start": listing, "warnings": warnings})
-
-
-def _distinct_equilibria(
-    compiled: CompiledGame, solver: str | None, starts: int, seed: int, progress: Progress | None
-) -> tuple[list[Equilibrium], int]:
-    refuse_frozen_prices(compiled)
-    chosen = make_solver(solver or ("newton" if compiled.series else "ipopt"))
-    search = EquilibriumSearch(compiled, chosen, thorough=True)
-    outcomes = Outcomes(search)
-    try:
-        distinct, unsolved = _from_starts(search, outcomes, starts, seed, progress)
-        return [
-            outcomes.describe(found, slice(None), compiled.scenario, react=found is distinct[0])
-            for found in distinct
-        ], unsolved
-    except UnsolvedRowError as error:
-        period = f", period {error.row + 1}" if compiled.series else ""
-        raise error.about(compiled.scenario.origin + period) from None
-
-
-def _from_starts(
-    search: EquilibriumSearch, outcomes: Outcomes, starts: int, seed: int, progress: Progress | None
-) -> tuple[list[Found], int]:
-    """The distinct equilibria, and how many starts led to none."""
-    random, initial = np.random.default_rng(seed), search.compiled.initial_values()
-    distinct: list[Found] = []
-    failures: list[UnsolvedRowError] = []
-    decisions = {position for player in search.players for position in player.positions}
-    loose = set(range(len(search.compiled.declared.conditions))) - decisions
-    for start in range(starts):
-        if progress:
-            progress(start, starts)
-        values = initial
-        if start:
-            values = _random_start(search, initial, random)
-            centre = distinct[0].values if distinct else initial
-            _scatter(search.compiled, values, centre, sorted(loose), np.random.default_rng([seed, start]))
-            search.kept_near = frozenset(decisions | loose)
-        try:
-            found = search.find(values, stay_near=start > 0)
-        except UnsolvedRowError as error:
-            failures.append(error)
-            continue
-        if starts > 1 and not distinct:
-            # Nothing is learnt by starting elsewhere in a variable that is proved unique.
-            unproved = search.compiled.problem.stages_for(outcomes.prove(found.values).unproved)
-            loose &= {position for stage in unproved for position in stage.own}
-        if not any(_same_point(outcomes.reported, found.values, other.values) for other in distinct):
-            distinct.append(found)
-    if not distinct:
-        raise failures[0]
-    return distinct, len(failures)
-
-
-def _random_start(search: EquilibriumSearch, initial: Values, random: np.random.Generator) -> Values:
-    values, first_row = list(initial), take_rows(initial, slice(0, 1))
-    for player in search.players:
-        for position, grid in zip(player.positions, player.grids(first_row, 256), strict=True):
-            # Squaring favours the part of the range nearest the bound, where most equilibria lie.
-            by_distance = grid[0, np.argsort(np.abs(grid[0] - first_row[position]), kind="stable")]
-            values[position] = by_distance[[int(0.8 * len(by_distance) * random.random() ** 2)]]
-    return values
-
-
-def _scatter(
-    compiled: CompiledGame, values: Values, centre: Values, positions: list[int], random: np.random.Generator
-) -> None:
-    """Random starts for the variables that no player decides, from near `centre` to far from it."""
-    conditions = (compiled.problem.conditions[position] for position in positions)
-    bounds = compiled.compile(bound for condition in conditions for bound in condition.bounds())(values)[:, 0]
-    for position, lower, upper in zip(positions, bounds[0::2], bounds[1::2], strict=True):
-        middle = centre[position][0]
-        around = middle + max(1.0, abs(middle)) * random.standard_cauchy()
-        start = random.uniform(lower, upper) if np.isfinite(upper - lower) else np.clip(around, lower, upper)
-        values[position] = np.array([start])
-
-
-def _same_point(positions: list[int], first: Values, second: Values) -> bool:
-    return all(np.allclose(first[p], second[p], _SAME_POINT, _SAME_POINT) for p in positions)
 
 
 def solve_many(
@@ -193,42 +120,46 @@ def solve_many(
         try:
             return compile_game(scenarios[number], model_file)
         except InputError as error:
-            raise InputError(f"At {points[number]}: {error}") from error
+            raise error.within(f"At {points[number]}") from error
 
-    results: dict[int, Equilibrium] = {}
-    pending = list(groups.values())[::-1]
-    while pending:
-        members = pending.pop()
-        compiled = build(first := members[0])
+    def solve_group(members: list[int]) -> Iterator[tuple[int, Equilibrium]]:
+        compiled = build(members[0])
+        cases = {number: f"{scenarios[number].origin} at {points[number]}" for number in members}
         if isinstance(compiled, CompiledHours):
-            # Its hours are the batch.
-            pending += [members[1:]] if members[1:] else []
-            results[first] = hourly.means_only(
-                compiled, solver, f"{scenarios[first].origin} at {points[first]}"
-            )
-            if progress:
-                progress(len(results), len(scenarios))
-            continue
-        values, periods = _batch(compiled, [scenarios[number] for number in members]), compiled.period_rows
+            # Its hours are the batch, so each scenario is solved alone. Only the means are kept.
+            for number in members:
+                own = compiled if number == members[0] else build(number)
+                assert isinstance(own, CompiledHours)
+                search = HourlySearch(own, solver, thorough=True)
+                found = HourlyOutcomes(search).describe(search.solve(case=cases[number]), react=False)
+                yield number, found.model_copy(update={"by_hour": {}})
+            return
+        values, periods = compiled.values_for([scenarios[n] for n in members]), compiled.period_rows
         rows = {number: slice(place * periods, (place + 1) * periods) for place, number in enumerate(members)}
         # Each is built too, as a model may refuse a value, or read it past the mutable parameters.
         others = ((build(number), take_rows(values, rows[number])) for number in members[1:])
-        if not all(
-            isinstance(other, CompiledGame) and compiled.stands_for(other, row) for other, row in others
-        ):
-            pending += [[number] for number in reversed(members)]
-            continue
-        refuse_frozen_prices(compiled)
-        search = EquilibriumSearch(compiled, make_solver(solver), thorough=True)
-        try:
-            found, outcomes = search.find(values), Outcomes(search)
+        if not all(isinstance(one, CompiledGame) and compiled.stands_for(one, row) for one, row in others):
             for number in members:
-                results[number] = outcomes.describe(found, rows[number], scenarios[number])
-                if progress:
-                    progress(len(results), len(scenarios))
+                yield from solve_group([number])
+            return
+        batch = EquilibriumSearch(compiled, make_solver(solver), thorough=True)
+        outcomes = GaussianOutcomes(batch)
+        try:
+            point = batch.find(values)
         except UnsolvedRowError as error:
-            number = members[error.row // periods]
-            raise error.about(f"{scenarios[number].origin} at {points[number]}") from None
+            raise error.about(cases[members[error.row // periods]]) from None
+        for number in members:
+            try:
+                yield number, outcomes.describe(point, False, rows[number], scenarios[number])
+            except UnsolvedRowError as error:
+                raise error.about(cases[number]) from None
+
+    results: dict[int, Equilibrium] = {}
+    for members in groups.values():
+        for number, equilibrium in solve_group(members):
+            results[number] = equilibrium
+            if progress:
+                progress(len(results), len(scenarios))
     return [results[number] for number in range(len(scenarios))]
 
 
@@ -237,21 +168,3 @@ def _structure(scenario: Scenario) -> str:
     curves = {name: (market.day_ahead, market.real_time) for name, market in scenario.markets.items()}
     prices = scenario.prices if scenario.series_length else scenario.prices is None
     return repr((scenario.model, scenario.options, curves, scenario.links, prices))
-
-
-def _batch(compiled: CompiledGame, scenarios: Sequence[Scenario]) -> Values:
-    game, values = compiled.game, compiled.initial_values()
-    columns = []
-    for market in compiled.markets:
-        forecasts = [forecast(scenario.markets[market]) for scenario in scenarios]
-        for figure in ("demand_gw", "wind_gw", "sigma_gw"):
-            columns.append((game.component(figure)[market], [getattr(entry, figure) for entry in forecasts]))
-    if compiled.declared.price_series and not compiled.series:
-        given = [scenario.prices for scenario in scenarios if scenario.prices]
-        columns.append((game.day_ahead_price, [prices.day_ahead for prices in given]))
-        columns += [
-            (game.real_time_price[i], [prices.real_time[i] for prices in given]) for i in compiled.markets
-        ]
-    return compiled.with_cases(
-        values, [(symbol, np.array(column, dtype=float)) for symbol, column in columns]
-    )

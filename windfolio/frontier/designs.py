@@ -1,6 +1,6 @@
 """Which evaluator serves a scenario's model."""
 
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.equilibrium.solve import compile_game
 from windfolio.frontier.evaluator import Evaluator
 from windfolio.frontier.gaussian import GaussianEvaluator

@@ -7,18 +7,23 @@ from functools import cached_property
 import numpy as np
 
 from windfolio.arrays import Array, spread
-from windfolio.equilibrium.assumptions import (
-    EXPLANATIONS,
+from windfolio.equilibrium.assumptions import EXPLANATIONS
+from windfolio.equilibrium.base import UnsolvedRowError
+from windfolio.equilibrium.gaussian.assumptions import (
     NEEDED_FIGURES,
     Assumptions,
     risk_notices,
     tail_notices,
 )
-from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.equilibrium.ledger import Figures, Ledger, SupplierExposure
-from windfolio.equilibrium.reuse import MOST_REBUILDS, refuse_frozen_prices, refuse_if_rebuilt_differs
-from windfolio.equilibrium.search import EquilibriumSearch, Found, UnsolvedRowError
-from windfolio.equilibrium.uniqueness import Prover
+from windfolio.equilibrium.gaussian.compiled import (
+    MOST_REBUILDS,
+    CompiledGame,
+    refuse_frozen_prices,
+    refuse_if_rebuilt_differs,
+)
+from windfolio.equilibrium.gaussian.ledger import Figures, Ledger, SupplierExposure
+from windfolio.equilibrium.gaussian.search import EquilibriumSearch, Found
+from windfolio.equilibrium.gaussian.uniqueness import Prover
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.frontier.checks import MOST_CHECKED_PORTFOLIOS, compared, failed, other_solver
 from windfolio.frontier.evaluator import Block, Confirmation, Evaluator

@@ -1,10 +1,8 @@
 """All that a model file needs. docs/writing-a-model.md describes each name."""
 
-from windfolio.modeling.game import Game
+from windfolio.modeling.game import Game, clear_day_ahead, given_prices, real_time_curves
 from windfolio.modeling.hourly import HourlyGame
-from windfolio.modeling.markets import clear_day_ahead, given_prices, real_time_curves
-from windfolio.modeling.response import anticipate
-from windfolio.modeling.trades import Trades
+from windfolio.modeling.trades import Trades, anticipate
 from windfolio.scenario import Scenario
 
 __all__ = [

@@ -1,7 +1,10 @@
-"""Read what a model file passes to a game, and refuse a slip while its line is still known."""
+"""Read what a model file passes to a game, and refuse a slip while its line is still known.
+
+That includes what Pyomo accepts, but the solvers would never see.
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +14,7 @@ from pyomo.mpec import complements
 
 from windfolio.errors import InputError
 from windfolio.expressions.fold import Expr, is_number
+from windfolio.solvers.conditions import ComponentError
 
 Relations: TypeAlias = Iterable[Expr] | Mapping[Any, Expr]
 Relation: TypeAlias = tuple[str, Expr, Any]
@@ -47,9 +51,9 @@ def require_expression(value: Any, what: str, is_condition: bool = False) -> Non
 def _function_to_pass(relation: Any) -> str:
     if not isinstance(relation, EqualityExpression | InequalityExpression):
         return "Pass the function that is to be zero, and put the bounds on the variable."
-    (_, slack, is_equation), *_ = slacks_of("", relation) or [("", "", False)]
-    text = f"`{slack}`" if 0 < len(str(slack)) <= _LONGEST_QUOTED else "the difference of its sides"
-    if is_equation:
+    slack = "".join(str(slack) for _, slack, _ in slacks_of("", relation))
+    text = f"`{slack}`" if 0 < len(slack) <= _LONGEST_QUOTED else "the difference of its sides"
+    if isinstance(relation, EqualityExpression):
         return f"Pass {text}, which is held at zero if the variable has no bounds."
     return f"Pass {text}, which is held at or above zero if the variable has only a lower bound."
 
@@ -96,6 +100,7 @@ def is_active(component: Any) -> bool:
 
 
 def relations_of(subject_to: Relations) -> Iterator[Relation]:
+    """Each relation of a `subject_to`: one alone, a list or a dict of them, or Pyomo Constraints."""
     alone = isinstance(subject_to, (*_RELATIONS, bool)) or hasattr(subject_to, "ctype")
     items: Any = [subject_to] if alone else subject_to
     for label, item in items.items() if isinstance(items, Mapping) else enumerate(items, start=1):
@@ -130,3 +135,41 @@ def slacks_of(label: str, relation: Expr) -> list[tuple[str, Expr, bool]]:
 
 def _is_absent(side: Expr, infinity: float) -> bool:
     return side is None or (is_number(side) and side == infinity)
+
+
+_OF_ONE_ENTRY = {"lb", "ub", "lower", "upper", "bounds", "value", "fixed"}
+
+
+def retire_constraints(given: Sequence[Relation]) -> None:
+    """The Constraints that players were given. Their multipliers' conditions stand for them from here on."""
+    held = [(relation, constraint) for _, relation, constraint in given if constraint is not None]
+    for relation, constraint in held:
+        if constraint.expr is not relation or not is_active(constraint):
+            raise ComponentError(
+                constraint,
+                f"{constraint.name} is changed or deactivated after it was passed in subject_to. Do that "
+                "before you declare the player.",
+            )
+    for _, constraint in held:
+        constraint.deactivate()
+
+
+def refuse_idle_attributes(model: pyo.Block, given: Sequence[Relation], expressions: Sequence[Expr]) -> None:
+    """A relation is in use if a player was `given` it, or an Expr_if in `expressions` tests it."""
+    for name, value in vars(model).items():
+        if not is_relation(value) or any(value is relation for _, relation, _ in given):
+            continue
+        if not any(str(value) in str(expression) for expression in expressions):
+            raise ComponentError(
+                value,
+                f"m.{name} is a bare relation, which the solvers would ignore. Pass it in subject_to= of a "
+                "player, or pair a variable in m.condition().",
+            )
+    for variable in model.component_objects(pyo.Var):
+        names = sorted(_OF_ONE_ENTRY & vars(variable).keys())
+        if variable.is_indexed() and names:
+            raise ComponentError(
+                variable,
+                f"{variable.name}.{names[0]} is set on the whole indexed variable, where Pyomo ignores it. "
+                "Use setlb(), setub() or fix().",
+            )

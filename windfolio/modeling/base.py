@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, ScenarioMismatchError
 from windfolio.expressions.derivative import Gradient, Partials
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import (
@@ -17,17 +17,24 @@ from windfolio.modeling.arguments import (
     Relations,
     is_relation,
     listed,
+    refuse_idle_attributes,
     relations_of,
     require_expression,
     require_variable,
+    retire_constraints,
     slacks_of,
 )
-from windfolio.modeling.declarations import EXPLANATIONS, Declaration, Limit, Player, ScenarioMismatchError
-from windfolio.modeling.ignored import refuse_idle_attributes, retire_constraints
-from windfolio.modeling.places import Place, calling_place
+from windfolio.modeling.declarations import EXPLANATIONS, Declaration, Limit, Player
+from windfolio.modeling.watching import Place, calling_place
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
-from windfolio.solvers.conditions import ComponentError, ConditionList, on_own_bounds, read_conditions
+from windfolio.solvers.conditions import (
+    ComponentError,
+    ConditionList,
+    fault_in,
+    on_own_bounds,
+    read_conditions,
+)
 
 
 class BaseGame(pyo.ConcreteModel):
@@ -42,6 +49,7 @@ class BaseGame(pyo.ConcreteModel):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(name=scenario.name)
         self._places: dict[int, Place | None] = {}
+        self._changes: dict[int, Place | None] = {}
         self.scenario = scenario
         self.markets = pyo.Set(initialize=list(scenario.markets))
         self.reserve = pyo.Var(self.markets, bounds=(0, None), initialize=0.0)
@@ -65,8 +73,8 @@ class BaseGame(pyo.ConcreteModel):
         """What turns a player's mean objective into the conditions of its variables."""
         return Gradient(variables)
 
-    def _require_certain(self, variable: Expr, function: Expr) -> None:
-        """Raise InputError if `function` is random in a way that `variable` cannot answer."""
+    def _require_certain(self, function: Expr, what: str) -> None:
+        """Raise InputError if `function` is random in a way that a variable cannot answer."""
 
     def _new_multiplier(self, name: str, slack: Expr, is_equation: bool) -> Expr:
         """Add, under this unused name, the multiplier of `slack` ≥ 0 or of `slack` = 0."""
@@ -84,6 +92,10 @@ class BaseGame(pyo.ConcreteModel):
             ignored_warnings=self._ignored_warnings,
             notices=tuple(self._notices),
         )
+
+    def _not_settled(self) -> ComponentError:
+        cure = "Call m.settle(day_ahead_price=, real_time_price=)."
+        return ComponentError(self.markets, "the prices are not declared.", cure)
 
     def _ignore_warnings(self, codes: Iterable[str]) -> None:
         self._ignored_warnings = frozenset([codes] if isinstance(codes, str) else codes)
@@ -104,14 +116,31 @@ class BaseGame(pyo.ConcreteModel):
             self._places[id(value)] = calling_place()
 
     def place_of(self, component: Any) -> Place | None:
-        """The line of the model file that paired this variable, or else added this component."""
+        """The line of the model file that paired this variable, or else added this component.
+
+        A bound can be set long after its variable was declared, so a faulty one has the line that set it.
+        """
+        if id(component) in self._changes and fault_in(component):
+            return self._changes[id(component)]
+        return self._declared_at(component)
+
+    def _declared_at(self, component: Any) -> Place | None:
         while component is not None and id(component) not in self._places:
             whole = component.parent_component()
             component = component.parent_block() if whole is component else whole
         return self._places.get(id(component))
 
     def kappa(self, seller: str, buyer: str) -> float:
-        """κ in GW: a link's capacity from `seller` to `buyer`, minus that the other way, and 0 with none."""
+        """The paper's κ: the `capacity_gw` of the link between two markets, with the sign of its direction.
+
+        Args:
+            seller: A market's name.
+            buyer: Another's.
+
+        Returns:
+            The capacity if the link runs from `seller` to `buyer`, minus it if the link runs the other way,
+            and 0 if there is no link.
+        """
         return self._kappa.get((seller, buyer), 0.0) - self._kappa.get((buyer, seller), 0.0)
 
     def option(self, name: str, default: Any, choices: Sequence[Any] | None = None) -> Any:
@@ -123,14 +152,26 @@ class BaseGame(pyo.ConcreteModel):
                 is None.
             choices: The only values allowed.
         """
-        value = self._known_options[name] = self.scenario.options.get(name, default)
+        value = self.scenario.options.get(name, default)
+        self._known_options[name] = value
         if choices is not None and value not in choices:
             wanted = "one of " + ", ".join(map(str, choices))
         elif default is not None and _kind(value) != _kind(default):
             wanted = _kind(default)
         else:
             return value
-        raise ScenarioMismatchError(f"{self.scenario.origin}: options.{name}: is {value!r}. Give {wanted}.")
+        raise self._mismatch(["options", name], f"is {value!r}.", f"Give {wanted}.")
+
+    def _mismatch(self, key: Iterable[str | int], cause: str, cure: str) -> ScenarioMismatchError:
+        return ScenarioMismatchError(cause, cure, key=key, file=self.scenario.origin)
+
+    def _curve(self, market: str, stage: str) -> Any:
+        """A market's `day_ahead` or `real_time` curve, which the model cannot do without."""
+        curve = getattr(self.scenario.markets[market], stage)
+        if curve is None:
+            cause = "is missing, and this model needs it."
+            raise self._mismatch(["markets", market, stage], cause, "Give its intercept and slope.")
+        return curve
 
     def option_by_market(self, name: str, default: float) -> dict[str, float]:
         """A number for each market, from the scenario's `options`: one for all, or a mapping by market.
@@ -143,11 +184,11 @@ class BaseGame(pyo.ConcreteModel):
         if not isinstance(given, dict):
             given = dict.fromkeys(self.markets, default if given is None else given)
         for market, value in given.items():
-            place = f"{self.scenario.origin}: options.{name}.{market}"
+            key = ["options", name, market]
             if market not in self.markets:
-                raise ScenarioMismatchError(f"{place}: is no market. Use {', '.join(self.markets)}.")
+                raise self._mismatch(key, "is no market.", f"Use {', '.join(self.markets)}.")
             if value is not default and _kind(value) != "a number":
-                raise ScenarioMismatchError(f"{place}: is {value!r}. Give a number.")
+                raise self._mismatch(key, f"is {value!r}.", "Give a number.")
         return {market: given.get(market, default) for market in self.markets}
 
     def condition(self, variable: Expr, function: Expr) -> None:
@@ -159,18 +200,19 @@ class BaseGame(pyo.ConcreteModel):
                 bound, and negative at its upper one.
         """
         require_variable(variable)
+        self._pair(variable, function, f"the condition of {variable.name}")
+
+    def _pair(self, variable: Expr, function: Expr, what: str) -> None:
         if variable.name in self._functions:
             raise InputError(
                 f"the variable {variable.name} is paired twice. Give it one player or condition."
             )
-        require_expression(function, f"the condition of {variable.name}", is_condition=True)
-        self._require_certain(variable, function)
+        require_expression(function, what, is_condition=True)
+        self._require_certain(function, what)
         self._functions[variable.name] = variable, function
         if id(variable) not in self._places:
-            self._places[id(variable)] = self._own_place(variable) or calling_place()
-
-    def _own_place(self, variable: Expr) -> Place | None:
-        return None if variable.parent_component() is self.reserve else self.place_of(variable)
+            declared = None if variable.parent_component() is self.reserve else self._declared_at(variable)
+            self._places[id(variable)] = declared or calling_place()
 
     def player(
         self,
@@ -235,18 +277,16 @@ class BaseGame(pyo.ConcreteModel):
         self.player(_supplier_name(market), cost, own, derive, subject_to=subject_to, objective=objective)
 
     def _limit(self, player: str, own: Sequence[Expr], label: str, slack: Expr, is_equation: bool) -> Limit:
-        require_expression(slack, f"constraint {label} of {player}")
+        """Pair a constraint with a new multiplier."""
+        what = f"constraint {label} of {player}"
+        require_expression(slack, what)
         name = unique_component_name(self, f"multiplier_{player}_{label}".replace(" ", "_"))
         multiplier = self._new_multiplier(name, slack, is_equation)
-        try:
-            self.condition(multiplier, slack)
-        except InputError as error:
-            own_words = f"the condition of {multiplier.name}", f"constraint {label} of {player}"
-            raise InputError(str(error).replace(*own_words)) from None
+        self._pair(multiplier, slack, what)
         if not self._gradient(own)(self.expect(slack)):
             raise InputError(
-                f"constraint {label} of {player} holds none of that player's variables. Give it to the "
-                "player who decides them, or pair it with its own price in m.condition()."
+                f"{what} holds none of that player's variables.",
+                "Give it to the player who decides them, or pair it with its own price in m.condition().",
             )
         return Limit(slack, is_equation, multiplier)
 
@@ -256,6 +296,7 @@ class BaseGame(pyo.ConcreteModel):
         return replace(player, expected_cost=cost, objective=aim)
 
     def _marginal_costs(self, player: Player) -> Iterator[tuple[Expr, Expr]]:
+        """Each of a player's variables, with the derivative of its Lagrangian in that variable."""
         if not player.derived:
             return
         lagrangian = player.objective
@@ -285,7 +326,8 @@ class BaseGame(pyo.ConcreteModel):
             step()
         for name, player in self._players.items():
             self._players[name] = self._with_means(player)
-            self._functions |= {pair[0].name: pair for pair in self._marginal_costs(self._players[name])}
+            for variable, marginal_cost in self._marginal_costs(self._players[name]):
+                self._functions[variable.name] = variable, marginal_cost
         for variable, function in self._functions.values():
             self.kkt.pair(on_own_bounds(variable, function))
         self.declaration = self._declare()

@@ -8,8 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 from windfolio.arrays import Array
 from windfolio.errors import ScenarioMismatchError
 from windfolio.expressions.fold import Expr
-from windfolio.modeling.expectation import Expectation
-from windfolio.modeling.gaussian import GaussianMoments
+from windfolio.modeling.expectation import Expectation, GaussianMoments
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.solvers.conditions import Condition
@@ -34,14 +33,12 @@ def refuse_unknown_options(scenario: Scenario, known: Collection[str]) -> None:
     for name in scenario.options:
         if name not in known:
             near = get_close_matches(name, known, n=1)
-            cure = (
-                f"Did you mean '{near[0]}'?"
-                if near
-                else "Remove it, or read it in the model with m.option()."
-            )
+            otherwise = "Remove it, or read it in the model with m.option()."
             raise ScenarioMismatchError(
-                f"{scenario.origin}: options.{name}: the model has no such option "
-                f"(it has: {', '.join(dict.fromkeys(known)) or 'none'}). {cure}"
+                f"the model has no such option (it has: {', '.join(dict.fromkeys(known)) or 'none'}).",
+                f"Did you mean '{near[0]}'?" if near else otherwise,
+                key=["options", name],
+                file=scenario.origin,
             )
 
 
@@ -69,6 +66,8 @@ class Limit:
 
 @dataclass(frozen=True, eq=False)
 class Player:
+    """One who minimises the mean of an objective over its own variables."""
+
     name: str
     variables: tuple[Expr, ...]
     random_cost: Expr
@@ -80,6 +79,11 @@ class Player:
     limits: tuple[Limit, ...]
     derived: bool
     """False if the model file writes this player's conditions by hand."""
+
+    @property
+    def parts(self) -> tuple[Expr, ...]:
+        """Its whole problem: the objective, and the slack of each constraint."""
+        return self.objective, *(limit.slack for limit in self.limits)
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,8 @@ class Regime:
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
+    """What a game with one average hour passed to `settle`."""
+
     day_ahead_price: Mapping[str, Expr]
     is_zonal: bool
     """False if all markets were given one day-ahead price."""

@@ -10,26 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 
 from windfolio.expressions.derivative import Gradient
-from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Fold, Uses, is_number, is_zero
+from windfolio.expressions.fold import Expr, Substituted, Uses, is_number, is_zero
 from windfolio.modeling.declarations import Route
 from windfolio.solvers.conditions import Condition
-
-
-class Rebuilt(Fold[Expr]):
-    """An expression with its named parts written out, and with some symbols replaced, by their ids."""
-
-    def __init__(self, replaced: Mapping[int, Expr] | None = None) -> None:
-        super().__init__()
-        self._replaced = replaced or {}
-
-    def number(self, value: float) -> Expr:
-        return value
-
-    def symbol(self, node: Expr) -> Expr:
-        return self._replaced.get(id(node), node)
-
-    def combine(self, operation: str, node: Expr, children: list[Expr]) -> Expr:
-        return PYOMO_OPERATIONS[operation](*children)
 
 
 class Flows:
@@ -70,7 +53,10 @@ class Flows:
             lower, upper = condition.bounds() if place in slopes else (0, 0)
             key, rises = id(condition.variable), slopes.get(place, 0) > 0
             at_least[key], at_most[key] = (lower, upper) if rises else (upper, lower)
-        return Rebuilt(at_least)(flow), Rebuilt(at_most)(flow)
+        return (
+            Substituted(lambda symbol: at_least.get(id(symbol), symbol))(flow),
+            Substituted(lambda symbol: at_most.get(id(symbol), symbol))(flow),
+        )
 
     def follows_prices(self, link: Route, flow: Expr) -> bool:
         """Whether only the prices at its ends drive a flow, and no multiplier, as of a loop's physics."""
@@ -100,7 +86,7 @@ class Flows:
         if node.is_named_expression_type():
             return self._terms_in(node.expr, own)
         if isinstance(node, SumExpression | NegationExpression):
-            parts = [self._terms_in(argument, own) for argument in node.args]
+            parts: list[Expr] = [self._terms_in(argument, own) for argument in node.args]
             if any(part is None for part in parts):
                 return None
             return sum(parts) if isinstance(node, SumExpression) else -sum(parts)

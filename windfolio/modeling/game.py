@@ -1,9 +1,11 @@
-"""The Pyomo model that a model file fills in, with Gaussian forecast errors."""
+"""The Pyomo model that a model file fills in, with Gaussian forecast errors, and its shared pieces."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
+from itertools import combinations
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from windfolio.errors import InputError
@@ -11,14 +13,17 @@ from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import by_link, by_market, is_indexed, require_expression
 from windfolio.modeling.base import BaseGame
-from windfolio.modeling.declarations import GaussianDeclaration, Regime, Route, Sales, Settlement
-from windfolio.modeling.expectation import Expectation
-from windfolio.modeling.gaussian import GaussianMoments
-from windfolio.modeling.routes import NoSales, day_ahead_flows, trading_pairs
+from windfolio.modeling.declarations import (
+    GaussianDeclaration,
+    Regime,
+    Route,
+    Sales,
+    Settlement,
+)
+from windfolio.modeling.expectation import Expectation, GaussianMoments
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import forecast
 from windfolio.scenario.gaussian_designs import require_gaussians
-from windfolio.solvers.conditions import ComponentError
 
 values_hidden: ContextVar[bool] = ContextVar("values_hidden", default=False)
 """While set, a new game's forecasts and prices have no value, so a model file that reads one fails there."""
@@ -75,18 +80,22 @@ class Game(BaseGame):
         return self.surplus
 
     def expect(self, expression: Expr) -> Expr:
-        """The mean of `expression`, a polynomial in the shortfalls and surpluses, in closed form."""
+        """The mean over the forecast errors, in closed form.
+
+        Args:
+            expression: A polynomial in the shortfalls and surpluses, with powers up to 8.
+        """
         require_expression(expression, "what expect() is given")
         return self._expectation.mean(self._expectation(expression))
 
     def _gradient(self, variables: Sequence[Expr]) -> Gradient:
         return Gradient(variables, self._moments.derivative)
 
-    def _require_certain(self, variable: Expr, function: Expr) -> None:
+    def _require_certain(self, function: Expr, what: str) -> None:
         if any(self._expectation(function)):
             raise InputError(
-                f"the condition of {variable.name} holds a random shortfall or surplus, but a variable has "
-                "one value for all outcomes. If it is to hold on average, put it in m.expect()."
+                f"{what} holds a random shortfall or surplus, but a variable has one value for all outcomes.",
+                "If it is to hold on average, put it in m.expect().",
             )
 
     def settle(
@@ -178,10 +187,7 @@ class Game(BaseGame):
 
     def _declare(self) -> GaussianDeclaration:
         if self._settlement is None:
-            raise ComponentError(
-                self.markets,
-                "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=).",
-            )
+            raise self._not_settled()
         return GaussianDeclaration(
             **vars(super()._declare()),
             settlement=self._settlement,
@@ -190,3 +196,145 @@ class Game(BaseGame):
             price_series=tuple(self._price_series),
             regime=self._regime,
         )
+
+
+class NoSales:
+    """For a design that trades only day ahead."""
+
+    def __init__(self) -> None:
+        self.routes: list[Route] = []
+
+    def __getitem__(self, route: Route) -> Expr:
+        return 0
+
+    def exports(self, market: str) -> Expr:
+        return 0
+
+    def net_export(self, market: str) -> Expr:
+        return 0
+
+
+def trading_pairs(scenario: Scenario, sales: Sales | None, desired: Sales | None) -> tuple[Route, ...]:
+    """Links in their own direction, then the other pairs that may trade."""
+    if sales is None:
+        return ()
+    links = [(link.from_market, link.to_market) for link in scenario.links]
+    unlinked = set(map(frozenset, [*sales.routes, *(desired.routes if desired else [])]))
+    unlinked -= set(map(frozenset, links))
+    return (*links, *(pair for pair in combinations(scenario.markets, 2) if frozenset(pair) in unlinked))
+
+
+def day_ahead_flows(
+    trade: Any, pairs: Sequence[Route], kappa: Callable[[str, str], float]
+) -> dict[Route, Expr]:
+    """Each pair's net flow, from a function of seller and buyer, or from what is indexed by them."""
+    if not is_indexed(trade) and (hasattr(trade, "is_indexed") or not callable(trade)):
+        raise InputError("day_ahead_trade must be a function of seller and buyer, or be indexed by them.")
+    flows = {}
+    for there in pairs:
+        back = there[::-1]
+        if not is_indexed(trade):
+            flows[there] = trade(*there)
+        elif there in trade or back in trade or not kappa(*there):
+            sold, bought = (trade[route] if route in trade else 0 for route in (there, back))  # noqa: SIM401
+            flows[there] = sold - bought
+        else:
+            raise InputError(f"day_ahead_trade has no entry for the link {there}. Give one for each link.")
+        require_expression(flows[there], f"day_ahead_trade of {there}")
+    return flows
+
+
+ByMarket = dict[str, float]
+
+
+def cost_curves(m: Game, stage: str) -> tuple[ByMarket, ByMarket]:
+    """The intercepts and the slopes of the `day_ahead` or the `real_time` curves."""
+    curves = {market: m._curve(market, stage) for market in m.markets}
+    return {i: curve.intercept for i, curve in curves.items()}, {
+        i: curve.slope for i, curve in curves.items()
+    }
+
+
+def real_time_curves(m: Game) -> tuple[ByMarket, ByMarket]:
+    """The scenario's real-time curves, on which the marginal cost is a0 + b0·output.
+
+    Args:
+        m: The game.
+
+    Returns:
+        The intercepts a0, in €/MWh, and the slopes b0, in €/MWh per GW. Each is a dict by market.
+
+    Example:
+        >>> from windfolio.modeling import Game, real_time_curves
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> a0, b0 = real_time_curves(m)
+        >>> a0["West"], b0["West"]
+        (240.0, 9.0)
+    """
+    return cost_curves(m, "real_time")
+
+
+def clear_day_ahead(m: Game) -> tuple[Expr, Expr]:
+    """Clear one day-ahead market for all, with no limits on links, as in the paper's Lemma 1.
+
+    Args:
+        m: The game.
+
+    Returns:
+        The price at which generation meets all purchases, and each market's generation at that price.
+
+    Example:
+        >>> from windfolio.modeling import Game, clear_day_ahead
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> price, generation = clear_day_ahead(m)
+        >>> round(price())  # With no reserves yet.
+        59
+    """
+    af, bf = cost_curves(m, "day_ahead")
+    offset_gw = sum(af[i] / bf[i] for i in m.markets)
+    gw_per_price = sum(1 / bf[i] for i in m.markets)
+    m.day_ahead_price = pyo.Expression(
+        expr=(sum(m.purchase[i] for i in m.markets) + offset_gw) / gw_per_price
+    )
+    m.day_ahead_generation = pyo.Expression(m.markets, rule=lambda m, i: (m.day_ahead_price - af[i]) / bf[i])
+    return m.day_ahead_price, m.day_ahead_generation
+
+
+def given_prices(m: Game, positive_day_ahead: bool = True) -> tuple[Expr, Expr]:
+    """The scenario's prices as parameters. With a series, the model is solved for each period in turn.
+
+    Args:
+        m: The game.
+        positive_day_ahead: False allows a day-ahead price of 0 or less, which needs capped reserves.
+
+    Returns:
+        The day-ahead price, and the real-time prices by market.
+
+    Example:
+        >>> from windfolio.modeling import Game, given_prices
+        >>> m = Game(windfolio.load_scenario("illustrative"))
+        >>> day_ahead, real_time = given_prices(m)
+        >>> day_ahead(), real_time["West"]()
+        (60.0, 220.0)
+    """
+    prices = m.scenario.prices
+    if prices is None:
+        raise m._mismatch(
+            ["prices"], "is missing, and this model needs it.", "Give its day_ahead and real_time."
+        )
+    day_ahead = np.atleast_1d(prices.day_ahead)
+    if positive_day_ahead and day_ahead.min() <= 0:
+        first = int(np.argmax(day_ahead <= 0))
+        where = f" in period {first + 1}" if len(day_ahead) > 1 else ""
+        raise m._mismatch(
+            ["prices", "day_ahead"],
+            f"is {day_ahead[first]:g}{where}, at which a supplier would buy without limit.",
+            "Use a price above 0. Or, in a copy of the model, cap the reserve and call "
+            "given_prices(m, positive_day_ahead=False).",
+        )
+    real_time = {i: float(np.atleast_1d(prices.real_time[i])[0]) for i in m.markets}
+    m.day_ahead_price = given_parameter(values=float(day_ahead[0]))
+    m.real_time_price = given_parameter(m.markets, values=real_time)
+    m._price_series.append((m.day_ahead_price, prices.day_ahead))
+    m._price_series.extend((m.real_time_price[i], prices.real_time[i]) for i in m.markets)
+    return m.day_ahead_price, m.real_time_price

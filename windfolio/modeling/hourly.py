@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError, ScenarioMismatchError
+from windfolio.errors import InputError
 from windfolio.expressions.derivative import Partials
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import by_link, by_market, is_indexed, require_expression
@@ -116,7 +116,8 @@ class HourlyGame(BaseGame):
         )
         # They have no value until the game is finished, so a model file that reads one fails at that line.
         for name in _SERIES:
-            self.add_component(name, parameter := pyo.Param(self.markets, mutable=True))
+            parameter = pyo.Param(self.markets, mutable=True)
+            self.add_component(name, parameter)
             self._hourly[id(parameter)] = parameter
 
         def for_each_market(rule: Callable[[str], Expr]) -> pyo.Expression:
@@ -183,16 +184,10 @@ class HourlyGame(BaseGame):
     def curves(self) -> tuple[dict[str, Curve], dict[str, RoundedCurve]]:
         """The scenario's day-ahead and real-time curves by market, with the default `width_gw` filled in."""
         day_ahead, real_time = {}, {}
-        for name, market in self.scenario.markets.items():
-            if market.day_ahead is None or market.real_time is None:
-                stage = "day_ahead" if market.day_ahead is None else "real_time"
-                raise ScenarioMismatchError(
-                    f"{self.scenario.origin}: markets.{name}.{stage}: is missing, and this model needs it. "
-                    "Give its intercept and slope."
-                )
-            width_gw = market.real_time.width_gw or self._hours.markets[name].sigma_gw / _WIDTHS_IN_A_SIGMA
-            day_ahead[name] = market.day_ahead
-            keys: dict[str, Any] = dict(market.real_time) | {"width_gw": width_gw}
+        for name in self.markets:
+            day_ahead[name], curve = self._curve(name, "day_ahead"), self._curve(name, "real_time")
+            width_gw = curve.width_gw or self._hours.markets[name].sigma_gw / _WIDTHS_IN_A_SIGMA
+            keys: dict[str, Any] = dict(curve) | {"width_gw": width_gw}
             real_time[name] = RoundedCurve.model_construct(**keys)
         return day_ahead, real_time
 
@@ -311,10 +306,7 @@ class HourlyGame(BaseGame):
 
     def _declare(self) -> HourlyDeclaration:
         if not self._figures:
-            raise ComponentError(
-                self.markets,
-                "the prices are not declared. Call m.settle(day_ahead_price=, real_time_price=).",
-            )
+            raise self._not_settled()
         declared = super()._declare()
         for condition in declared.conditions:
             variable, parts = condition.variable, (condition.function, *condition.bounds())

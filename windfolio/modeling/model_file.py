@@ -9,31 +9,47 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TextIO
+from typing import TextIO
 
 import pyomo.core as pyo
 
-from windfolio.errors import InputError, SolveError
+from windfolio.errors import InputError, ScenarioMismatchError, SolveError
 from windfolio.files.text import read_text
 from windfolio.modeling.base import BaseGame
-from windfolio.modeling.declarations import ScenarioMismatchError
 from windfolio.modeling.game import values_hidden
-from windfolio.modeling.places import Place, place_that_causes
 from windfolio.modeling.siblings import MAX_MODEL_BYTES, importable, read_siblings
-from windfolio.modeling.watching import watching_variables
+from windfolio.modeling.watching import Place, watching_variables
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.bundled import bundled_models
 from windfolio.solvers.backends import quiet_pyomo
-from windfolio.solvers.conditions import ComponentError, fault_in
+from windfolio.solvers.conditions import ComponentError
 
 _MODULE_NAME = "windfolio_model_file"
-_HINTS = {
-    "Implicit conversion of Pyomo": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
-    "Param value is currently set to an invalid": "a parameter has no single value here: it was given none, "
-    "or it differs by hour. Keep it inside an expression.",
-    "to bool": "`if`, `!=`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
+_CURES_BY_PYOMO_METHOD = {
+    "__float__": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
+    "__int__": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
+    "__bool__": "`if`, `!=`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
 }
+_NO_SINGLE_VALUE = (
+    "a parameter has no single value here: it was given none, or it differs by hour. "
+    "Keep it inside an expression."
+)
+
+
+def _in_plain_words(error: BaseException) -> InputError:
+    """A slip in a model file. Those that Pyomo raises in its own jargon are told by where it raises them."""
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, SyntaxError):
+        return InputError(f"SyntaxError: {error.msg}")
+    frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+    module, method = frame.f_globals.get("__name__", ""), frame.f_code.co_name
+    if module.startswith("pyomo.") and method in _CURES_BY_PYOMO_METHOD:
+        return InputError(_CURES_BY_PYOMO_METHOD[method])
+    if (module, method) == (pyo.Param.__module__, "__call__") and isinstance(error, ValueError):
+        return InputError(_NO_SINGLE_VALUE)
+    return InputError(f"{type(error).__name__}: {error}")
 
 
 def _value_read(place: Place, variable: str) -> Notice:
@@ -58,17 +74,20 @@ class ModelFile:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ModelFile":
+        """The scenario's `model`: a bundled design, or a file with the modules beside it."""
         bundled = bundled_models()
         path = bundled.get(scenario.model, Path(scenario.model))
         if scenario.model not in bundled and not path.is_absolute():
             near = get_close_matches(scenario.model, bundled, n=1)
             cure = f"Did you mean '{near[0]}'?" if near else f"Use {', '.join(bundled)} or a .py file's path."
-            raise InputError(f"{scenario.origin}: model: there is no design '{scenario.model}'. {cure}")
+            raise InputError(
+                f"there is no design '{scenario.model}'.", cure, key=["model"], file=scenario.origin
+            )
         try:
             text = read_text(path, MAX_MODEL_BYTES)
             modules = {} if scenario.model in bundled else read_siblings(path, text)
         except InputError as error:
-            raise InputError(f"{scenario.origin}: model: {error}") from None
+            raise error.within(f"{scenario.origin}: model") from None
         return cls(scenario.model if scenario.model in bundled else path.name, str(path), text, modules)
 
     def _run(self, scenario: Scenario, printed_to: TextIO) -> object:
@@ -94,24 +113,22 @@ class ModelFile:
         return None
 
     def build(self, scenario: Scenario) -> BaseGame:
-        """The finished game."""
+        """Run the file's `build`, and finish the game."""
         with self.explaining():
             # A modeler's print() and Pyomo's log must not end up in `--json`.
-            with watching_variables(self._texts) as reads:
+            with watching_variables(self._texts) as watch:
                 game = self._run(scenario, sys.stderr or io.StringIO())
             if not isinstance(game, BaseGame):
                 raise InputError("build(scenario) must return the Game that it made. End it with `return m`.")
-        game._notices += [_value_read(place, variable.name) for place, variable in reads.items()]
+        game._notices += [_value_read(place, variable.name) for place, variable in watch.reads.items()]
+        game._changes = watch.changes
         with self.explaining(game), redirect_stdout(sys.stderr or io.StringIO()):
             game.finish()
         return game
 
     @contextmanager
     def explaining(self, game: BaseGame | None = None) -> Iterator[None]:
-        """Whatever goes wrong within this is the model's fault, and becomes an InputError with its line.
-
-        Do not nest it, or the message names the file twice.
-        """
+        """Whatever goes wrong within this is the model's fault, and becomes an InputError with its line."""
         try:
             yield
         except (ScenarioMismatchError, SolveError):
@@ -119,8 +136,8 @@ class ModelFile:
         except (Exception, SystemExit) as error:
             place = self._place(error)
             if place is None and game is not None and isinstance(error, ComponentError):
-                place = self._place_of_fault(game, error.component) or game.place_of(error.component)
-            raise InputError(self._describe(error, place)) from error
+                place = game.place_of(error.component)
+            raise self._at(_in_plain_words(error), place) from error
 
     @property
     def _texts(self) -> dict[str, str]:
@@ -134,26 +151,12 @@ class ModelFile:
         frames = reversed(traceback.extract_tb(error.__traceback__))
         return next(((f.filename, f.lineno) for f in frames if f.filename in texts and f.lineno), None)
 
-    def _place_of_fault(self, game: BaseGame, symbol: Any) -> Place | None:
-        """A bound or a value can be set anywhere, long after its variable was declared."""
-        is_entry = getattr(symbol, "ctype", None) in (pyo.Var, pyo.Param) and not symbol.is_indexed()
-        if not (is_entry and (fault := fault_in(symbol))):
-            return None
-
-        def has_fault(local_values: list[Any]) -> bool:
-            twins = (m.find_component(symbol.name) for m in local_values if isinstance(m, BaseGame))
-            return any(twin is not None and fault_in(twin) == fault for twin in twins)
-
-        with quiet_pyomo():
-            return place_that_causes(has_fault, lambda: self._run(game.scenario, io.StringIO()), self._texts)
-
-    def _describe(self, error: BaseException, place: Place | None) -> str:
-        problem = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        if isinstance(error, SyntaxError):
-            problem = f"SyntaxError: {error.msg}"
-        problem = next((hint for sign, hint in _HINTS.items() if sign in problem), problem)
+    def _at(self, error: InputError, place: Place | None) -> InputError:
+        """The error with its file, its line, and that line's text below it."""
         path, line = place or (self.path, 0)
         source = self._texts.get(path, "").split("\n")
         if path not in self._texts or not 0 < line <= len(source):
-            return f"{self.path}: {problem}"
-        return f"{path}, line {line}: {problem}\n    {source[line - 1].strip()}"
+            return error.but(file=self.path)
+        last_part = "cure" if error.cure else "cause"
+        quoted = f"{getattr(error, last_part)}\n    {source[line - 1].strip()}"
+        return error.but(file=path, line=line, **{last_part: quoted})

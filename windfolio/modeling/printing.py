@@ -64,9 +64,10 @@ class _Definitions(Fold[None]):
         return None
 
     def symbol(self, node: Expr) -> None:
-        if isinstance(self._game, HourlyGame) and (means := self._game.declaration.means).is_mean(node):
-            self(means.body(node))
-            self.lines.append(f"  {node.name} = the mean over all hours of {_text(means.body(node))}")
+        if isinstance(self._game, HourlyGame) and self._game.declaration.means.is_mean(node):
+            body = self._game.declaration.means.body(node)
+            self(body)
+            self.lines.append(f"  {node.name} = the mean over all hours of {_text(body)}")
 
     def named(self, node: Expr) -> None:
         if isinstance(self._game, HourlyGame) or self._game.declaration.moments.meaning(node) is None:
@@ -78,6 +79,7 @@ class _Definitions(Fold[None]):
 
 
 def describe_conditions(game: Game | HourlyGame, conditions: Sequence[Condition]) -> str:
+    """What `--show-conditions` prints."""
     lines, definitions = ["Conditions"], _Definitions(game)
     for condition in conditions:
         definitions(condition.function)
@@ -86,6 +88,10 @@ def describe_conditions(game: Game | HourlyGame, conditions: Sequence[Condition]
         sense = {(True, False): " >= 0", (False, True): " <= 0", (False, False): " = 0"}
         relation = sense.get((bool(lower), bool(upper)), "")
         is_hourly = isinstance(game, HourlyGame) and game.declaration.means.is_hourly(condition.variable)
-        lines.append(f"  {lower}{condition.variable.name}{upper}  complements{', in each hour' * is_hourly}")
+        when = ", in each hour" if is_hourly else ""
+        lines.append(f"  {lower}{condition.variable.name}{upper}  complements{when}")
         lines.append(f"      {_text(condition.function)}{relation}")
-    return "\n".join([*lines, "where", *definitions.lines, *[f"  {_MOMENTS}"] * isinstance(game, Game)])
+    lines += ["where", *definitions.lines]
+    if isinstance(game, Game):
+        lines.append(f"  {_MOMENTS}")
+    return "\n".join(lines)

@@ -309,7 +309,7 @@ def test_a_flow_that_physics_or_a_bound_forces_uphill_gets_no_warning(tmp_path):
         assert found.warnings == []
 
 
-@pytest.mark.parametrize("keys", ["", ", initialize=0"])
+@pytest.mark.parametrize("keys", ["", ", initialize=0", ", domain=pyo.NonNegativeReals"])
 def test_an_expression_of_series_is_a_bound(keys, tmp_path):
     lines = f"m.x = m.hourly(pyo.Var(bounds=(-9, m.error_gw['A'] + 20){keys}))\n    m.condition(m.x, -1)\n"
     found = solve_equilibrium(edited(tmp_path, "    m.settle(", f"    {lines}    m.settle("))

@@ -108,11 +108,11 @@ def test_one_wrong_hour_or_reserve_fails_the_certificate():
     search = search_of(reference("network_three"))
     solution = search.solve()
     values = list(solution.values)
-    values[4] = values[4] + 1e-5 * (np.arange(336) == 30)
-    with pytest.raises(SolveError, match=r"residual of .* at 2021-01-05.06:00"):
+    values[4] = values[4] + 1e-7 * (np.arange(336) == 30)
+    with pytest.raises(SolveError, match=r"at 2021-01-05.06:00.*residual of"):
         confirmed_residual(Solution(search.compiled, values))
     values = list(solution.values)
-    values[search.compiled.decisions[2]] = values[search.compiled.decisions[2]] + 1e-5
+    values[search.compiled.decisions[2]] = values[search.compiled.decisions[2]] + 1e-7
     with pytest.raises(SolveError, match="in the conditions on the means"):
         confirmed_residual(
             Solution(search.compiled, search.solver.solve(values, True, search.compiled.decisions))

@@ -20,7 +20,7 @@ FLEET_GW = np.round(FLEET_FORECAST_GW * _random.uniform(0.6, 1.4, HOURS), 4)
 
 def scenario(folder, model="network", **keys):
     """A has a cluster, whose series is that of 100 turbines which stand elsewhere."""
-    columns = {"none": 0 * FLEET_GW, "fleet": FLEET_GW, "fleet_forecast": FLEET_FORECAST_GW}
+    columns = {"fleet": FLEET_GW, "fleet_forecast": FLEET_FORECAST_GW}
     markets = {}
     for place, name in enumerate("AB"):
         columns |= {f"{name}_forecast": DEMAND_GW[place], f"{name}_load": DEMAND_GW[place] + ERROR_GW[place]}
@@ -29,7 +29,7 @@ def scenario(folder, model="network", **keys):
             "real_time": dict(zip(("intercept", "slope"), REAL_TIME[place].tolist(), strict=True))
             | {"width_gw": WIDTH_GW},
             "series": {"demand": f"{name}_load", "demand_forecast": f"{name}_forecast"}
-            | {"wind": "none", "wind_forecast": "none"},
+            | {role: {"column": "fleet", "scale": 0} for role in ("wind", "wind_forecast")},
         }
     markets["A"]["clusters"] = {
         "z": {"turbines": 100, "series": {"wind": "fleet", "wind_forecast": "fleet_forecast"}}

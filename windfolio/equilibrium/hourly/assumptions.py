@@ -5,14 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.assumptions import first_few
+from windfolio.equilibrium.gaussian.assumptions import Breach, breach_notices, breached_rows
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.modeling.declarations import EXPLANATIONS
+from windfolio.equilibrium.tolerances import PRICE_SLACK, SLACK_GW
 from windfolio.modeling.hourly import DAY_AHEAD, REAL_TIME, TradingStage
 from windfolio.notices import Notice
-
-SLACK_GW = 1e-6
-_PRICE_SLACK = 1e-6
 
 
 def price_gaps(solution: Solution, prices: Array) -> Array:
@@ -40,38 +37,43 @@ def flow_and_limits(solution: Solution, stage: TradingStage) -> tuple[Array, Arr
     return flow, -limit(-flow, -least, capacity), limit(flow, most, capacity)
 
 
-def _breaches(solution: Solution) -> Iterator[tuple[str, list[str], Array]]:
-    """(code, places, whether it applies in each place and hour)"""
+def _breaches(solution: Solution) -> Iterator[Breach]:
     compiled = solution.compiled
+
+    def breach(code: str, places: list[str], where: Array) -> Breach:
+        return Breach(code, where, lambda place, hour: places[place])
+
     if DAY_AHEAD.generation in compiled.declared.figures:
         must_run = np.array([hours.must_run_gw for hours in compiled.hours.markets.values()])
         generation = solution.figures(DAY_AHEAD.generation)[DAY_AHEAD.generation]
-        yield "negative_generation", compiled.markets, generation + must_run < -SLACK_GW
+        yield breach("negative_generation", compiled.markets, generation + must_run < -SLACK_GW)
     for stage in (DAY_AHEAD, REAL_TIME) if compiled.links else ():
         flow, least, most = flow_and_limits(solution, stage)
         prices = solution.figures(stage.price)[stage.price]
         places = [f"{start} to {end} {stage.when}" for start, end in compiled.links]
-        yield "flow_beyond_capacity", places, (flow > most + SLACK_GW) | (flow < least - SLACK_GW)
-        uphill = np.sign(flow) * price_gaps(solution, prices) < -_PRICE_SLACK * np.abs(prices).max()
+        yield breach("flow_beyond_capacity", places, (flow > most + SLACK_GW) | (flow < least - SLACK_GW))
+        uphill = np.sign(flow) * price_gaps(solution, prices) < -PRICE_SLACK * np.abs(prices).max()
         could_be_less = np.abs(flow - np.clip(0, least, most)) > SLACK_GW
         follows_prices = np.array(compiled.declared.follows_prices[stage.flow])[:, None]
-        yield "trade_against_price", places, uphill & could_be_less & follows_prices
+        yield breach("trade_against_price", places, uphill & could_be_less & follows_prices)
 
 
 def breached(solution: Solution) -> list[str]:
     """The codes that apply in any hour."""
-    codes = dict.fromkeys(code for code, _, where in _breaches(solution) if where.any())
-    return [code for code in codes if code not in solution.compiled.declared.ignored_warnings]
+    hours = breached_rows(_breaches(solution), solution.compiled.declared.ignored_warnings)
+    return [code for code, applies in hours.items() if applies.any()]
 
 
 def notices(solution: Solution) -> list[Notice]:
-    """One for each code, which names the first few places, after those about the model and the hours."""
+    """Those about the model, about the hours, and about the solution."""
     hours, declared = solution.compiled.hours, solution.compiled.declared
-    found: dict[str, list[str]] = {}
-    for code, places, where in _breaches(solution):
-        for place, applies in zip(places, where, strict=True):
-            if applies.any() and code not in declared.ignored_warnings:
-                first = hours.label(int(applies.argmax()))
-                found.setdefault(code, []).append(f"{place} in {applies.sum():,} hours, first at {first}")
-    breaches = [(code, f"{EXPLANATIONS[code]}: {first_few(places)}.") for code, places in found.items()]
-    return [*declared.notices, *(Notice(code, message) for code, message in (*hours.notices, *breaches))]
+
+    def when(rows: Array) -> str:
+        return f" in {len(rows):,} hours, first at {hours.label(rows[0])}"
+
+    about_hours = (Notice(*one) if isinstance(one, tuple) else one for one in hours.notices)
+    return [
+        *declared.notices,
+        *about_hours,
+        *breach_notices(_breaches(solution), declared.ignored_warnings, when),
+    ]

@@ -1,19 +1,22 @@
 """What is checked of an hourly equilibrium, and what is not."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from windfolio.equilibrium.hourly.deviation import Deviations
-from windfolio.equilibrium.hourly.evaluation import Evaluate
-from windfolio.equilibrium.hourly.search import HourlySearch
+from windfolio.arrays import Array
+from windfolio.equilibrium.base import UnsolvedRowError, checked_residual, no_equilibrium
+from windfolio.equilibrium.hourly.compiled import Evaluate
+from windfolio.equilibrium.hourly.search import Deviations, HourlySearch, replaced
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.equilibrium.result import Certificate
-from windfolio.errors import SolveError
-from windfolio.expressions.compiled import Values
+from windfolio.expressions.compiled import Values, row_count
 from windfolio.expressions.fold import Expr, Holds
 from windfolio.solvers.averaged.descent import DescentSolver
 from windfolio.solvers.averaged.methods import Method
 from windfolio.solvers.averaged.solve import SharedPoint, UnsolvedError
+from windfolio.solvers.problem import parts_of
 from windfolio.solvers.residual import ACCEPTED_ERROR, natural_residual
 
 _REACTION_STEPS_IN_WIDTHS = np.array([-8, -2, -0.5, -0.05, 0, 0.05, 0.5, 2, 8])
@@ -24,37 +27,25 @@ _MOST_REACTION_WORK = 3_000_000
 def confirmed_residual(solution: Solution, case: str | None = None) -> float:
     """The largest residual of any hour or mean, from the Pyomo expressions, or a SolveError."""
     compiled, values = solution.compiled, solution.values
-    problem, largest = compiled.problem, 0.0
+    problem, evaluate, case = compiled.problem, Evaluate(compiled, values), case or compiled.scenario.origin
 
-    def parts(evaluate: Evaluate, conditions: list) -> list[np.ndarray]:
-        columns = [evaluate(part) for c in conditions for part in (c.variable, c.function, *c.bounds())]
-        table = np.array(np.broadcast_arrays(*columns))
-        return [table[offset::4] for offset in range(4)]
+    def in_each_hour(expressions: Sequence[Expr], values: Values) -> Array:
+        return np.array([np.broadcast_to(evaluate(one), row_count(values)) for one in expressions])
 
-    def refuse(residual: float, where: str) -> SolveError:
-        about = case or compiled.scenario.origin
-        return SolveError(
-            f"No equilibrium found for {about}: Pyomo finds a residual of {residual:.3g} {where}."
-        )
-
-    evaluate = Evaluate(compiled, values)
-    for stage in problem.rows.stages:
-        x, function, lower, upper = parts(evaluate, stage.conditions)
-        residuals, met = (
-            natural_residual(x, function, lower, upper),
-            stage.of_values(values).is_solved(x, function),
-        )
-        if not met.all():
-            hour = int(met.argmin())
-            raise refuse(residuals[hour % len(residuals)], f"at {compiled.hours.label(hour)}")
-        largest = max(largest, float(residuals.max()))
+    try:
+        by_stage = [checked_residual(problem.rows, [s], values, in_each_hour) for s in problem.rows.stages]
+    except UnsolvedRowError as error:
+        raise error.about(f"{case}, at {compiled.hours.label(error.row)}") from None
+    largest = max(by_stage, default=0.0)
     declared = [c for c in compiled.declared.conditions if compiled.position(c.variable) in problem.shared]
     if declared:
-        columns = parts(evaluate, declared)
+        columns = parts_of(declared, values, in_each_hour)
         residual, count = float(natural_residual(*columns)[0]), len(declared)
         point = SharedPoint(values, *(column[:, 0] for column in columns))
         if not point.error(solution.tangent.slopes[:count]) <= ACCEPTED_ERROR:
-            raise refuse(residual, "in the conditions on the means")
+            raise no_equilibrium(
+                case, f"Pyomo finds a residual of {residual:.3g} in the conditions on the means."
+            )
         largest = max(largest, residual)
     return largest
 
@@ -63,7 +54,8 @@ def certify(search: HourlySearch, solution: Solution, react: bool) -> Certificat
     """`react` asks for the gain with reaction, which takes many solves."""
     compiled = solution.compiled
     not_proved = ["That this is the only equilibrium. Other starts can look for more."]
-    if searched := [player.player.name for player in search.players if not player.is_linear]:
+    searched = [player.player.name for player in search.players if not player.is_linear]
+    if searched:
         not_proved.append(
             f"That no deviation pays for {', '.join(searched)}. "
             "A grid was searched, along one variable at a time."
@@ -107,7 +99,7 @@ def _held(solution: Solution) -> list[str]:
 
     visit = Holds(note, sealed=lambda node: False)
     for player in declared.players:
-        for part in (player.objective, *(limit.slack for limit in player.limits)):
+        for part in player.parts:
             visit(part)
     return sorted(found)
 
@@ -127,12 +119,13 @@ def _gain_with_reaction(search: HourlySearch, solution: Solution) -> tuple[float
 
 
 def _best_gain(method: Method, solution: Solution, player: Deviations, position: int) -> float:
+    """What a player saves by one decision: on a coarse grid, whose best dip Brent's method narrows down."""
     compiled, values = solution.compiled, solution.values
     here, x = Evaluate(compiled, values), float(values[position][0])
     current = float(here(player.player.objective)[0])
 
     def loss(trial: float) -> float:
-        moved: Values = [*values[:position], np.array([trial]), *values[position + 1 :]]
+        moved = replaced(values, position, np.array([trial]))
         if trial == x or not player.is_allowed(Evaluate(compiled, moved, before=here))[0]:
             return 0.0
         try:

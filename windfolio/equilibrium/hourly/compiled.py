@@ -1,7 +1,7 @@
 """A scenario's hourly game, built once and compiled, ready to be solved for any new turbines."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -9,61 +9,42 @@ import pyomo.core as pyo
 from numpy.typing import ArrayLike
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError, ScenarioMismatchError
+from windfolio.equilibrium.base import Compiled
+from windfolio.errors import InputError
 from windfolio.expressions.compiled import Graph, Kernel, Values, shared_if_equal
-from windfolio.expressions.fold import Expr, Holds
-from windfolio.modeling.base import BaseGame
+from windfolio.expressions.fold import NUMPY_OPERATIONS, Expr, Fold, Holds
 from windfolio.modeling.declarations import refuse_unknown_options
-from windfolio.modeling.hourly import HourlyGame
+from windfolio.modeling.hourly import HourlyDeclaration, HourlyGame
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import hours_of
 from windfolio.solvers.averaged.problem import AveragedProblem
 from windfolio.solvers.conditions import ComponentError, Condition
-from windfolio.solvers.problem import parameters_of
+from windfolio.solvers.problem import Problem, parameters_of
 
 MAX_SENSITIVITIES = 300_000_000
+"""The numbers that the solver may hold for all hours, which take 2.4 GB."""
 
 
-class CompiledHours:
-    """The game as an `AveragedProblem`, whose rows are the hours.
+class CompiledHours(Compiled):
+    """The game as an `AveragedProblem`, whose rows are the hours."""
 
-    `built` is the model file's game for this scenario, if the caller has it already.
-    """
+    kind, other_kind = HourlyGame, "has no hours. Use `network`, or a copy."
+    game: HourlyGame
+    declared: HourlyDeclaration
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        model_file: ModelFile | None = None,
-        check_options: bool = True,
-        built: BaseGame | None = None,
-    ) -> None:
-        self.model_file = model_file or ModelFile.of(scenario)
-        game = built if built is not None else self.model_file.build(scenario)
-        if not isinstance(game, HourlyGame):
-            raise ScenarioMismatchError(
-                f"{scenario.origin}: model: '{self.model_file.name}' has no hours. Use `network`, or a copy."
-            )
-        self.game, self.declared = game, game.declaration
-        if check_options:
-            refuse_unknown_options(scenario, self.declared.known_options)
-        self.markets: list[str] = list(scenario.markets)
-        self.links: list[tuple[str, str]] = list(game.links)
+    def _make_problem(self) -> Problem:
+        self.problem = self._averaged_problem()
+        self.links: list[tuple[str, str]] = list(self.game.links)
         self._kernels: dict[tuple[tuple[str, ...], str | None], Kernel] = {}
-        with self.model_file.explaining(game):
-            self.problem = self._problem()
-            self.position = self.problem.rows.position
-            for variable in game.component_data_objects(pyo.Var):
-                if not self.declared.means.is_mean(variable):
-                    self.position(variable)
-        self._take_numbers(game)
-        self.decisions = [
-            position
-            for player in self.declared.players
-            for position in (self.position(variable) for variable in player.variables)
-            if position in self.problem.shared
-        ]
+        self._take_numbers(self.game)
+        decided = (variable for player in self.declared.players for variable in player.variables)
+        self.decisions = [p for p in map(self.problem.rows.position, decided) if p in self.problem.shared]
         """The positions of what players decide once for all hours, such as the reserves."""
+        return self.problem.rows
+
+    def _is_placeholder(self, variable: Expr) -> bool:
+        return self.declared.means.is_mean(variable)
 
     def for_scenario(self, scenario: Scenario) -> "CompiledHours":
         """The game of another scenario, such as a future, which is compiled again only if it has to be.
@@ -92,7 +73,8 @@ class CompiledHours:
         by_name |= {parameter.name: shared_if_equal(series) for parameter, series in game.declaration.series}
         self._start = [by_name[symbol.name] for symbol in self.problem.rows.symbols]
 
-    def _problem(self) -> AveragedProblem:
+    def _averaged_problem(self) -> AveragedProblem:
+        """The hours' conditions, and those on means, each written as one hour's share of its mean."""
         means, conditions = self.declared.means, self.declared.conditions
         by_hour = [condition for condition in conditions if means.is_hourly(condition.variable)]
         shared = [
@@ -123,9 +105,10 @@ class CompiledHours:
         )
         if each_hour * len(self.hours) > MAX_SENSITIVITIES:
             raise InputError(
-                f"{self.scenario.origin}: {len(self.hours):,} hours are too many for a network of this size, "
-                f"whose limit is {MAX_SENSITIVITIES // each_hour:,}. Narrow history.from and history.to, "
-                "or lower sampling.hours."
+                f"{len(self.hours):,} hours are too many for a network of this size, "
+                f"whose limit is {MAX_SENSITIVITIES // each_hour:,}.",
+                "Narrow history.from and history.to, or lower sampling.hours.",
+                file=self.scenario.origin,
             )
 
     def values(self, new_turbines: ArrayLike | None = None) -> Values:
@@ -180,21 +163,18 @@ class CompiledHours:
     def figures(self, values: Values, names: Iterable[str], market: str | None = None) -> dict[str, Array]:
         """Declared figures, each as (markets or links, hours), or as (hours) for one market."""
         names, declared = tuple(names), self.declared.figures
-        part = slice(None) if market is None else slice(place := self.markets.index(market), place + 1)
         if (names, market) not in self._kernels:
-            self._kernels[names, market] = self.compile(
-                [one for name in names for one in declared[name][part]]
-            )
+            if market is None:
+                expressions = [entry for name in names for entry in declared[name]]
+            else:
+                expressions = [declared[name][self.markets.index(market)] for name in names]
+            self._kernels[names, market] = self.compile(expressions)
         table = self._kernels[names, market](values)
         table = np.broadcast_to(table, (len(table), len(self.hours)))
         if market is not None:
             return dict(zip(names, table, strict=True))
         ends = np.cumsum([len(declared[name]) for name in names])[:-1]
         return dict(zip(names, np.split(table, ends), strict=True))
-
-    def compile(self, expressions: Sequence[Expr]) -> Kernel:
-        with self.model_file.explaining(self.game):
-            return self.problem.rows.compile(expressions)
 
     def variable_names(self) -> list[str]:
         return [condition.variable.name for condition in self.problem.conditions]
@@ -228,7 +208,39 @@ def _form_of(game: HourlyGame) -> object:
     groups["hourly"] = list(filter(declared.means.is_hourly, _symbols_of(game)))
     groups["given"] = list(filter(declared.is_given, game.component_data_objects(pyo.Expression)))
     for player in declared.players:
-        slacks = (limit.slack for limit in player.limits)
-        groups[f"player {player.name}"] = [*player.variables, player.objective, *slacks, player.derived]
+        groups[f"player {player.name}"] = [*player.variables, *player.parts, player.derived]
     roots = {name: list(map(graph, expressions)) for name, expressions in groups.items()}
     return names, list(game.links), roots, graph.nodes, declared.ignored_warnings, declared.notices
+
+
+_OPERATIONS = {**NUMPY_OPERATIONS, "sum": lambda *terms: sum(terms, np.zeros(1))}
+
+
+class Evaluate(Fold[Array]):
+    """The model's own Pyomo expressions over all hours, evaluated with no compiled code in between.
+
+    It gives an entry for each hour, or one for all. Means are taken afresh.
+    With `before`, whatever players take as given keeps the value that it has there.
+    """
+
+    def __init__(self, compiled: CompiledHours, values: Values, before: "Evaluate | None" = None) -> None:
+        super().__init__()
+        self._compiled, self._declared = compiled, compiled.declared
+        self._values, self._before = values, before
+
+    def number(self, value: float) -> Array:
+        return np.array([value])
+
+    def symbol(self, node: Expr) -> Array:
+        if self._declared.means.is_mean(node):
+            return self(self._declared.means.body(node)).mean(keepdims=True)
+        return self._values[self._compiled.position(node)]
+
+    def named(self, node: Expr) -> Array:
+        if self._before is not None and self._declared.is_given(node):
+            return self._before(node)
+        return self(node.expr)
+
+    def combine(self, operation: str, node: Expr, children: list[Array]) -> Array:
+        with np.errstate(all="ignore"):
+            return _OPERATIONS[operation](*children)

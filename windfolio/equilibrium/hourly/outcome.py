@@ -1,17 +1,18 @@
-"""Turn a solution over hours into an Equilibrium."""
+"""Equilibria of designs with hours, from one start or many, as users get them."""
 
 import math
 
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.hourly.assumptions import SLACK_GW, flow_and_limits, notices
+from windfolio.equilibrium.base import Outcomes, mean_of, no_equilibrium
+from windfolio.equilibrium.hourly.assumptions import flow_and_limits, notices
 from windfolio.equilibrium.hourly.certificate import certify
 from windfolio.equilibrium.hourly.risk import is_short, risk_of
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.equilibrium.result import Equilibrium, Inputs, MarketOutcome, Trade, WindValue
-from windfolio.errors import SolveError
+from windfolio.equilibrium.result import Equilibrium, MarketOutcome, Trade, WindValue
+from windfolio.equilibrium.tolerances import SLACK_GW
 from windfolio.modeling.hourly import DAY_AHEAD, REAL_TIME
 from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS
 
@@ -21,9 +22,8 @@ _OF_NEW_TURBINES = ("investor_bill", "new_wind_output_gw", "new_wind_day_ahead_v
 _NOT_BY_HOUR = ("reserve_gw", *_OF_NEW_TURBINES, DAY_AHEAD.rent, REAL_TIME.rent)
 
 
-def _mean(column: Array) -> float:
-    # The mean of equal numbers can differ from them by rounding. Adding 0.0 turns −0.0 into 0.0.
-    return float(column[0] if (column == column[0]).all() else column.mean()) + 0.0
+_START_IN_WIDTHS = 2.0
+"""The standard deviation of a random start. A reserve's width is its market's σ."""
 
 
 def mean_day_ahead_price(table: dict[str, Array]) -> float:
@@ -35,7 +35,9 @@ def mean_day_ahead_price(table: dict[str, Array]) -> float:
 def wind_value(
     wind_gw: Array, forecast_gw: Array, day_ahead_price: Array, real_time_price: Array
 ) -> WindValue:
-    if not (output := wind_gw.mean()) > 0:
+    """What a fleet's output earns at these prices."""
+    output = wind_gw.mean()
+    if not output > 0:
         return WindValue()
     capture_price, mean_price = np.mean(wind_gw * day_ahead_price) / output, day_ahead_price.mean()
     return WindValue(
@@ -46,42 +48,50 @@ def wind_value(
     )
 
 
-def describe(search: HourlySearch, solution: Solution, react: bool = True) -> Equilibrium:
-    """The certified equilibrium with the installed turbines."""
-    compiled, hours = solution.compiled, solution.compiled.hours
-    table = solution.figures(*(name for name in compiled.declared.figures if name not in _LIMITS))
-    for name, figures in table.items():
-        if not (finite := np.isfinite(figures).all(axis=0)).all():
-            raise SolveError(
-                f"No equilibrium found for {compiled.scenario.origin}: the model's {name} is not a "
-                f"finite number at {hours.label(int(finite.argmin()))}."
-            )
-    certificate, model_file = certify(search, solution, react), compiled.model_file
-    return Equilibrium(
-        scenario=compiled.scenario.name,
-        model=model_file.name,
-        solver=search.solver.name,
-        engine=search.solver.engine(),
-        residual=certificate.residual,
-        day_ahead_price=mean_day_ahead_price(table),
-        markets={market: _market(solution, table, market) for market in compiled.markets},
-        trades=_trades(solution, table),
-        variables={name: _mean(solution.values[place]) for name, place in compiled.own_variables().items()},
-        certificate=certificate,
-        warnings=notices(solution),
-        hours=len(hours),
-        risk_span_hours=dict.fromkeys(RISK_UNITS, 1) | {"tail_cost": compiled.scenario.risk_hours},
-        by_hour=_columns(solution, table),
-    ).with_inputs(Inputs(compiled.scenario, model_file.text, modules=model_file.modules))
+class HourlyOutcomes(Outcomes[Solution]):
+    def __init__(self, search: HourlySearch) -> None:
+        super().__init__(search.compiled, search, range(len(search.compiled.problem.conditions)))
+        self._search = search
+
+    def _from_start(
+        self, start: int, seed: int, random: np.random.Generator, first: Solution | None
+    ) -> Solution:
+        search, values = self._search, self._search.compiled.values()
+        for position in range(len(search.compiled.declared.conditions)) if start else ():
+            width = next((p.width(values, position) for p in search.players if position in p.positions), 1.0)
+            values[position] = values[position] + _START_IN_WIDTHS * width * random.standard_normal()
+        return search.solve_from(values)
+
+    def describe(self, point: Solution, react: bool) -> Equilibrium:
+        compiled, hours = point.compiled, point.compiled.hours
+        table = point.figures(*(name for name in compiled.declared.figures if name not in _LIMITS))
+        for name, figures in table.items():
+            is_finite = np.isfinite(figures).all(axis=0)
+            if not is_finite.all():
+                cause = (
+                    f"the model's {name} is not a finite number at {hours.label(int(is_finite.argmin()))}."
+                )
+                raise no_equilibrium(compiled.scenario.origin, cause)
+        return self._equilibrium(
+            compiled.scenario,
+            certify(self._search, point, react),
+            day_ahead_price=mean_day_ahead_price(table),
+            markets={market: _market(point, table, market) for market in compiled.markets},
+            trades=_trades(point, table),
+            variables={
+                name: mean_of(point.values[place]) for name, place in compiled.own_variables().items()
+            },
+            warnings=notices(point),
+            hours=len(hours),
+            risk_span_hours=dict.fromkeys(RISK_UNITS, 1) | {"tail_cost": compiled.scenario.risk_hours},
+            by_hour=_columns(point, table),
+        )
 
 
 def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketOutcome:
     compiled = solution.compiled
-    place, hours, portfolio = (
-        compiled.markets.index(market),
-        compiled.hours.markets[market],
-        compiled.scenario.portfolio,
-    )
+    place, hours = compiled.markets.index(market), compiled.hours.markets[market]
+    portfolio = compiled.scenario.portfolio
     own = {name: figures[place] for name, figures in table.items() if name not in _BY_LINK}
     prices = own["day_ahead_price"], own["real_time_price"]
     tail_level = portfolio.tail_level if portfolio else DEFAULT_TAIL_LEVEL
@@ -89,12 +99,12 @@ def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketO
     # Drawn hours have one error for demand and wind together, so they say nothing of wind's own value.
     value = WindValue() if hours.drawn_from else wind_value(hours.wind_gw, hours.wind_forecast_gw, *prices)
     return MarketOutcome(
-        **{name: _mean(column) for name, column in own.items() if name in MarketOutcome.model_fields},
+        **{name: mean_of(column) for name, column in own.items() if name in MarketOutcome.model_fields},
         **dict(value),
         sigma_gw=hours.sigma_gw,
-        real_time_purchase_gw=_mean(np.maximum(own["imbalance_gw"], 0)),
-        shortfall_probability=_mean(is_short(own["imbalance_gw"])),
-        expected_cost=_mean(own["bill"]),
+        real_time_purchase_gw=mean_of(np.maximum(own["imbalance_gw"], 0)),
+        shortfall_probability=mean_of(is_short(own["imbalance_gw"])),
+        expected_cost=mean_of(own["bill"]),
         risk={measure: risk for measure, risk in risks.items() if not math.isnan(risk)},
         clusters={
             name: wind_value(c.wind_gw, c.wind_forecast_gw, *prices) for name, c in hours.clusters.items()
@@ -121,13 +131,14 @@ def _trades(solution: Solution, table: dict[str, Array]) -> list[Trade]:
     by_hour |= {"capacity_gw": most, "reverse_capacity_gw": -least}
     return [
         Trade.model_validate(
-            {"from": start, "to": end} | {name: _mean(figures[place]) for name, figures in by_hour.items()}
+            {"from": start, "to": end} | {name: mean_of(figures[place]) for name, figures in by_hour.items()}
         )
         for place, (start, end) in enumerate(solution.compiled.links)
     ]
 
 
 def _columns(solution: Solution, table: dict[str, Array]) -> dict[str, Array]:
+    """The columns of `hours_frame`."""
     compiled, times = solution.compiled, solution.compiled.hours.times
     count = len(compiled.hours)
     columns = {"hour": np.arange(1, count + 1)} if times is None else {"time": times}

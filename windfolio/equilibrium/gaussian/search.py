@@ -6,31 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.box import Box
-from windfolio.equilibrium.compiled_game import CompiledGame
-from windfolio.equilibrium.deviation import QUICK, THOROUGH, Deviations
-from windfolio.errors import SolveError, argument
+from windfolio.equilibrium.base import Search, UnsolvedRowError, checked_residual, first_names, would_deviate
+from windfolio.equilibrium.gaussian.box import Box
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
+from windfolio.equilibrium.gaussian.deviation import QUICK, THOROUGH, Deviations
+from windfolio.errors import argument
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.registry import NewtonSolver, Solver
 
-MOST_RESTARTS = 6
 _MOST_RESTARTS_UNSOLVED = 2
-
-
-class UnsolvedRowError(SolveError):
-    """The caller knows what the row stands for, and says so with `about`."""
-
-    def __init__(self, row: int, reason: str) -> None:
-        super().__init__(row, reason)
-        self.row, self.reason = row, reason
-
-    def about(self, case: str) -> SolveError:
-        return SolveError(f"No equilibrium found for {case}: {self.reason}")
+"""If no row even meets its conditions after so many restarts, more will not help."""
 
 
 @dataclass
 class Found:
+    """The points of a batch, and what was found of each row."""
+
     values: Values
     solved: Array
     gain: Array
@@ -56,7 +48,7 @@ class Found:
         return Found(take_rows(self.values, rows), solved, gain, deviator, restarts, self.searched)
 
 
-class EquilibriumSearch:
+class EquilibriumSearch(Search[Found]):
     """`thorough` searches every deviation on a fine grid. Otherwise a proof of convexity stands in for it."""
 
     def __init__(
@@ -66,11 +58,11 @@ class EquilibriumSearch:
         self._effort = THOROUGH if thorough else QUICK
         everyone = (Deviations(compiled, player) for player in compiled.declared.players)
         self.players = [player for player in everyone if player.positions]
-        self._decisions = frozenset(position for player in self.players for position in player.positions)
-        self.kept_near = self._decisions
+        self.decisions = frozenset(position for player in self.players for position in player.positions)
+        self.kept_near = self.decisions
         """The variables for which `stay_near` holds."""
         problem = compiled.problem
-        self.stages = problem.stages if needed is None else problem.stages_for([*needed, *self._decisions])
+        self.stages = problem.stages if needed is None else problem.stages_for([*needed, *self.decisions])
 
     def find(self, values: Values, stay_near: bool = False) -> Found:
         """Equilibria for all rows, starting from the variables' values, or UnsolvedRowError."""
@@ -79,30 +71,33 @@ class EquilibriumSearch:
         # One row goes first, so that a hopeless batch fails soon.
         for rows in (rejected[:1], rejected[1:]):
             if len(rows):
-                self._restart(found, rows)
+                try:
+                    self._merge(found, rows, self._accept(found.take(rows)))
+                except UnsolvedRowError as error:
+                    raise error.but(row=int(rows[error.row])) from None
         return found
 
-    def confirmed_residual(self, values: Values, first_row: int = 0) -> float:
-        """The largest residual as the Pyomo model gives it, with no compiled code in between."""
-        residuals, met = self.compiled.problem.pyomo_residuals(values, self.stages)
-        if not met.all():
-            row = int(met.argmin())
-            raise UnsolvedRowError(first_row + row, f"Pyomo finds a residual of {residuals[row]:.3g} there.")
-        return float(residuals.max())
+    def confirmed_residual(self, values: Values) -> float:
+        """The largest residual as the Pyomo model itself gives it, or UnsolvedRowError."""
+        return checked_residual(self.compiled.problem, self.stages, values)
 
     def _attempt(self, values: Values, stay_near: bool) -> Found:
+        """Solve the plain conditions, or those that hold on a kink in the rows where those fail."""
         kinks = self.compiled.kinks
         if kinks is None:
             return self._solve_and_judge(values, stay_near)
         # Any other solver would take far longer to fail on a kink.
         _, is_off_kinks = solve_stages(self.stages, values, NewtonSolver(with_fallback=False))
         found = Found.unjudged(list(values), np.zeros_like(is_off_kinks))
-        if len(rows := np.flatnonzero(~is_off_kinks)):
+        rows = np.flatnonzero(~is_off_kinks)
+        if len(rows):
             start = kinks.switched_on(self.compiled.problem, take_rows(values, rows))
             again = self._solve_and_judge(start, stay_near)
-            if len(accepted := np.flatnonzero(again.solved & (again.deviator < 0))):
+            accepted = np.flatnonzero(again.solved & (again.deviator < 0))
+            if len(accepted):
                 self._merge(found, rows[accepted], again.take(accepted))
-        if len(rows := np.flatnonzero(~found.solved)):
+        rows = np.flatnonzero(~found.solved)
+        if len(rows):
             self._merge(found, rows, self._solve_and_judge(take_rows(values, rows), stay_near))
         return found
 
@@ -118,24 +113,26 @@ class EquilibriumSearch:
                 found.gain, found.searched = np.maximum(found.gain, response.gain), True
         return found
 
-    def _restart(self, found: Found, rows: Array) -> None:
-        for attempt in range(1, MOST_RESTARTS + 1):
-            values = take_rows(found.values, rows)
-            for player in self.players * attempt:
-                response = player.best_response(values, self._effort)
-                for position, better in zip(player.positions, response.point, strict=True):
-                    values[position] = np.where(response.is_better, better, values[position])
-            again = self._attempt(values, stay_near=True)
-            self._merge(found, rows, again)
-            found.restarts[rows] = attempt
-            rows = rows[again.rejected]
-            if not len(rows):
-                return
-            if attempt >= _MOST_RESTARTS_UNSOLVED and not again.solved.any():
-                break
-        raise UnsolvedRowError(int(rows[0]), self._reason(found, int(rows[0])))
+    def _is_accepted(self, point: Found) -> bool:
+        return not len(point.rejected)
+
+    def _restart(self, point: Found, restarts: int) -> Found:
+        """Solve the rejected rows again, after as many rounds of best responses as there were restarts."""
+        rows = point.rejected
+        values = take_rows(point.values, rows)
+        for player in self.players * restarts:
+            response = player.best_response(values, self._effort)
+            for position, better in zip(player.positions, response.point, strict=True):
+                values[position] = np.where(response.is_better, better, values[position])
+        again = self._attempt(values, stay_near=True)
+        again.restarts[:] = restarts
+        self._merge(point, rows, again)
+        if restarts >= _MOST_RESTARTS_UNSOLVED and not again.solved.any():
+            raise self._failure(point)
+        return point
 
     def _merge(self, found: Found, rows: Array, again: Found) -> None:
+        """Write what was found `again` for some rows into the whole batch."""
         count = len(found.solved)
         found.searched |= again.searched
         positions = [position for stage in self.stages for position in stage.own]
@@ -145,33 +142,24 @@ class EquilibriumSearch:
             column = np.broadcast_to(found.values[position], count).copy()
             column[rows] = again.values[position]
             found.values[position] = column
-        found.solved[rows], found.gain[rows], found.deviator[rows] = again.solved, again.gain, again.deviator
+        for name in ("solved", "gain", "deviator", "restarts"):
+            getattr(found, name)[rows] = getattr(again, name)
 
-    def _reason(self, found: Found, row: int) -> str:
-        if found.solved[row]:
-            name = self.players[found.deviator[row]].player.name
-            return (
-                f"the conditions hold at a point where {name} would gain by deviating, "
-                f"and {MOST_RESTARTS} restarts found no better one. The game may have no pure equilibrium."
-            )
-        values = take_rows(found.values, slice(row, row + 1))
-        failing = next(
-            (s for s in self.stages if not self.compiled.problem.pyomo_residuals(values, [s])[1][0]), None
-        )
-        declared = len(self.compiled.declared.conditions)
-        conditions = [
-            self.compiled.problem.conditions[p] for p in (failing.own if failing else []) if p < declared
-        ]
-        names = [condition.variable.name for condition in conditions]
-        which = ", ".join(names[:3]) + (", ..." if len(names) > 3 else "") if names else "the model"
-        other = f"another {argument('solver')}"
-        if self.solver.last_failure:
-            return f"{self.solver.name} crashed on the conditions of {which}: {self.solver.last_failure}"
-        functions = [condition.function for condition in conditions]
-        if not np.isfinite(self.compiled.problem.evaluate(functions, values)).all():
+    def _failure(self, point: Found) -> UnsolvedRowError:
+        row, problem, solver = int(point.rejected[0]), self.compiled.problem, self.solver
+        if point.solved[row]:
+            return would_deviate(self.players[point.deviator[row]].player.name, row)
+        values = take_rows(point.values, slice(row, row + 1))
+        failing = next((s.own for s in self.stages if not problem.pyomo_residuals(values, [s])[1][0]), [])
+        conditions = [problem.conditions[p] for p in failing if p < len(self.compiled.declared.conditions)]
+        which = f"the conditions of {first_names([condition.variable.name for condition in conditions])}"
+        if solver.last_failure:
+            return UnsolvedRowError(row, f"{solver.name} crashed on {which}: {solver.last_failure}")
+        functions, other = [condition.function for condition in conditions], f"another {argument('solver')}"
+        if not np.isfinite(problem.evaluate(functions, values)).all():
             cure = "One is not a finite number there. Check the numbers in it, and start where it is defined."
         elif any(map(self.compiled.has_kink, functions)):
             cure = f"A condition that jumps (abs, Expr_if) may have no solution. Or try {other}."
         else:
             cure = f"Check that each cost has a minimum and that all limits can be met, or try {other}."
-        return f"{self.solver.name} could not meet the conditions of {which}. {cure}"
+        return UnsolvedRowError(row, f"{solver.name} could not meet {which}.", cure)

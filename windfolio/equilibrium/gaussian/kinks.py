@@ -12,18 +12,18 @@ import numpy as np
 import pyomo.core as pyo
 
 from windfolio.expressions.compiled import Graph, Values
-from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Fold
+from windfolio.expressions.fold import PYOMO_OPERATIONS, Expr, Substituted
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.problem import Problem
 
 
-class Kinks(Fold[Expr]):
+class Kinks(Substituted):
     """`conditions` are the given ones, those of `variables` in both forms, and then those of the shares."""
 
     def __init__(
         self, conditions: Sequence[Condition], variables: Collection[Expr], has_kink: Callable[[Expr], bool]
     ) -> None:
-        super().__init__()
+        super().__init__(lambda symbol: symbol)
         self._has_kink, self._graph, self._model = has_kink, Graph(id), pyo.ConcreteModel()
         self.switch = self._model.on_kinks = pyo.Param(mutable=True, initialize=0.0)
         self._model.share_of_kink = pyo.VarList(bounds=(0, 1))
@@ -37,12 +37,6 @@ class Kinks(Fold[Expr]):
 
     def _either(self, on_kinks: Expr, plain: Expr) -> Expr:
         return pyo.Expr_if(self.switch >= 0.5, on_kinks, plain)
-
-    def number(self, value: float) -> Expr:
-        return value
-
-    def symbol(self, node: Expr) -> Expr:
-        return node
 
     def named(self, node: Expr) -> Expr:
         return self(node.expr) if self._has_kink(node) else node

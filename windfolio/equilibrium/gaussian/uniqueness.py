@@ -5,26 +5,32 @@ such point (Gale and Nikaido). Two forms show a P-matrix: a dominant diagonal (P
 diag(D) + c·1ᵀ with D > 0 and c ≥ 0, which the price game has for any number of markets.
 
 The players' decisions are tried first, with all that they depend on. Then each other stage is tried in turn,
-if all that it is given is unique: a linear one as in monotone.py, and any other as above.
+if all that it is given is unique: a linear one by monotonicity, and any other as above. If the symmetric
+part S of a linear problem's matrix is positive semidefinite, any two solutions x and y have S·(x − y) = 0.
+So a variable is unique if no direction in the null space of S moves it.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
+from scipy.sparse.csgraph import connected_components
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.box import Box
-from windfolio.equilibrium.monotone import unique_variables
+from windfolio.equilibrium.gaussian.box import Box
+from windfolio.equilibrium.gaussian.search import EquilibriumSearch
 from windfolio.equilibrium.result import Finding
-from windfolio.equilibrium.search import EquilibriumSearch
 from windfolio.expressions.compiled import Values
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.enclosure import Enclose, Enclosure, Interval
 from windfolio.expressions.fold import Expr
+from windfolio.solvers.linear import JacobianPattern
 from windfolio.solvers.stage import Stage
 
+# An interval Jacobian has the square of this many entries, each walked in Python.
 _MOST_VARIABLES = 120
 _NARROWING_SWEEPS = 4
 _STEPS_IN_WIDTHS = [2.0**power for power in range(-4, 9)]
@@ -57,7 +63,10 @@ def _row_tests(enclose: Enclose, diagonal: Enclosure, others: list[Enclosure]) -
     minus_sizes = []
     for entry in others:
         low, high = entry.range
-        minus_sizes.append(_negated(entry) if low >= 0 else entry if high <= 0 else enclose(min(low, -high)))
+        if low >= 0:
+            minus_sizes.append(_negated(entry))
+        else:
+            minus_sizes.append(entry if high <= 0 else enclose(min(low, -high)))
     dominant = enclose.total([diagonal, *minus_sizes]).range[0] > noise
     if not others:
         return dominant, dominant
@@ -71,7 +80,8 @@ def _row_tests(enclose: Enclose, diagonal: Enclosure, others: list[Enclosure]) -
 
 
 def _matrix_tests(enclose: Enclose, jacobian: list[list[Expr]]) -> tuple[bool, bool]:
-    dominant = rank_one = True
+    """Whether all rows pass the first of `_row_tests`, and whether all pass the second."""
+    dominant, rank_one = True, True
     for place, row in enumerate(jacobian):
         entries = [enclose(entry) for entry in row]
         tests = _row_tests(enclose, entries.pop(place), entries)
@@ -92,13 +102,17 @@ def _narrow(box: Box, ranges: dict[int, Interval], position: int, function: Expr
                 break
             end = (cut, high) if sign > 0 else (low, cut)
             span = box.enclose({**ranges, position: end}, follow_growth=True)(function).range
-            if span[0] > 0 if sign > 0 else span[1] < 0:
+            has_wrong_sign = span[0] > 0 if sign > 0 else span[1] < 0
+            if has_wrong_sign:
                 ranges[position] = (low, cut) if sign > 0 else (cut, high)
                 break
 
 
 class Prover:
-    """`reported` are the positions of the variables that move a reported figure."""
+    """Called with a solution, it gives the `Proofs` that hold.
+
+    `reported` are the positions of the variables that move a reported figure.
+    """
 
     def __init__(self, search: EquilibriumSearch, reported: Iterable[int]) -> None:
         self._compiled, self._players, self._reported = search.compiled, search.players, frozenset(reported)
@@ -140,9 +154,8 @@ class Prover:
             unique |= self._if_linear(stage, values)
             if not unique.issuperset(needed.intersection(stage.own)) and stage.own != decisive:
                 box = Box(self._compiled, _blurred(values, given))
-                unique.update(
-                    stage.own if "proved" in self._on_intervals(stage.own, values, box, widths) else ()
-                )
+                if "proved" in self._on_intervals(stage.own, values, box, widths):
+                    unique.update(stage.own)
         return Proofs(convexity, *findings, self._reported - unique)
 
     def worth_solving_again(self, values: Values) -> list[int]:
@@ -154,12 +167,8 @@ class Prover:
         wanted = set(self._reported)
         for stage in reversed(problem.stages):
             mine = wanted.intersection(stage.own)
-            if (
-                mine
-                and mine.isdisjoint(own)
-                and self._rules(stage.own)
-                and mine <= self._if_linear(stage, values)
-            ):
+            are_trades = mine and mine.isdisjoint(own)
+            if are_trades and self._rules(stage.own) and mine <= self._if_linear(stage, values):
                 wanted = wanted.difference(mine).union(stage.context)
         return sorted(position for position in wanted if position < len(self._compiled.declared.conditions))
 
@@ -171,6 +180,7 @@ class Prover:
         )
 
     def _if_linear(self, stage: Stage, values: Values) -> set[int]:
+        """The stage's variables that are unique because it is linear and monotone."""
         problem, system, entries = self._compiled.problem, stage.of_values(values), stage.constant_jacobian
         if entries is None:
             expressions = [entry for row in stage.jacobian for entry in row.values()]
@@ -198,11 +208,8 @@ class Prover:
         functions = [c.function for c in conditions]
         for place, c in enumerate(conditions):
             # An equation may have been written with either sign.
-            if (
-                c.lower is None
-                and c.upper is None
-                and at_solution(gradient(c.function).get(place, 0)).range[1] < 0
-            ):
+            is_equation = c.lower is None and c.upper is None
+            if is_equation and at_solution(gradient(c.function).get(place, 0)).range[1] < 0:
                 functions[place] = -c.function
         jacobian = [
             [row.get(column, 0) for column in range(len(positions))] for row in map(gradient, functions)
@@ -231,3 +238,75 @@ def _blurred(values: Values, positions: Iterable[int]) -> Values:
         margin = _SOLVED_WITHIN * max(1.0, abs(low), abs(high))
         values[position] = np.array([low - margin, high + margin])
     return values
+
+
+# Shares of the largest entry. An eigenvalue between the two is neither surely negative nor surely positive.
+_MATRIX_ROUNDING = 1e-12
+_SURELY_POSITIVE = 1e-9
+_WORST_CONDITION = 1e9
+_LARGEST_BLOCK = 1000
+_LARGEST_DENSE = 100
+Matrix: TypeAlias = Any
+"""A NumPy array if it is small, as that is much faster, and else a sparse one."""
+
+
+def unique_variables(pattern: JacobianPattern, entries: Array, is_free: Array) -> Array:
+    """Which variables of a linear complementarity problem are the same in all its solutions.
+
+    `is_free` marks the variables with no bounds, whose conditions are equations.
+    """
+    if pattern.size > _LARGEST_DENSE:
+        matrix = csr_array((entries, (pattern.rows, pattern.columns)), shape=(pattern.size,) * 2)
+    else:
+        matrix = np.zeros((pattern.size,) * 2)
+        matrix[pattern.rows, pattern.columns] = entries
+    is_defined = is_free & (matrix.diagonal() != 0)
+    defined, rest = np.flatnonzero(is_defined), np.flatnonzero(~is_defined)
+    if not np.isfinite(entries).all() or len(defined) > _LARGEST_BLOCK:
+        return np.zeros(pattern.size, dtype=bool)
+    block = _dense(matrix[defined][:, defined])
+    if not len(defined) or np.linalg.cond(block) > _WORST_CONDITION:
+        return _unmoved(matrix, is_free, abs(matrix).max())
+    # These equations give their variables in terms of the rest.
+    unique = np.ones(pattern.size, dtype=bool)
+    if len(rest):
+        response = np.linalg.solve(block, _dense(matrix[defined][:, rest]))
+        direct = matrix[rest][:, rest]
+        indirect = matrix[rest][:, defined] @ (csr_array(response) if issparse(matrix) else response)
+        unique[rest] = _unmoved(direct - indirect, is_free[rest], (abs(direct) + abs(indirect)).max())
+        unique[defined] = ~response[:, ~unique[rest]].any(axis=1)
+    return unique
+
+
+def _dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if issparse(matrix) else matrix
+
+
+def _unmoved(matrix: Matrix, is_free: Array, scale: float) -> Array:
+    """The variables that no null direction moves. None, unless the problem is monotone."""
+    # An equation may be multiplied by any number. A multiplier's is made to cancel its column.
+    along, length = (matrix * matrix.T).sum(axis=1), (matrix * matrix).sum(axis=1)
+    turned = is_free & (matrix.diagonal() == 0) & (along != 0) & (length > (_SURELY_POSITIVE * scale) ** 2)
+    matrix = matrix * np.where(turned, -along / np.where(turned, length, 1), 1.0)[:, None]
+    unique = np.zeros(len(is_free), dtype=bool)
+    for members, block in _blocks((matrix + matrix.T) / 2, _MATRIX_ROUNDING * scale):
+        if len(members) > _LARGEST_BLOCK:
+            return np.zeros_like(unique)
+        sizes, directions = np.linalg.eigh(_dense(block))
+        if sizes[0] < -_MATRIX_ROUNDING * scale:
+            return np.zeros_like(unique)
+        flat = directions[:, sizes <= _SURELY_POSITIVE * scale]
+        unique[members] = np.abs(flat).max(axis=1, initial=0.0) <= _MATRIX_ROUNDING
+    return unique
+
+
+def _blocks(symmetric: Matrix, rounding: float) -> Iterator[tuple[Array, Matrix]]:
+    """Groups of variables with no entries between them, and the matrix of each."""
+    symmetric = symmetric * (abs(symmetric) > rounding)
+    if not issparse(symmetric):
+        yield np.arange(len(symmetric)), symmetric
+        return
+    symmetric = csr_array(symmetric)
+    count, labels = connected_components(symmetric, directed=False)
+    for members in (np.flatnonzero(labels == label) for label in range(count)):
+        yield members, symmetric[members][:, members]

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.expressions.compiled import Values, row_count
 from windfolio.expressions.fold import Expr, Holds, is_zero
 from windfolio.modeling.declarations import Route, Sales
-from windfolio.modeling.markets import cost_curves
+from windfolio.modeling.game import cost_curves
 from windfolio.risk.measures import Exposure
 
 Figures = dict[str, Array]

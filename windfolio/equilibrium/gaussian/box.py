@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from windfolio.equilibrium.compiled_game import CompiledGame
+from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.expressions.compiled import Values
 from windfolio.expressions.enclosure import Enclose, Interval
 from windfolio.expressions.fold import Expr
-from windfolio.modeling.gaussian import DENSITY
+from windfolio.modeling.expectation import DENSITY
 from windfolio.risk.tail import exact_tail
 
 

@@ -5,56 +5,40 @@ from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
-import pyomo.core as pyo
 
-from windfolio.arrays import Array
-from windfolio.equilibrium.kinks import Kinks
+from windfolio.arrays import Array, spread
+from windfolio.equilibrium.base import Compiled
+from windfolio.equilibrium.gaussian.kinks import Kinks
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Kernel, Values, take_rows
 from windfolio.expressions.fold import Expr, Holds, is_kink
-from windfolio.modeling.base import BaseGame
-from windfolio.modeling.declarations import Player, refuse_unknown_options
+from windfolio.modeling.declarations import GaussianDeclaration, Player
 from windfolio.modeling.game import Game
-from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
+from windfolio.scenario.clusters import forecast
 from windfolio.solvers.problem import Problem, parameters_of
 
+MOST_REBUILDS = 50
+"""How often a model file that reads a parameter's value is built again, to see whether that matters."""
 
-class CompiledGame:
-    def __init__(
-        self,
-        scenario: Scenario,
-        model_file: ModelFile | None = None,
-        check_options: bool = True,
-        built: BaseGame | None = None,
-    ) -> None:
-        """`built` is the model file's game for this scenario, if the caller has it already."""
-        self.scenario = scenario
-        self.model_file = model_file or ModelFile.of(scenario)
-        game = built if built is not None else self.model_file.build(scenario)
-        if not isinstance(game, Game):
-            raise InputError(
-                f"{self.model_file.path}: builds a {type(game).__name__}, where a Game is needed."
-            )
-        self.game, self.declared, self.settlement = game, game.declaration, game.declaration.settlement
-        if check_options:
-            refuse_unknown_options(scenario, self.declared.known_options)
-        self.markets: list[str] = list(scenario.markets)
+
+class CompiledGame(Compiled):
+    """The game as a `Problem`, whose rows are portfolios, points of a sweep, or periods of a price series."""
+
+    kind, other_kind = Game, "has hours, where a design with one average hour is needed."
+    game: Game
+    declared: GaussianDeclaration
+
+    def _make_problem(self) -> Problem:
+        self.settlement, conditions = self.declared.settlement, self.declared.conditions
         self.has_kink = Holds(is_kink, sealed=self.declared.moments.meaning)
-        with self.model_file.explaining(self.game):
-            conditions, known = self.declared.conditions, self.declared.moments.derivative
-            players = [p for p in self.declared.players if p.derived and not self.has_smooth_marginal_cost(p)]
-            kinked = [variable for player in players for variable in player.variables]
-            self.kinks = Kinks(conditions, kinked, self.has_kink) if kinked else None
-            if self.kinks is None:
-                self.problem = Problem.of_model(game, known, conditions)
-            else:
-                self.problem = Problem(
-                    self.kinks.conditions, [*parameters_of(game), self.kinks.switch], known
-                )
-            for variable in self.game.component_data_objects(pyo.Var):
-                if not self.declared.expectation.is_random(variable):
-                    self.problem.position(variable)
+        players = [p for p in self.declared.players if p.derived and not self.has_smooth_marginal_cost(p)]
+        kinked = [variable for player in players for variable in player.variables]
+        self.kinks = Kinks(conditions, kinked, self.has_kink) if kinked else None
+        parameters = parameters_of(self.game)
+        if self.kinks is not None:
+            conditions, parameters = tuple(self.kinks.conditions), [*parameters, self.kinks.switch]
+        self.problem = Problem(conditions, parameters, self.declared.moments.derivative)
         self.series: dict[int, Array] = {
             self.problem.position(parameter): np.array(prices, dtype=float)
             for parameter, prices in self.declared.price_series
@@ -62,9 +46,14 @@ class CompiledGame:
         }
         self.period_rows = max(map(len, self.series.values()), default=1)
         """How many rows one forecast takes: the length of the price series, if the model uses one."""
+        return self.problem
+
+    def _is_placeholder(self, variable: Expr) -> bool:
+        return self.declared.expectation.is_random(variable)
 
     @cached_property
     def first_value_read(self) -> str | None:
+        """Where the model file first takes the value of a forecast or a given price, if it ever does."""
         return self.model_file.first_value_read(self.scenario)
 
     @cached_property
@@ -96,10 +85,6 @@ class CompiledGame:
                 names += [symbols[position].name for position in some if position in chosen]
         return names
 
-    def compile(self, expressions: Iterable[Expr]) -> Kernel:
-        with self.model_file.explaining(self.game):
-            return self.problem.compile(expressions)
-
     def initial_values(self) -> Values:
         """The scenario's own forecasts and the model's starting point, with a row for each period."""
         values = self.problem.initial_values()
@@ -115,13 +100,27 @@ class CompiledGame:
             values[self.problem.position(parameter)] = np.repeat(column, periods) if periods > 1 else column
         return values
 
+    def values_for(self, scenarios: Sequence[Scenario]) -> Values:
+        """A batch of scenarios that differ from this one only in their forecasts and given prices."""
+        game, columns = self.game, []
+        for market in self.markets:
+            forecasts = [forecast(scenario.markets[market]) for scenario in scenarios]
+            for figure in ("demand_gw", "wind_gw", "sigma_gw"):
+                columns.append((game.component(figure)[market], [getattr(one, figure) for one in forecasts]))
+        if self.declared.price_series and not self.series:
+            given = [scenario.prices for scenario in scenarios if scenario.prices]
+            columns.append((game.day_ahead_price, [prices.day_ahead for prices in given]))
+            for market in self.markets:
+                columns.append((game.real_time_price[market], [prices.real_time[market] for prices in given]))
+        cases = [(symbol, np.array(column, dtype=float)) for symbol, column in columns]
+        return self.with_cases(self.initial_values(), cases)
+
     def column(self, values: Values, symbol: Expr) -> Array:
         return values[self.problem.position(symbol)]
 
     def has_smooth_marginal_cost(self, player: Player) -> bool:
         """Whether the player's conditions are its cost's derivatives, and have no jump that hides a dip."""
-        parts = (player.objective, *(limit.slack for limit in player.limits))
-        return player.derived and not any(map(self.has_kink, parts))
+        return player.derived and not any(map(self.has_kink, player.parts))
 
     @cached_property
     def _everything(self) -> Kernel:
@@ -153,3 +152,43 @@ class CompiledGame:
         mine, rebuilt = self.probe(values), other.probe([*values[:count], *theirs.initial_values()[count:]])
         size = np.abs(mine[np.isfinite(mine)]).max(initial=0.0)
         return mine.shape == rebuilt.shape and np.allclose(mine, rebuilt, 1e-9, 1e-12 * size, equal_nan=True)
+
+
+def refuse_if_rebuilt_differs(
+    compiled: CompiledGame, cases: Iterable[tuple[Scenario, Values]], each: str
+) -> None:
+    """Each case is a scenario, and the row of values with which `compiled` stands in for it."""
+    for scenario, row in cases:
+        if not compiled.stands_for(CompiledGame(scenario, compiled.model_file), row):
+            raise InputError(
+                f"the model comes out differently for another {each}, but it is built only once.",
+                "Keep forecasts and prices inside expressions: use Expr_if for `if` or min(), an Expression "
+                "for a Param made from them, and equal bounds for fix().",
+                file=compiled.first_value_read or compiled.model_file.path,
+            )
+
+
+def refuse_frozen_prices(compiled: CompiledGame) -> None:
+    """One model serves all periods, which is wrong if its file copies the value of a price."""
+    if not compiled.series or compiled.first_value_read is None:
+        return
+    most = max(3, MOST_REBUILDS // len(compiled.series))
+    periods = {
+        int(p) for prices in compiled.series.values() for p in np.argsort(prices)[spread(len(prices), most)]
+    }
+    values = compiled.initial_values()
+    cases = (
+        (_starting_at(compiled.scenario, p), take_rows(values, slice(p, p + 1))) for p in sorted(periods)
+    )
+    refuse_if_rebuilt_differs(compiled, cases, "period")
+
+
+def _starting_at(scenario: Scenario, period: int) -> Scenario:
+    def rotated(prices: float | list[float]) -> float | list[float]:
+        return prices[period:] + prices[:period] if isinstance(prices, list) else prices
+
+    prices = scenario.prices
+    assert prices is not None
+    real_time = {market: rotated(series) for market, series in prices.real_time.items()}
+    update = {"day_ahead": rotated(prices.day_ahead), "real_time": real_time}
+    return scenario.model_copy(update={"prices": prices.model_copy(update=update)})

@@ -1,0 +1,1 @@
+"""Equilibria of the paper's designs, which have one average hour and Gaussian errors."""
