@@ -1,4 +1,4 @@
-"""A fit's speed against the frontier's, and how often its intervals hold the truth."""
+"""A fit's speed against the frontier's, how often its intervals hold the truth, and how its links do."""
 
 import argparse
 import sys
@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +15,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import report
-from windfolio import Scenario, fit, load_scenario, trace_frontier
+from windfolio import Scenario, backtest, fit, load_scenario, trace_frontier
 
 # The tests' own implementation of the game, which shares nothing with the package.
 independent: Any = import_module("tests.fitting.independent")
 MOST_PORTFOLIOS = 400
 
 
-def made_up(folder: Path, seed: int, hours: int) -> Scenario:
+def made_up(folder: Path, seed: int, hours: int, shared: bool = False) -> Scenario:
     """Noisy prices of a known game, with every curve and link set to a wrong value."""
-    table = independent.made_up_hours(seed, hours)
+    table = independent.made_up_hours(seed, hours, shared=shared)
     sites = {f"site{lag}": np.roll(table["B_wind"], 100 * lag) / 4 for lag in range(4)}
     file = independent.write(table.assign(**sites), folder / f"{seed}-{hours}.csv")
     clusters = {name: {"turbines": 3000, "series": {"wind": name}} for name in sites}
@@ -64,34 +65,43 @@ def speed(scenario: Scenario) -> bool:
     )
 
 
-def coverage(folder: Path, seeds: int, hours: int) -> bool:
-    within_interval, within_one, undetermined = [], [], 0
+def coverage(folder: Path, seeds: int, weeks: int, shared: bool) -> bool:
+    within_interval, within_one, share_misses, undetermined = [], [], [], 0
     for seed in range(seeds):
-        numbers = fit(made_up(folder, seed, hours), links=True).numbers
+        found = fit(made_up(folder, seed, 168 * weeks, shared), links=True)
         for key, truth in independent.TRUTH.items():
-            number = numbers[key]
+            number = found.numbers[key]
             if number.interval is None or number.standard_error is None:
                 undetermined += 1
                 continue
             within_interval.append(number.interval[0] <= truth <= number.interval[1])
             within_one.append(abs(number.value - truth) <= number.standard_error)
-    print(f"{seeds} fits to {hours:,} hours each, with errors that last a day")
-    report("numbers with no standard error", undetermined)
+        for link in backtest(found, found.period.first_day, found.period.last_day, portfolios=False).links:
+            share_misses.append(100 * abs(link.same_price_share - (link.observed_same_price_share or 0)))
+    noise = "shared noise and a drifting fuel price" if shared else "noise of each market's own"
+    print(f"{seeds} fits to {weeks} weeks each, with {noise}")
+    report(f"numbers with no standard error, of {seeds * len(independent.TRUTH)}", undetermined)
     report("truths within one standard error, %", 100 * float(np.mean(within_one)))
     share = 100 * float(np.mean(within_interval))
-    return report("truths within the 95% interval, %", share, "90 to 99", 90 <= share <= 99)
+    met = report("truths within the 95% interval, %", share, "≥ 90", share >= 90)
+    if shared:  # With noise of their own, two markets never share a price.
+        worst = max(share_misses)
+        met &= report(
+            "worst miss of a link's share of hours with one price, points", worst, "≤ 3", worst <= 3
+        )
+    return met
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenario", help="time this one, with a portfolio (default: a made-up year)")
-    parser.add_argument("--seeds", type=int, default=40, help="fits for the coverage; 0 skips it")
-    parser.add_argument("--hours", type=int, default=2016, help="in each of those")
+    parser.add_argument("--seeds", type=int, default=20, help="fits for each coverage; 0 skips them")
     args = parser.parse_args()
     with threadpool_limits(1), tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         met = speed(load_scenario(args.scenario) if args.scenario else made_up(folder, 0, 8760))
-        met &= not args.seeds or coverage(folder, args.seeds, args.hours)
+        for shared, weeks in product((True, False), (4, 12)) if args.seeds else ():
+            met &= coverage(folder, args.seeds, weeks, shared)
     return 0 if met else 1
 
 

@@ -64,8 +64,11 @@ def lasting_noise(random, hours, memory_hours, width=3):
     return lfilter([1], [1, -memory], shocks, axis=0)
 
 
-def made_up_hours(seed, hours, noise=3.0, **curves):
-    """Weather, load and the game's prices, with errors that last for a day and are partly shared."""
+def made_up_hours(seed, hours, noise=3.0, shared=False, **curves):
+    """Weather, load and the game's prices, with errors that last for a day and are partly shared.
+
+    If `shared`, all markets have the same error, and a fuel price that drifts for weeks scales all prices.
+    """
     random, table = (
         np.random.default_rng(seed),
         pd.DataFrame(index=pd.date_range("2021-01-04", periods=hours, freq="h")),
@@ -86,6 +89,9 @@ def made_up_hours(seed, hours, noise=3.0, **curves):
     errors = noise * (
         0.8 * lasting_noise(random, hours, 24) + 0.6 * lasting_noise(random, hours, 24, width=1)
     )
+    if shared:
+        fuel = 0.02 * noise * lasting_noise(random, hours, 300, width=1)
+        errors = fuel * day_ahead + noise * lasting_noise(random, hours, 12, width=1)
     table[[f"{market}_price" for market in MARKETS]] = day_ahead + errors
     table["B_real_time_price"] = real_time[:, 1] + errors[:, 1] + noise * random.standard_t(3, hours)
     return table

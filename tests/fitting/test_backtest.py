@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.fitting import independent
@@ -45,6 +46,7 @@ def test_markets_match_an_independent_replay(table, scenario_of):
         "shortfall_probability": np.mean(independent.errors_gw(later)[:, 1] > reserves[1]),
         "observed_hours": 336,
         "observed_day_ahead_price": seen.mean(),
+        "observed_absolute_price": np.abs(seen).mean(),
         "observed_wind_value_factor": seen @ later.B_wind / later.B_wind.sum() / seen.mean(),
         "bias": model.mean() - seen.mean(),
         "mae": np.abs(model - seen).mean(),
@@ -66,7 +68,14 @@ def test_portfolios_match_an_independent_replay(sited, scenario_of):
     second = 0.1 * (error - reserves[1]) - 0.2 * (later.B_wind - later.B_wind_forecast)
     test = backtest(scenario_of(sited, OWN | PORTFOLIO | {"portfolio.levels": [2000]}), *TEST)
     found, seen = test.portfolios[0], 1000 * later.B_price
+    unbuilt = independent.prices_at(sited[OWN_HOURS:], independent.reserves_of(sited[:OWN_HOURS]))[0][:, 1]
+    moved = seen + day_ahead - unbuilt
     for bills, cost, risk in (
+        (
+            first * moved + second * (moved + real_time - day_ahead),
+            found.cost_with_price_effect,
+            found.risk_with_price_effect,
+        ),
         (first * day_ahead + second * real_time, found.replayed_cost, found.replayed_risk),
         (
             first * seen + second * (seen + real_time - day_ahead),
@@ -75,7 +84,8 @@ def test_portfolios_match_an_independent_replay(sited, scenario_of):
         ),
     ):
         days = np.sort(bills.to_numpy().reshape(14, 24).sum(axis=1))
-        assert (cost, risk) == pytest.approx((OWN_HOURS * bills.mean() + 92_000, days[7:].mean()), rel=1e-6)
+        expected = OWN_HOURS * bills.mean() + 92_000, days[7:].mean() + 92_000 / 28
+        assert (cost, risk) == pytest.approx(expected, rel=1e-6)
     assert [one.pick for one in test.portfolios] == ["cheapest", "knee", "safest", "baseline"]
 
 
@@ -87,7 +97,9 @@ def predictions(node):
         return node
     errors = ("mae", "baseline_mae", "bias", "correlation", "verdict", "warnings")
     return {
-        key: predictions(value) for key, value in node.items() if "observed" not in key and key not in errors
+        key: predictions(value)
+        for key, value in node.items()
+        if key not in errors and not any(word in key for word in ("observed", "price_effect", "miss"))
     }
 
 
@@ -105,7 +117,6 @@ def test_the_observed_prices_of_the_test_change_no_prediction(sited, scenario_of
         .equals(second.hours_frame().filter(regex="^(day|baseline)"))
     )
     assert first.portfolios[0].cost_at_observed_prices != second.portfolios[0].cost_at_observed_prices
-    assert first.order_kept.replayed_risk is True
     assert "too low" in second.verdict.summary and "too" not in first.verdict.summary
     assert any("followed the observed ones only loosely" in sentence for sentence in second.verdict.wrong)
 
@@ -130,6 +141,65 @@ def test_an_hours_prices_do_not_depend_on_the_other_hours_tested(sited, scenario
     days = [(TEST[0], "2021-02-07"), ("2021-02-08", TEST[1]), TEST]
     first, second, both = (backtest(scenario, *span).portfolios[-1].replayed_cost for span in days)
     assert (first + second) / 2 == pytest.approx(both, rel=1e-9)
+
+
+DEVELOPER = {"portfolio.demand_share": 0, "portfolio.levels": [100], "portfolio.investment.cost": 20}
+
+
+def sentences(test):
+    return " ".join([test.verdict.summary, *test.verdict.right, *test.verdict.wrong])
+
+
+def test_a_profit_that_turns_into_a_loss_leads_the_verdict(sited, scenario_of):
+    sited.loc[sited.index[OWN_HOURS:], "B_price"] *= 0.2
+    test = backtest(scenario_of(sited, OWN | PORTFOLIO | DEVELOPER), *TEST)
+    assert test.portfolios[0].predicted_cost < 0 < test.portfolios[0].cost_at_observed_prices
+    assert test.markets["B"].correlation > 0.7
+    assert test.verdict.summary.startswith("A predicted profit turned into a loss: cheapest made a loss of")
+    assert test.verdict.wrong[0].startswith("A predicted profit")
+    # A developer who builds nothing pays 0, as predicted, which is no merit of the model.
+    assert "baseline 0" not in sentences(test)
+
+
+def test_a_miss_of_many_deviations_is_not_called_as_risky_as_predicted(sited, scenario_of):
+    """The test repeats the scenario's own two weeks with dearer prices, so its days vary as predicted."""
+    twice = pd.concat([sited[:336], sited[:336]]).set_axis(sited.index[:672])
+    twice.loc[twice.index[336:], "B_price"] += 15
+    keys = {"history.to": "2021-01-17", "portfolio.risk": "variance", "portfolio.tail_level": None}
+    test = backtest(
+        scenario_of(twice, PORTFOLIO | keys | {"portfolio.levels": [0]}), "2021-01-18", "2021-01-31"
+    )
+    one = test.portfolios[0]
+    miss = (one.cost_at_observed_prices - one.predicted_cost) / one.predicted_risk**0.5
+    assert one.miss_in_deviations == pytest.approx(miss) and miss > 3
+    assert f"a miss of {miss:.1f} deviations" in test.verdict.summary
+    assert not any("risky" in sentence for sentence in test.verdict.right)
+
+
+def test_a_risk_from_a_few_observed_days_is_not_judged(sited, scenario_of):
+    sited.loc[sited.index[OWN_HOURS + 72 :], "B_price"] = np.nan
+    sited.loc[sited.index[OWN_HOURS + 5 :], "C_price"] = np.nan
+    test = backtest(scenario_of(sited, OWN | PORTFOLIO), *TEST)
+    assert "the worst 1.5 of 3 blocks" in next(w.message for w in test.warnings if w.code == "short_test")
+    assert "risk" not in sentences(test) and "risk cannot be judged" in " ".join(test.verdict.not_judged)
+    assert "C has 5" in test.verdict.not_judged[-1] and "2 markets" in test.verdict.summary
+
+
+def test_a_mean_price_near_zero_gets_no_ratios(table, scenario_of):
+    shift = table.B_price[OWN_HOURS:].mean() - 0.1
+    curves = {
+        f"markets.{n}.day_ahead.intercept": a - shift
+        for n, a in zip("ABC", independent.INTERCEPTS, strict=True)
+    }
+    low = table.assign(**{f"{name}_price": table[f"{name}_price"] - shift for name in "ABC"})
+    test = backtest(scenario_of(low, OWN | curves), *TEST)
+    market, misses = (
+        test.markets["B"],
+        test.hours_frame()["day_ahead_price[B]"].to_numpy() - low.B_price[OWN_HOURS:],
+    )
+    assert (market.wind_value_factor, market.observed_wind_value_factor) == (None, None)
+    assert market.mae_at_observed_level == pytest.approx(np.abs(misses - misses.mean()).mean())
+    assert f"B {abs(misses.mean()):.3g} €/MWh too" in sentences(test)
 
 
 def test_markets_are_tested_where_clusters_and_prices_end_early(sited, scenario_of, tmp_path):

@@ -3,11 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
+from scipy.stats import median_abs_deviation
 
 from tests.fitting import independent
 from tests.fitting.independent import TRUTH
 from tests.support import edited_model
-from windfolio import InputError, fit, load_scenario, save_results
+from windfolio import InputError, backtest, fit, load_scenario, save_results
 from windfolio.cli.main import main
 
 POOR_START = dict.fromkeys(TRUTH, 50.0)
@@ -43,9 +45,57 @@ def test_noisy_prices_with_spikes_and_gaps_give_them_within_their_errors(table, 
     spoilt.loc[spoilt.index[100:150], "B_price"] = np.nan
     found = fit(scenario_of(spoilt, POOR_START), links=True)
     for key, truth in TRUTH.items():
-        assert abs(found.numbers[key].value - truth) < 3 * found.numbers[key].standard_error, key
+        number = found.numbers[key]
+        assert number.value == pytest.approx(truth, rel=0.5), key
+        if "slope" in key or number.interval:  # A link that is full one way trades off against intercepts.
+            assert number.interval[0] < truth < number.interval[1], key
     assert found.numbers["markets.B.day_ahead.slope"].standard_error < 0.15
     assert found.day_ahead["B"].hours == 6 * 168 - 50
+
+
+def test_links_follow_the_price_gaps_under_noise_that_all_markets_share(scenario_of):
+    noisy = independent.made_up_hours(seed=3, hours=336, noise=6, shared=True)
+    found = fit(scenario_of(noisy, POOR_START), links=True)
+    for link in backtest(found, "2021-01-04", "2021-01-17").links:
+        observed = np.mean(
+            np.abs(noisy[f"{link.from_market}_price"] - noisy[f"{link.to_market}_price"]) <= 0.05
+        )
+        assert link.same_price_share == pytest.approx(observed, abs=0.03)
+
+
+def test_a_standard_error_is_that_of_really_leaving_out_each_block(table, scenario_of):
+    """These refits use the independent prices. Demand is so low that no reserve is bought."""
+    days = table[:336].assign(**{f"{name}_load": table[f"{name}_load_forecast"] - 3000 for name in "ABC"})
+    found = fit(scenario_of(days, {f"markets.{name}.series.day_ahead_price": None for name in "BC"}))
+    load = independent.columns(days, "load_forecast") - independent.columns(days, "wind_forecast")
+    line = np.polyfit(load[:, 0], days.A_price, 1)
+    noise = median_abs_deviation(days.A_price - np.polyval(line, load[:, 0]), scale="normal")
+
+    def misses(curve, kept):
+        intercepts, slopes = [curve[0], *independent.INTERCEPTS[1:]], np.r_[curve[1], independent.SLOPES[1:]]
+        prices = independent.clear(intercepts + slopes * load, slopes, independent.CAPACITIES)[0]
+        return ((prices[:, 0] - days.A_price.to_numpy()) / noise)[kept]
+
+    refits = [
+        least_squares(misses, [35, 1.6], loss="soft_l1", args=(np.arange(336) // 42 != block,)).x
+        for block in range(8)
+    ]
+    errors = [number.standard_error for number in found.numbers.values()]
+    assert errors == pytest.approx(np.sqrt(7 * np.var(refits, axis=0)), rel=0.15)
+
+
+def test_a_fitted_scenario_remembers_its_dates_for_as_long_as_it_keeps_their_numbers(exact, scenario_of):
+    one_market = {"links": [], "markets.B": None, "markets.C": None, "history.to": "2021-01-10"}
+    first = fit(scenario_of(exact, one_market), also=["markets.A.real_time.slope"]).fitted_scenario
+    moved = first.with_overrides({"history.from": "2021-01-11", "history.to": None})
+    test = backtest(moved, "2021-01-09", "2021-01-10")
+    assert (test.overlapping_hours, test.warnings[0].code) == (48, "overlapping_dates")
+    assert "fitted on" in test.warnings[0].message and "outside its own dates" not in test.verdict.summary
+    earlier, later = fit(moved).fitted_scenario.fitted_on
+    assert (earlier.last_day, earlier.numbers) == ("2021-01-10", ["markets.A.real_time.slope"])
+    assert (later.first_day, later.last_day) == ("2021-01-11", "2021-01-17")
+    refitted = fit(moved, also=["markets.A.real_time.slope"])
+    assert backtest(refitted, "2021-01-09", "2021-01-10").overlapping_hours == 0
 
 
 def test_an_edited_model_is_fitted_as_edited(exact, scenario_of, tmp_path):

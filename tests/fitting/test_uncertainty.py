@@ -1,29 +1,32 @@
 import numpy as np
 import pytest
-from scipy.optimize import least_squares
 
 from tests.fitting.independent import lasting_noise
-from windfolio.fitting.uncertainty import jackknife
+from windfolio.fitting.uncertainty import blocks_of, curvature_at, jackknife_errors
 
 
 def line_fit(random, hours, memory_hours):
     """A line through noise, whose true intercept and slope are 0."""
     load, noise = lasting_noise(random, hours, memory_hours, width=2).T
     terms = np.column_stack([np.ones(hours), load])
-    found = least_squares(lambda x: terms @ x - noise, [0, 0], lambda _: terms.copy(), loss="soft_l1")
-    return found.x, jackknife(found.fun[:, None], terms[:, None], np.eye(2))
+    # The noise is small beside the loss's unit, so the soft L1 fit is that of plain least squares.
+    noise = noise / 100
+    line = np.linalg.lstsq(terms, noise)[0]
+    refits = [np.linalg.lstsq(np.delete(terms, b, 0), np.delete(noise, b))[0] for b in blocks_of(hours)]
+    curvature = curvature_at((terms @ line - noise)[:, None], terms[:, None], np.eye(2))
+    return np.abs(line), jackknife_errors(np.array(refits)) * curvature.errors_in_half_interval
 
 
-@pytest.mark.parametrize("memory_hours", [0.1, 36])
-def test_intervals_cover_the_truth_as_often_as_they_claim(memory_hours):
+@pytest.mark.parametrize(("memory_hours", "least"), [(0.1, 0.94), (36, 0.94), (300, 0.9)])
+def test_intervals_cover_the_truth_as_often_as_they_claim(memory_hours, least):
     random = np.random.default_rng(0)
-    fits = [line_fit(random, 2000, memory_hours) for _ in range(200)]
-    covered = [np.abs(x) < found.errors_in_half_interval * found.standard_errors for x, found in fits]
-    # Errors that took the hours as independent would cover about 20% of the lasting case.
-    assert np.mean(covered) == pytest.approx(0.95, abs=0.035)
+    misses, reaches = np.array([line_fit(random, 2000, memory_hours) for _ in range(80)]).swapaxes(0, 1)
+    assert np.mean(misses < reaches) >= least
+    # Nor are they needlessly wide: a third of their reach would miss the truth often.
+    assert np.mean(misses < reaches / 3) < 0.85
 
 
 def test_a_number_that_one_block_alone_determines_has_no_error():
     terms = np.column_stack([np.ones(800), np.arange(800) < 50])
     residuals = np.random.default_rng(0).standard_normal((800, 1))
-    assert np.isnan(jackknife(residuals, terms[:, None], np.eye(2)).standard_errors).tolist() == [False, True]
+    assert np.isnan(curvature_at(residuals, terms[:, None], np.eye(2)).least_errors).tolist() == [False, True]

@@ -19,6 +19,7 @@ from windfolio.fitting.other_hours import other_hours
 from windfolio.fitting.portfolios import PortfolioTests, replay_picks
 from windfolio.fitting.result import Backtest, Fit, LinkTest, MarketTest
 from windfolio.fitting.verdict import verdict
+from windfolio.scenario import Scenario
 from windfolio.scenario.problems import listed
 
 
@@ -59,11 +60,17 @@ def backtest(
     markets = {name: _market(name, decided, replayed, columns) for name in scenario.markets}
     links = [_link(*link, columns) for link in own.compiled.links]
     picks = PortfolioTests()
-    if portfolios and scenario.portfolio:
-        picks = replay_picks(own, decided, other, solver, progress)
-    period, overlap = scores.period_of(hours), int(np.isin(hours.times, own_hours.times).sum())
-    tested = notices(replayed)
-    warnings = [*_cautions(markets, overlap, len(hours)), *other.warnings, *tested, *picks.warnings]
+    if portfolios and scenario.portfolio and other.for_portfolios:
+        picks = replay_picks(own, decided, other.for_portfolios, solver, progress)
+    is_own, is_fitted = np.isin(hours.times, own_hours.times), _were_fitted_on(scenario, hours.times)
+    period, overlap = scores.period_of(hours), int((is_own | is_fitted).sum())
+    warnings = [
+        *_overlaps(is_own, is_fitted),
+        *_missing_prices(markets, len(hours)),
+        *other.warnings,
+        *notices(replayed),
+        *picks.warnings,
+    ]
     return Backtest(
         scenario=scenario.name,
         model=model_file.name,
@@ -71,7 +78,7 @@ def backtest(
         period=period,
         own_period=scores.period_of(own_hours),
         overlapping_hours=overlap,
-        verdict=verdict(period, overlap, markets, links, picks.tests, picks.order_kept, picks.risk_unit),
+        verdict=verdict(period, overlap, markets, links, picks),
         markets=markets,
         links=links,
         portfolios=picks.tests,
@@ -119,14 +126,31 @@ def _link(start: str, end: str, columns: dict[str, Array]) -> LinkTest:
     )
 
 
-def _cautions(markets: dict[str, MarketTest], overlap: int, hours: int) -> Iterator[Notice]:
-    if overlap:
+def _were_fitted_on(scenario: Scenario, times: Array) -> Array:
+    days, is_fitted = times.astype("datetime64[D]"), np.zeros(len(times), dtype=bool)
+    for fit in scenario.fitted_on or []:
+        is_fitted |= (np.datetime64(fit.first_day) <= days) & (days <= np.datetime64(fit.last_day))
+    return is_fitted
+
+
+def _overlaps(is_own: Array, is_fitted: Array) -> Iterator[Notice]:
+    if is_fitted.any():
         yield Notice(
-            code="overlapping_dates",
-            message=f"{overlap:,} of the {hours:,} hours overlap the scenario's own dates, which gave the "
-            "reserves, the baseline and any fitted numbers. That flatters the model. Set history.from and "
-            "history.to to other days than the test's.",
+            "overlapping_dates",
+            f"{is_fitted.sum():,} of the {len(is_fitted):,} hours are on days that the scenario's numbers "
+            "were fitted on, as its `fitted_on` says. That flatters the model.",
+            "Test other days, or fit again with history.from and history.to set to days outside the test.",
         )
+    if (is_own & ~is_fitted).any():
+        yield Notice(
+            "overlapping_dates",
+            f"{is_own.sum():,} of the {len(is_own):,} hours overlap the scenario's own dates, which gave the "
+            "reserves, the baseline and the portfolios. That flatters the model.",
+            "Set history.from and history.to to other days than the test's.",
+        )
+
+
+def _missing_prices(markets: dict[str, MarketTest], hours: int) -> Iterator[Notice]:
     if unobserved := [name for name, market in markets.items() if not market.observed_hours]:
         message = f"No day-ahead price was observed in these hours, so none is tested: {listed(unobserved)}."
         yield Notice(code="no_observed_prices", message=message)

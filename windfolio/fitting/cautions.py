@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from windfolio.arrays import Array
 from windfolio.equilibrium.result import Notice
 from windfolio.fitting.result import FittedNumber
-from windfolio.fitting.uncertainty import Uncertainty, groups
+from windfolio.fitting.uncertainty import groups
 from windfolio.fitting.unknowns import Unknown
 from windfolio.scenario import Scenario
 from windfolio.scenario.problems import listed
@@ -17,10 +18,10 @@ _ALIKE_IN_ONE_CURVE = 0.999
 _SHORT_HISTORY_HOURS = 4 * 168
 
 
-def indistinguishable(unknowns: Sequence[Unknown], uncertainty: Uncertainty) -> list[list[str]]:
+def indistinguishable(unknowns: Sequence[Unknown], correlation: Array) -> list[list[str]]:
     curves = [unknown.path[:3] for unknown in unknowns]
     limits = [[_ALIKE_IN_ONE_CURVE if one == other else _ALIKE for other in curves] for one in curves]
-    return [[unknowns[i].key for i in group] for group in groups(np.abs(uncertainty.correlation) > limits)]
+    return [[unknowns[i].key for i in group] for group in groups(np.abs(correlation) > limits)]
 
 
 def links_in_loops(scenario: Scenario, places: Sequence[int]) -> list[int]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult, least_squares
+from scipy.optimize import least_squares
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.assumptions import notices
@@ -14,26 +15,37 @@ from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import ScenarioLike, as_scenario
 from windfolio.errors import InputError, SolveError, argument
 from windfolio.fitting import cautions
-from windfolio.fitting.mismatch import Mismatch
-from windfolio.fitting.result import Fit, FittedNumber
-from windfolio.fitting.scores import period_of, price_fit
+from windfolio.fitting.mismatch import SPIKE, Mismatch
+from windfolio.fitting.result import Fit, FittedNumber, Period
+from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, period_of, price_fit
 from windfolio.fitting.start import first_guess
-from windfolio.fitting.uncertainty import Uncertainty, jackknife
+from windfolio.fitting.uncertainty import BLOCKS, Curvature, blocks_of, curvature_at, jackknife_errors
 from windfolio.fitting.unknowns import Coordinates, unknowns_of
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import Hours
 from windfolio.scenario.problems import KeyPath, dotted
 
 STAGES = ("day_ahead", "real_time")
-MOST_EQUILIBRIA = 120
-LEAST_OBSERVED_HOURS = 48
+
+
+class _Effort(NamedTuple):
+    first_step: float
+    """The radius of the first trust region, in the numbers' sizes."""
+    tolerance: float
+    """The search stops when a step lowers the loss by less than this share."""
+    most_equilibria: int
+
+
+# A refit starts near its optimum, and need only be good to a tenth of the way there.
+_FIT, _REFIT = _Effort(1.0, 1e-6, 120), _Effort(0.3, 1e-4, 20)
 MOST_DERIVATIVES = 100_000_000
 _DIGITS = 6
 # A link that is never full has no effect on the prices, so a search could not bring it down. It starts tight.
 _LINK_START = 0.3
 _NEAR_A_BOUND = 0.01
-# A link is left open if its standard error passes this share of its size. A loss this much higher is as good.
-_LOOSE, _AS_GOOD = 0.5, 1.03
+# A link that is full only in one direction trades off against the intercepts, and could drift to any size. So
+# each is pulled to the scenario's own value, or to at most so many times its size, as hard as by a few hours.
+_LARGEST_ANCHOR, _PULL = 3.0, 3.0
 
 
 def fit(
@@ -67,25 +79,40 @@ def fit(
         raise InputError(f"{scenario.origin}: has no links for {argument('links')} to fit. Add them.")
     keys = [also] if isinstance(also, str) else also
     unknowns = unknowns_of(scenario, hours, observed, links, keys, compiled.declared.known_options)
-    _check_size(scenario, len(unknowns), len(hours) * len(observed))
+    priced = {name for stage, name in observed if stage == "day_ahead"}
+    fits_links = any(unknown.is_link for unknown in unknowns)
+    gaps = [link for link in compiled.links if fits_links and priced.issuperset(link)]
+    _check_size(scenario, len(unknowns), len(hours) * (len(observed) + len(gaps)))
     coordinates = Coordinates(scenario, unknowns)
     guess, noises = first_guess(scenario, hours, observed, [unknown.path for unknown in unknowns])
-    guess |= {unknown.path: _LINK_START * unknown.size for unknown in unknowns if unknown.path[0] == "links"}
+    guess |= {unknown.path: _LINK_START * unknown.size for unknown in unknowns if unknown.is_link}
 
-    def on_solve(count: int) -> None:
+    equilibria, most = 0, _FIT.most_equilibria + BLOCKS * _REFIT.most_equilibria
+
+    def on_solve() -> None:
+        nonlocal equilibria
+        equilibria += 1
         if progress:
-            progress(min(count, MOST_EQUILIBRIA), MOST_EQUILIBRIA)
+            progress(min(equilibria, most), most)
 
-    mismatch = Mismatch(coordinates, model_file, observed, noises, solver, on_solve)
+    mismatch = Mismatch(coordinates, compiled, observed, noises, gaps, solver, on_solve)
     start = _start(mismatch, coordinates, guess)
-    best, uncertainty = _best_with_tight_links(mismatch, coordinates, start)
-    point = _onto_bounds(coordinates, best, uncertainty.step)
+    best = _settled(mismatch, start)
+    while mismatch.sharpen_gaps(best):
+        best = _settled(mismatch, best)
+    curvature = curvature_at(mismatch.residuals(best), mismatch.jacobian(best), coordinates.to_values)
+    refits = [_search(mismatch.without(block), best, _REFIT)[0] for block in blocks_of(len(hours))]
+    errors = jackknife_errors(np.array(refits) @ coordinates.to_values.T)
+    # A refit hardly moves a number that the prices leave open, which must not pass for precision.
+    errors = np.maximum(errors, curvature.least_errors)
+    point = _onto_bounds(coordinates, best, curvature.step)
     fitted = coordinates.scenario_at(point, _DIGITS)
+    fitted = _with_dates(fitted, period_of(hours), [unknown.key for unknown in unknowns])
     # The scores are those of the numbers as they are written.
     solution = HourlySearch(CompiledHours(fitted, model_file), solver).solve(start=mismatch.solution(best))
     scores = dict(zip(observed, map(price_fit, mismatch.prices(solution).T, observed.values()), strict=True))
-    numbers = dict(_numbers(coordinates, start, point, uncertainty))
-    alike = cautions.indistinguishable(unknowns, uncertainty)
+    numbers = dict(_numbers(coordinates, start, point, errors, curvature))
+    alike = cautions.indistinguishable(unknowns, curvature.correlation)
     assumed = list(_assumed(scenario, [unknown.path for unknown in unknowns]))
     return Fit(
         scenario=scenario.name,
@@ -95,10 +122,10 @@ def fit(
         numbers=numbers,
         assumed=assumed,
         indistinguishable=alike,
-        blocks=uncertainty.blocks,
+        blocks=BLOCKS,
         day_ahead={name: score for (stage, name), score in scores.items() if stage == "day_ahead"},
         real_time={name: score for (stage, name), score in scores.items() if stage == "real_time"},
-        equilibria=mismatch.equilibria,
+        equilibria=equilibria,
         warnings=[
             *cautions.about_fit(scenario, unknowns, numbers, assumed, alike, len(hours)),
             *notices(solution),
@@ -158,54 +185,65 @@ def _start(mismatch: Mismatch, coordinates: Coordinates, guess: dict[KeyPath, fl
     return point
 
 
-def _best_with_tight_links(
-    mismatch: Mismatch, coordinates: Coordinates, start: Array
-) -> tuple[Array, Uncertainty]:
-    """A link that is always full one way trades off against the intercepts, and can drift to any size.
-
-    So a link that the prices leave open is held to its tight start, if that fits about as well.
-    """
-    found, upper = _minimise(mismatch, start, coordinates.lower, coordinates.upper), coordinates.upper
-    is_link = np.array([unknown.path[0] == "links" for unknown in coordinates.unknowns]) & (start > 0)
-    allowed_cost = _AS_GOOD * found.cost
-
-    def tightened(places: Array) -> tuple[OptimizeResult, Array] | None:
-        tighter = np.where(np.isin(np.arange(len(start)), places), start, upper)
-        with suppress(SolveError):
-            other = _minimise(mismatch, start, coordinates.lower, tighter)
-            return (other, tighter) if other.cost <= allowed_cost else None
-        return None
-
-    while True:
-        spread = jackknife(mismatch.residuals(found.x), mismatch.jacobian(found.x), coordinates.to_values)
-        spread.standard_errors[upper != coordinates.upper] = np.nan
-        is_known = spread.standard_errors < _LOOSE * np.diag(coordinates.to_values)
-        loose = np.flatnonzero(is_link & ~is_known & (found.x > start))
-        # All of them at once, or else one alone.
-        tries = [loose, *loose[:, None]] if len(loose) > 1 else loose[:, None]
-        if not (better := next(filter(None, map(tightened, tries)), None)):
-            return found.x, spread
-        found, upper = better
+def _loss(residuals: Array) -> float:
+    """Soft L1: half the square of a small residual, and about the size of a large one."""
+    return float(np.sum(np.sqrt(1 + residuals**2) - 1))
 
 
-def _minimise(mismatch: Mismatch, start: Array, lower: Array, upper: Array) -> OptimizeResult:
+def _search(mismatch: Mismatch, start: Array, effort: _Effort) -> tuple[Array, bool]:
+    """The best point that SciPy's trust-region reflective method finds, and whether the search settled."""
+    coordinates = mismatch.coordinates
+    pulls = _PULL * np.eye(len(start))[[unknown.is_link for unknown in coordinates.unknowns]]
+    anchor = np.minimum(coordinates.point({}), _LARGEST_ANCHOR)
+    # SciPy takes the start's length as its first radius, so the origin is moved to give it this one.
+    origin = start - effort.first_step / np.sqrt(len(start))
+
+    def residuals(moved: Array) -> Array:
+        return np.append(mismatch.residuals(point_at(moved)), pulls @ (point_at(moved) - anchor))
+
+    def jacobian(moved: Array) -> Array:
+        return np.vstack([mismatch.jacobian(point_at(moved)).reshape(-1, len(start)), pulls])
+
+    def point_at(moved: Array) -> Array:
+        # Rounding must neither cross a bound nor lose the start, at which all is worked out already.
+        return np.clip(start + (moved - (start - origin)), coordinates.lower, coordinates.upper)
+
+    # A few spikes can be most of the loss, and every step would look small beside them.
+    misses = mismatch.residuals(start)
+    ordinary_share = (1 + _loss(np.clip(misses, -SPIKE, SPIKE))) / (1 + _loss(misses))
     found = least_squares(
-        lambda point: mismatch.residuals(point).ravel(),
-        start,
-        lambda point: mismatch.jacobian(point).reshape(-1, len(point)).copy(),
-        bounds=(lower, upper),
+        residuals,
+        start - origin,
+        jacobian,
+        bounds=(coordinates.lower - origin, coordinates.upper - origin),
         loss="soft_l1",
-        ftol=1e-6,
+        ftol=effort.tolerance * ordinary_share,
         xtol=1e-7,
-        max_nfev=MOST_EQUILIBRIA,
+        max_nfev=effort.most_equilibria,
     )
-    if not found.success:
+    return point_at(found.x), bool(found.success)
+
+
+def _settled(mismatch: Mismatch, start: Array) -> Array:
+    point, has_settled = _search(mismatch, start, _FIT)
+    if not has_settled:
         raise SolveError(
-            f"The fit did not settle within {MOST_EQUILIBRIA} equilibria. Fit fewer numbers, or give more "
-            f"hours. Numbers named with {argument('also')} start from the scenario's values, so set those "
-            "nearer to what you expect."
+            f"The fit did not settle within {_FIT.most_equilibria} equilibria.",
+            f"Fit fewer numbers, or give more hours. Numbers named with {argument('also')} start from the "
+            "scenario's values, so set those nearer to what you expect.",
         )
-    return found
+    return point
+
+
+def _with_dates(scenario: Scenario, period: Period, keys: list[str]) -> Scenario:
+    """It notes this fit's dates. An earlier fit's stay for as long as any of its numbers does."""
+    fits = []
+    for earlier in scenario.to_dict().get("fitted_on", []):
+        kept = [key for key in earlier["numbers"] if key not in keys]
+        if kept or not earlier["numbers"]:
+            fits.append(earlier | {"numbers": kept})
+    fits.append({"from": period.first_day, "to": period.last_day, "numbers": keys})
+    return scenario.with_overrides({"fitted_on": fits})
 
 
 def _onto_bounds(coordinates: Coordinates, point: Array, step: Array) -> Array:
@@ -215,13 +253,13 @@ def _onto_bounds(coordinates: Coordinates, point: Array, step: Array) -> Array:
 
 
 def _numbers(
-    coordinates: Coordinates, start: Array, point: Array, uncertainty: Uncertainty
+    coordinates: Coordinates, start: Array, point: Array, errors: Array, curvature: Curvature
 ) -> Iterator[tuple[str, FittedNumber]]:
     values, starts = coordinates.values(point, _DIGITS), coordinates.values(start, _DIGITS)
     at_bound = (point == coordinates.lower) | (point == coordinates.upper)
     for place, unknown in enumerate(coordinates.unknowns):
-        value, error = values[place], uncertainty.standard_errors[place]
-        reach = error * uncertainty.errors_in_half_interval
+        value, error = values[place], errors[place]
+        reach = error * curvature.errors_in_half_interval[place]
         interval = max(value - reach, min(unknown.lower, value)), min(value + reach, unknown.upper)
         number = FittedNumber(
             value=value,

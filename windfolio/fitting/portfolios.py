@@ -1,4 +1,4 @@
-"""Take a frontier's picks to other hours."""
+"""Take a frontier's picks to other hours, at the model's prices and at the observed ones."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,19 +8,30 @@ from itertools import combinations
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.hourly.compiled import CompiledHours
-from windfolio.equilibrium.hourly.risk import risk_of
+from windfolio.equilibrium.hourly.compiled import CompiledHours, Evaluate
+from windfolio.equilibrium.hourly.risk import (
+    FEWEST_TAIL_BLOCKS,
+    LEAST_BLOCKS,
+    block_totals,
+    is_short,
+    risk_of,
+)
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.equilibrium.result import Notice
-from windfolio.fitting.other_hours import OtherHours
+from windfolio.expressions.fold import Expr
 from windfolio.fitting.result import OrderKept, PortfolioTest
-from windfolio.fitting.scores import observed_or_gaps
-from windfolio.frontier.hours import FEWEST_TAIL_BLOCKS
+from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, observed_or_gaps
 from windfolio.frontier.result import FrontierPoint
 from windfolio.frontier.trace import trace_frontier
+from windfolio.notices import Notice
+from windfolio.scenario import Scenario
+from windfolio.wording import counted
 
-_FIGURES = ("investor_bill", "imbalance_gw", "day_ahead_price", "real_time_price")
+_PRICES = ("day_ahead_price", "real_time_price")
+_BILL = "investor_bill"
+_FIGURES = (_BILL, "imbalance_gw", "real_time_price")
+Figures = dict[str, Array]
+"""`_FIGURES` of the investor's market, over some of the hours."""
 
 
 @dataclass(frozen=True)
@@ -30,89 +41,149 @@ class PortfolioTests:
     risk_measure: str | None = None
     risk_unit: str | None = None
     warnings: list[Notice] = field(default_factory=list)
+    hours: int = 0
+    """Those behind the figures at observed prices or, if there are none, behind the replayed ones."""
+    risk_doubt: str | None = None
+    """Why the risks cannot be compared, if so."""
 
 
 def replay_picks(
     own: HourlySearch,
     installed: Solution,
-    other: OtherHours,
+    other: Scenario,
     solver: str,
     progress: Callable[[int, int], None] | None,
 ) -> PortfolioTests:
     """Each pick keeps the reserves of its own equilibrium on the scenario's own dates."""
-    if other.for_portfolios is None:
-        return PortfolioTests()
     scenario = own.compiled.scenario
     frontier = trace_frontier(scenario, solver, cross_check=False, progress=progress)
-    search = HourlySearch(CompiledHours(other.for_portfolios, own.compiled.model_file), solver)
+    search = HourlySearch(CompiledHours(other, own.compiled.model_file), solver)
+    unbuilt = search.replay(installed)
     points = frontier.picks | ({"baseline": frontier.baseline} if frontier.baseline else {})
-    tests = []
+    predicted_unbuilt = _figures(installed)
+    found_unbuilt = _at_observed_prices(unbuilt, unbuilt) or _figures(unbuilt)
+    tests, doubts = [], []
     for pick, point in points.items():
         case = f"the {pick} portfolio"
         decided = own.solve(list(point.turbines.values()), start=installed, case=case)
-        tests.append(_test(pick, point, search.replay(decided, case), scenario.period_count))
-    about_hours = dict(own.compiled.hours.notices)
+        replayed = search.replay(decided, case)
+        predicted, at_model = _figures(decided), _figures(replayed)
+        with_effect = _at_observed_prices(replayed, unbuilt)
+        found = with_effect or at_model
+        test: dict[str, object] = {"predicted_cost": point.expected_cost, "predicted_risk": point.risk}
+        for name, figures in (
+            ("replayed_{}", at_model),
+            ("{}_at_observed_prices", _at_observed_prices(replayed, replayed)),
+            ("{}_with_price_effect", with_effect),
+        ):
+            cost, risk = _cost_and_risk(replayed, figures, point, scenario.period_count)
+            test |= {name.format("cost"): cost, name.format("risk"): risk}
+        test["miss_in_deviations"] = _miss(predicted[_BILL], found[_BILL], scenario.risk_hours)
+        if any(point.turbines.values()):
+            savings = predicted_unbuilt[_BILL] - predicted[_BILL], found_unbuilt[_BILL] - found[_BILL]
+            test["saving_miss_in_deviations"] = _miss(*savings, scenario.risk_hours)
+        test |= {"pick": pick, "turbines": point.turbines, "investment": point.investment}
+        tests.append(PortfolioTest.model_validate(test))
+        how = "at observed prices" if with_effect else "replayed"
+        doubts += [_thin_risk(scenario, found, how), _thin_risk(scenario, predicted, "as predicted")]
+    about_hours = {notice.code for notice in own.compiled.hours.notices}
     warnings = [
-        Notice(code=notice.code, message=f"On the scenario's own dates: {notice.message}")
+        Notice(notice.code, f"On the scenario's own dates: {notice.message}")
         for notice in frontier.warnings
         if notice.code not in about_hours
     ]
-    warnings += _short_test(search.compiled, tests)
-    return PortfolioTests(tests, _order_kept(tests), frontier.risk_measure, frontier.risk_unit, warnings)
-
-
-def _test(pick: str, point: FrontierPoint, replayed: Solution, periods: int) -> PortfolioTest:
-    market, scenario = replayed.compiled.portfolio_market, replayed.compiled.scenario
-
-    def cost_and_risk(figures: dict[str, Array]) -> tuple[float | None, float | None]:
-        bills = figures["investor_bill"]
-        if not len(bills):
-            return None, None
-        assert scenario.portfolio is not None
-        measure, tail_level = scenario.portfolio.risk, scenario.portfolio.tail_level
-        risk = risk_of(replayed, market, measure, tail_level, periods, "investor_bill", figures)
-        return periods * float(bills.mean()) + point.investment, None if math.isnan(risk) else risk
-
-    figures = replayed.figures(*_FIGURES, market=market)
-    (cost, risk), observed = cost_and_risk(figures), cost_and_risk(_at_observed_prices(replayed, figures))
-    assert cost is not None
-    return PortfolioTest(
-        pick=pick,
-        turbines=point.turbines,
-        predicted_cost=point.expected_cost,
-        replayed_cost=cost,
-        cost_at_observed_prices=observed[0],
-        predicted_risk=point.risk,
-        replayed_risk=risk,
-        risk_at_observed_prices=observed[1],
+    doubt = next(filter(None, doubts), None)
+    if doubt:
+        cure = "Give more days with observed prices, or lower portfolio.risk_hours."
+        warnings.append(
+            Notice("short_test", f"The verdict does not judge the portfolios' risk: {doubt}.", cure)
+        )
+    hours = len(found_unbuilt[_BILL])
+    order_kept = _order_kept(tests)
+    return PortfolioTests(
+        tests, order_kept, frontier.risk_measure, frontier.risk_unit, warnings, hours, doubt
     )
 
 
-def _at_observed_prices(replayed: Solution, figures: dict[str, Array]) -> dict[str, Array]:
-    """The same trades, repriced, in the hours that have a day-ahead price. The bill's other terms stay.
+def _cost_and_risk(
+    replayed: Solution, figures: Figures | None, point: FrontierPoint, periods: int
+) -> tuple[float | None, float | None]:
+    if figures is None:
+        return None, None
+    compiled = replayed.compiled
+    portfolio = compiled.scenario.portfolio
+    assert portfolio is not None
+    market = compiled.portfolio_market
+    risk = risk_of(
+        replayed,
+        market,
+        portfolio.risk,
+        portfolio.tail_level,
+        periods,
+        _BILL,
+        figures,
+        investment=point.investment,
+    )
+    cost = periods * float(figures[_BILL].mean()) + point.investment
+    return cost, None if math.isnan(risk) else risk
 
-    Where no real-time price was observed, it keeps the model's distance from the day-ahead one.
+
+def _figures(solution: Solution) -> Figures:
+    return solution.figures(*_FIGURES, market=solution.compiled.portfolio_market)
+
+
+def _miss(predicted: Array, found: Array, risk_hours: int) -> float | None:
+    """The mean of `found` less that of `predicted`, in the deviations that a mean of so many hours has.
+
+    That deviation is the frontier's: blocks are taken as independent, and as varying like the predicted ones.
+    For a test as long as the scenario's `periods`, it is the root of the risk `variance`.
+    """
+    totals = block_totals(predicted, risk_hours)
+    if len(totals) < LEAST_BLOCKS or np.allclose(totals, totals[0], rtol=1e-9, atol=0):
+        return None
+    return float((found.mean() - predicted.mean()) / math.sqrt(totals.var() / (risk_hours * len(found))))
+
+
+class _Repriced(Evaluate):
+    """Evaluates the model's own expressions, with other values in place of its prices."""
+
+    def __init__(self, solution: Solution, prices: dict[int, Array]) -> None:
+        super().__init__(solution.compiled, solution.values)
+        self._prices, self.used = prices, set[int]()
+
+    def __call__(self, node: Expr) -> Array:
+        if id(node) in self._prices:
+            self.used.add(id(node))
+            return self._prices[id(node)]
+        return super().__call__(node)
+
+
+def _at_observed_prices(replayed: Solution, reference: Solution) -> Figures | None:
+    """The same trades in the hours with an observed price, at that price moved by the turbines' effect.
+
+    The effect is the model's price less that of `reference`. Where no real-time price was observed, it keeps
+    the model's distance from the day-ahead one. There are no such figures if no price was observed, or if the
+    model's bill is not written with the price that it reports.
     """
     compiled, name = replayed.compiled, replayed.compiled.portfolio_market
-    assert compiled.scenario.portfolio is not None and replayed.new_turbines is not None
-    market, share = compiled.hours.markets[name], compiled.scenario.portfolio.demand_share
-    bills, imbalance, day_ahead, real_time = figures.values()
-    seen_day_ahead = observed_or_gaps(market.day_ahead_price, compiled.hours)
-    seen_real_time = observed_or_gaps(market.real_time_price, compiled.hours)
-    seen_real_time = np.where(
-        np.isnan(seen_real_time), seen_day_ahead + real_time - day_ahead, seen_real_time
+    market, declared, place = (
+        compiled.hours.markets[name],
+        compiled.declared.figures,
+        compiled.markets.index(name),
     )
-    new_forecast, new_error = compiled.hours.new_wind(name, replayed.new_turbines)
-    reserve = market.error_gw - new_error - imbalance
-    bought_day_ahead = share * (market.demand_forecast_gw - market.wind_forecast_gw + reserve) - new_forecast
-    bought_real_time = share * (market.error_gw - reserve) - new_error
-    bills = (
-        bills
-        + bought_day_ahead * (seen_day_ahead - day_ahead)
-        + bought_real_time * (seen_real_time - real_time)
+    model, base = (solution.figures(*_PRICES, market=name) for solution in (replayed, reference))
+    day_ahead_miss, real_time_miss = (
+        observed_or_gaps(getattr(market, price), compiled.hours) - base[price] for price in _PRICES
     )
-    repriced = (bills, imbalance, seen_day_ahead, seen_real_time)
-    return {key: values[~np.isnan(seen_day_ahead)] for key, values in zip(_FIGURES, repriced, strict=True)}
+    misses = day_ahead_miss, np.where(np.isnan(real_time_miss), day_ahead_miss, real_time_miss)
+    prices = {
+        id(declared[price][place]): model[price] + miss for price, miss in zip(_PRICES, misses, strict=True)
+    }
+    evaluate, is_seen = _Repriced(replayed, prices), ~np.isnan(day_ahead_miss)
+    figures = {name: np.broadcast_to(evaluate(declared[name][place]), is_seen.shape) for name in _FIGURES}
+    if not is_seen.any() or id(declared["day_ahead_price"][place]) not in evaluate.used:
+        return None
+    return {name: values[is_seen] for name, values in figures.items()}
 
 
 def _order_kept(tests: Sequence[PortfolioTest]) -> OrderKept | None:
@@ -131,16 +202,17 @@ def _order_kept(tests: Sequence[PortfolioTest]) -> OrderKept | None:
     return OrderKept(**{figure: is_kept(figure) for figure in OrderKept.model_fields})
 
 
-def _short_test(compiled: CompiledHours, tests: Sequence[PortfolioTest]) -> list[Notice]:
-    scenario = compiled.scenario
+def _thin_risk(scenario: Scenario, figures: Figures, how: str) -> str | None:
+    """What a risk from these figures rests on, if that is too little."""
     assert scenario.portfolio is not None
-    blocks, measure = len(compiled.hours) // scenario.risk_hours, scenario.portfolio.risk
-    counted = blocks * (1 - scenario.portfolio.tail_level) if measure == "tail_cost" else blocks
-    if any(one.replayed_risk is None for one in tests):
-        message = "The test's hours are too few to have a risk. Test more days."
-    elif measure in ("variance", "tail_cost") and counted < FEWEST_TAIL_BLOCKS - 1e-9:
-        some = f"the worst {counted:.3g} of " * (measure == "tail_cost")
-        message = f"The replayed risk is rough: it rests on {some}{blocks} blocks of {scenario.risk_hours} h."
+    blocks = len(figures[_BILL]) // scenario.risk_hours
+    basis = f"{counted(blocks, 'block')} of {counted(scenario.risk_hours, 'hour')}"
+    if scenario.portfolio.risk == "variance":
+        is_thin = blocks < FEWEST_TAIL_BLOCKS
+    elif scenario.portfolio.risk == "tail_cost":
+        in_tail = round(blocks * (1 - scenario.portfolio.tail_level), 9)
+        is_thin, basis = in_tail < FEWEST_TAIL_BLOCKS, f"the worst {in_tail:.3g} of {basis}"
     else:
-        return []
-    return [Notice(code="short_test", message=message)]
+        short_hours = int(is_short(figures["imbalance_gw"]).sum())
+        is_thin, basis = short_hours < LEAST_OBSERVED_HOURS, f"{counted(short_hours, 'hour')} of shortfall"
+    return f"{how}, it rests on {basis}" if is_thin else None

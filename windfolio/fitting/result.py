@@ -28,9 +28,9 @@ class FittedNumber(Record):
     value: float
     unit: str
     standard_error: float | None
-    """None if the prices do not determine the number."""
+    """From refits that each leave out a block of hours. None if the prices do not determine the number."""
     interval: tuple[float, float] | None
-    """Meant to hold the truth 95% of the time, if the model is right."""
+    """Meant to hold the truth 95% of the time, if the model is right. It also allows for slow drifts."""
     start: float
     at_bound: bool
 
@@ -118,6 +118,8 @@ class MarketTest(Record):
     shortfall_probability: float
     observed_hours: int
     observed_day_ahead_price: float | None = None
+    observed_absolute_price: float | None = None
+    """The mean of its size. Where prices take both signs, a bias is measured against this."""
     observed_wind_value_factor: float | None = None
     bias: float | None = None
     """The mean of the model's price less the observed."""
@@ -150,6 +152,14 @@ class PortfolioTest(Record):
     replayed_risk: float | None
     """None if the test is too short to have a risk."""
     risk_at_observed_prices: float | None
+    cost_with_price_effect: float | None = None
+    """At the observed prices, moved by as much as the new turbines move the model's."""
+    risk_with_price_effect: float | None = None
+    investment: float | None = None
+    miss_in_deviations: float | None = None
+    """By how many predicted deviations the cost with price effect, or else the replayed one, is higher."""
+    saving_miss_in_deviations: float | None = None
+    """The same for what the turbines save against building nothing."""
 
 
 class OrderKept(Record):
@@ -167,6 +177,8 @@ class Verdict(Record):
     summary: str
     right: list[str]
     wrong: list[str]
+    not_judged: list[str] = Field(default_factory=list)
+    """What the test's hours are too few to tell."""
 
 
 class Backtest(Result):
@@ -186,6 +198,7 @@ class Backtest(Result):
     own_period: Period
     """The scenario's own dates, which gave the reserves, the baseline and the predictions."""
     overlapping_hours: int
+    """Those within the scenario's own dates, or within dates that it was fitted on."""
     verdict: Verdict
     markets: dict[str, MarketTest]
     links: list[LinkTest]

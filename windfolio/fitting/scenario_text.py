@@ -18,8 +18,9 @@ def scenario_text(fit: Fit, data: dict[str, Any]) -> str:
     paragraphs = [
         f"Fitted to the observed prices of {fit.period}."
         + (f" Mean absolute error of the day-ahead price, in €/MWh: {errors}." if errors else ""),
-        f"± is one standard error, from leaving out each of {fit.blocks} blocks of hours in turn. It allows "
-        "for errors that last days, but not for a year that is unlike these hours: `backtest` shows that.",
+        f"± is one standard error, from leaving out each of {fit.blocks} blocks of hours in turn. The "
+        "95% intervals also allow for errors that last weeks, but not for a year that is unlike these hours: "
+        "`backtest` shows that.",
         *(f"Warning: {warning.message}" for warning in fit.warnings),
     ]
     heading = [_comment(paragraph) for paragraph in paragraphs]
@@ -27,11 +28,11 @@ def scenario_text(fit: Fit, data: dict[str, Any]) -> str:
 
 
 def _note(number: FittedNumber) -> str:
-    if number.standard_error is None:
+    if number.standard_error is None or number.interval is None:
         return "fitted, but the prices do not determine it"
-    return f"± {number.standard_error:.2g} {number.unit}".rstrip() + (
-        ", at its bound" if number.at_bound else ""
-    )
+    note = f"± {number.standard_error:.2g} {number.unit}".rstrip()
+    note += f", 95% from {number.interval[0]:.4g} to {number.interval[1]:.4g}"
+    return f"{note}, at its bound" if number.at_bound else note
 
 
 def _comment(text: str) -> str:

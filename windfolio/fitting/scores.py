@@ -6,9 +6,13 @@ from windfolio.arrays import Array
 from windfolio.fitting.result import Period, PriceFit
 from windfolio.scenario.hours import Hours
 
+LEAST_OBSERVED_HOURS = 48
+"""With fewer, nothing is fitted to a price or concluded from it."""
 _WEEK = 168
 # In €/MWh. Exchanges round to a cent, and the flow cost leaves a gap of less than that.
 _SAME_PRICE = 0.05
+# A mean price is near zero below this share of the prices' mean size. A ratio to it then means nothing.
+NEAR_ZERO = 0.5
 
 
 def period_of(hours: Hours) -> Period:
@@ -32,10 +36,14 @@ def price_fit(model: Array, observed: Array) -> PriceFit:
     )
 
 
+def _is_clear_of_zero(prices: Array) -> bool:
+    return bool(prices.mean() > NEAR_ZERO * np.abs(prices).mean())
+
+
 def value_factor(prices: Array, wind_gw: Array) -> float | None:
     known = ~np.isnan(prices)
     prices, wind_gw = prices[known], wind_gw[known]
-    if wind_gw.sum() <= 0 or prices.mean() <= 0:
+    if wind_gw.sum() <= 0 or not _is_clear_of_zero(prices):
         return None
     return float(np.average(prices, weights=wind_gw) / prices.mean())
 
@@ -65,16 +73,18 @@ def against_observed(
         return {"observed_hours": 0}
     model, observed, baseline, wind_gw = model[known], observed[known], baseline[known], wind_gw[known]
     fit = price_fit(model, observed)
-    can_scale = model.mean() * observed.mean() > 0
+    if _is_clear_of_zero(model) and _is_clear_of_zero(observed):
+        at_observed_level = model * observed.mean() / model.mean()
+    else:
+        at_observed_level = model + observed.mean() - model.mean()
     return {
         "observed_hours": fit.hours,
         "observed_day_ahead_price": observed.mean(),
+        "observed_absolute_price": np.abs(observed).mean(),
         "observed_wind_value_factor": value_factor(observed, wind_gw),
         "bias": (model - observed).mean(),
         "mae": fit.mae,
-        "mae_at_observed_level": (
-            price_fit(model * observed.mean() / model.mean(), observed).mae if can_scale else None
-        ),
+        "mae_at_observed_level": price_fit(at_observed_level, observed).mae,
         "baseline_mae": None if np.isnan(baseline).any() else price_fit(baseline, observed).mae,
         "correlation": fit.correlation,
     }

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.fitting.unknowns import load_to_serve_gw
+from windfolio.fitting.unknowns import load_to_serve_gw, usual_spread
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import Hours, MarketHours
 from windfolio.scenario.problems import KeyPath
@@ -31,16 +31,17 @@ def first_guess(
             numbers, left = _regression(line, prices)
         values |= {("markets", name, stage, key): value for key, value in numbers.items()}
         noise = _DEVIATIONS_IN_A_MEDIAN * np.median(np.abs(left - np.median(left)))
-        noises.append(max(noise, 0.02 * np.nanstd(prices), 1e-3 * np.nanmean(np.abs(prices))) or 1.0)
+        noises.append(max(noise, 0.02 * usual_spread(prices), 1e-3 * np.nanmedian(np.abs(prices))) or 1.0)
     return values, np.array(noises)
 
 
 def _regression(terms: Mapping[str, Array], prices: Array) -> tuple[dict[str, float], Array]:
-    """The terms' weights, and the residuals. Spikes are trimmed, as the fit itself pays them little heed."""
+    """The terms' weights, and the residuals. Spikes are left out, as the fit pays them little heed."""
     known = ~np.isnan(prices)
     columns = np.column_stack(list(terms.values()))[known]
-    trimmed = np.clip(prices[known], *np.quantile(prices[known], [0.01, 0.99]))
-    weights = np.linalg.lstsq(columns, trimmed)[0]
+    low, high = np.quantile(prices[known], [0.1, 0.9])
+    is_usual = np.abs(prices[known] - (low + high) / 2) <= 2 * (high - low) + 1e-9
+    weights = np.linalg.lstsq(columns[is_usual], prices[known][is_usual])[0]
     return dict(zip(terms, weights.tolist(), strict=True)), prices[known] - columns @ weights
 
 

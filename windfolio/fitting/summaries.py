@@ -43,13 +43,15 @@ def fit_summary(fit: Fit) -> Summary:
     rows = []
     for key, one in fit.numbers.items():
         error = "not determined" if one.standard_error is None else number(one.standard_error, digits=2)
-        rows.append([key, one.unit, number(one.value, digits=4) + " (at its bound)" * one.at_bound, error])
+        value = number(one.value, digits=4) + (" (at its bound)" if one.at_bound else "")
+        interval = " to ".join(number(end, digits=3) for end in one.interval or ())
+        rows.append([key, one.unit, value, error, interval])
     scores = {(name, "day ahead"): score for name, score in fit.day_ahead.items()}
     scores |= {(name, "real time"): score for name, score in fit.real_time.items()}
     note = "These are the hours that the numbers were fitted to. Only a backtest shows the error on others."
     return [
         f"Fit of {fit.scenario}, model {fit.model}, to {fit.period}",
-        TextTable("Fitted numbers", ["Key", "Unit", "Value", "Standard error"], rows, 2),
+        TextTable("Fitted numbers", ["Key", "Unit", "Value", "Standard error", "95% interval"], rows, 2),
         figures_across(
             "Model against observed prices",
             ["Market", "Stage"],
@@ -64,7 +66,11 @@ def backtest_summary(test: Backtest) -> Summary:
     title = f"Backtest of {test.scenario}, model {test.model}, on {test.period}"
     findings = [
         f"{heading}:" + "".join(f"\n- {sentence}" for sentence in sentences)
-        for heading, sentences in (("Right", test.verdict.right), ("Wrong", test.verdict.wrong))
+        for heading, sentences in (
+            ("Wrong", test.verdict.wrong),
+            ("Right", test.verdict.right),
+            ("Not judged", test.verdict.not_judged),
+        )
         if sentences
     ]
     return [f"{title}\n{test.verdict.summary}", *findings, *market_tables(test), *portfolio_tables(test)]
@@ -94,6 +100,7 @@ def portfolio_tables(test: Backtest) -> list[TextTable]:
         "predicted": "predicted_cost",
         "replayed": "replayed_cost",
         "at observed prices": "cost_at_observed_prices",
+        "with price effect": "cost_with_price_effect",
     }
 
     def add(label: str, figures: dict[str, Sequence[float | None]], unit: str = "k€") -> None:
@@ -113,6 +120,7 @@ def portfolio_tables(test: Backtest) -> list[TextTable]:
 
     columns.append(Column(Quantity("New turbines", "", 0), [sum(one.turbines.values()) for one in picks]))
     add("Cost", {how: of_each(field) for how, field in costs.items()})
+    columns.append(Column(Quantity("Miss in deviations", "", 1), of_each("miss_in_deviations")))
     if baseline:
         add("Saving", {how: of_each(field, getattr(baseline, field)) for how, field in costs.items()})
     add(
@@ -123,6 +131,6 @@ def portfolio_tables(test: Backtest) -> list[TextTable]:
     note = (
         f"Costs cover {span(test.periods or 0)} and include the investment, however long the test is. A "
         "saving is against the baseline, which builds nothing. Observed prices hold no effect of the new "
-        "turbines, so they leave out both the wind's own loss of value and the cheaper purchases."
+        "turbines. The rows with price effect add it as the model gives it, and the verdict goes by those."
     )
     return [figures_down("Portfolios", [one.pick.capitalize() for one in picks], columns, note)]

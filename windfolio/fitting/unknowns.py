@@ -33,14 +33,20 @@ class Unknown:
     def key(self) -> str:
         return dotted(self.path)
 
+    @property
+    def is_link(self) -> bool:
+        return self.path[0] == "links"
+
 
 def load_to_serve_gw(market: MarketHours) -> Array:
     """What the market's plants would make day ahead, with no reserve and no trade."""
     return market.demand_forecast_gw - market.wind_forecast_gw - market.must_run_gw
 
 
-def _spread(values: Array) -> float:
-    return float(np.nanstd(values)) or abs(float(np.nanmean(values))) or 1.0
+def usual_spread(values: Array) -> float:
+    """The standard deviation without the extremes, or else some other size above 0."""
+    trimmed = np.clip(values, *np.nanquantile(values, [0.05, 0.95]))
+    return float(np.nanstd(trimmed)) or abs(float(np.nanmean(values))) or 1.0
 
 
 def link_size_gw(scenario: Scenario, hours: Hours, place: int) -> float:
@@ -75,9 +81,12 @@ def _curves(scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str],
         if curve is None:
             continue
         if stage == "day_ahead":
-            price_size, power_size = _spread(prices / market.price_level), _spread(load_to_serve_gw(market))
+            price_size, power_size = (
+                usual_spread(prices / market.price_level),
+                usual_spread(load_to_serve_gw(market)),
+            )
         else:
-            price_size, power_size = _spread(prices), market.sigma_gw or 1.0
+            price_size, power_size = usual_spread(prices), market.sigma_gw or 1.0
         slope_size = price_size / power_size
         for key, unit, size, lower in (
             ("intercept", "€/MWh", price_size, -math.inf),

@@ -1,54 +1,84 @@
-"""A backtest in plain sentences: what the model got right, what it got wrong, and by how much."""
+"""A backtest in plain sentences: what the model got right, what it got wrong, and what the hours cannot tell.
+
+The limits here decide what counts as right. docs/backtest.md lists them.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
-from windfolio.fitting.result import LinkTest, MarketTest, OrderKept, Period, PortfolioTest, Verdict
+from windfolio.fitting.portfolios import PortfolioTests
+from windfolio.fitting.result import LinkTest, MarketTest, Period, PortfolioTest, Verdict
+from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, NEAR_ZERO
 from windfolio.wording import counted, money, number, risk_k_eur
 
-# What counts as right. docs/backtest.md lists these.
-LEVEL, CORRELATION, VALUE_FACTOR, SHORT_SHARE, SAME_PRICE_SHARE, COST, RISK = (
-    0.05,
-    0.7,
-    0.02,
-    0.05,
-    0.1,
-    0.05,
-    0.2,
-)
+# As shares of the predicted figure.
+_LEVEL, _COST, _SAVING, _RISK = 0.05, 0.05, 0.2, 0.2
+# As differences of two shares.
+_VALUE_FACTOR, _SHORT_SHARE, _SAME_PRICE_SHARE = 0.02, 0.05, 0.1
+_LEAST_CORRELATION = 0.7
+_SMALL_BIAS = 1.0  # €/MWh, where the mean price is too near zero for a share
+# Chance gives a miss of two deviations once in twenty tests, and one of three hardly ever.
+_USUAL_MISS, _MANY_DEVIATIONS = 2.0, 3.0
+_PRINTS_AS_NO_SHARE = 0.005
 _MOST_NAMED = 6
-_SENTENCES = {
-    "error": (
-        "Hourly prices were closer than the baseline's. Mean error in €/MWh",
-        "Hourly prices were no closer than the baseline's. Mean error in €/MWh",
+
+
+class _Openings(NamedTuple):
+    right: str
+    wrong: str
+    not_judged: str = ""
+
+
+_TOPICS = {
+    "loss": _Openings("", "A predicted profit turned into a loss"),
+    "saving": _Openings(
+        "New turbines paid about as predicted",
+        "New turbines did not pay as predicted",
+        "New turbines' pay was off, but by no more than chance allows in so few hours",
     ),
-    "level": ("The price level was right", "The price level was off"),
-    "timing": (
-        "Prices rose and fell with the observed ones. Correlation",
-        "Prices followed the observed ones only loosely. Correlation",
+    "miss": _Openings("", "Costs missed the prediction by far more than its risk allows"),
+    "cost": _Openings(
+        "Portfolios cost about what was predicted",
+        "Portfolios did not cost what was predicted",
+        "Portfolios' costs were off, but by no more than chance allows in so few hours",
     ),
-    "wind": (
+    "risk": _Openings(
+        "Portfolios were about as risky as predicted",
+        "Portfolios' risk was not as predicted",
+        "Portfolios' risk cannot be judged",
+    ),
+    "order": _Openings("The portfolios kept their order", "The portfolios changed their order"),
+    "level": _Openings("The price level was right", "The price level was off"),
+    "wind": _Openings(
         "Wind earned the share of the mean price that the model said",
         "Wind earned another share of the mean price than the model said",
     ),
-    "short": (
-        "Suppliers were short about as often as predicted",
-        "Suppliers were short more or less often than predicted",
+    "error": _Openings(
+        "Hourly prices were closer than the baseline's. Mean error in €/MWh",
+        "Hourly prices were no closer than the baseline's. Mean error in €/MWh",
+        "Too few hours have an observed price",
     ),
-    "coupling": (
+    "timing": _Openings(
+        "Prices rose and fell with the observed ones. Correlation",
+        "Prices followed the observed ones only loosely. Correlation",
+    ),
+    "coupling": _Openings(
         "Markets shared a price about as often as the model said",
         "Markets shared a price more or less often than the model said",
     ),
-    "cost": ("Portfolios cost about what was predicted", "Portfolios did not cost what was predicted"),
-    "risk": ("Portfolios were about as risky as predicted", "Portfolios' risk was not as predicted"),
-    "order": ("The portfolios kept their order", "The portfolios changed their order"),
+    "short": _Openings(
+        "Suppliers were short about as often as predicted",
+        "Suppliers were short more or less often than predicted",
+    ),
 }
+"""In the order of the sentences, which is that of their weight in a decision."""
 
 
 class _Finding(NamedTuple):
     topic: str
-    is_right: bool
+    is_right: bool | None
+    """None if the hours cannot tell."""
     figures: str
 
 
@@ -57,106 +87,179 @@ def verdict(
     overlapping_hours: int,
     markets: Mapping[str, MarketTest],
     links: Sequence[LinkTest],
-    portfolios: Sequence[PortfolioTest],
-    order_kept: OrderKept | None,
-    risk_unit: str | None,
+    picks: PortfolioTests,
 ) -> Verdict:
-    findings = [finding for name, market in markets.items() for finding in _of_market(name, market)]
-    findings += [*_of_links(links), *_of_portfolios(portfolios, risk_unit or ""), *_of_order(order_kept)]
+    judged = {name: one for name, one in markets.items() if one.observed_hours >= LEAST_OBSERVED_HOURS}
+    findings = [finding for name, market in judged.items() for finding in _of_prices(name, market)]
+    findings += _of_links([link for link in links if {link.from_market, link.to_market} <= set(judged)])
+    for name, market in markets.items():
+        if market.observed_hours and name not in judged:
+            findings.append(_Finding("error", None, f"{name} has {market.observed_hours}"))
+        predicted, short = market.predicted_shortfall_probability, market.shortfall_probability
+        if period.hours >= LEAST_OBSERVED_HOURS and max(predicted, short) >= _PRINTS_AS_NO_SHARE:
+            figures = f"{name} in {short:.0%} of hours against {predicted:.0%}"
+            findings.append(_Finding("short", abs(short - predicted) <= _SHORT_SHARE, figures))
+    if picks.hours >= LEAST_OBSERVED_HOURS:
+        findings += _of_portfolios(picks)
 
-    def sentences(is_right: bool) -> Iterator[str]:
-        for topic, openings in _SENTENCES.items():
-            if found := [f.figures for f in findings if (f.topic, f.is_right) == (topic, is_right)]:
+    def sentences(is_right: bool | None) -> dict[str, str]:
+        by_topic = {}
+        for topic, openings in _TOPICS.items():
+            if found := [one.figures for one in findings if (one.topic, one.is_right) == (topic, is_right)]:
+                opening = {True: openings.right, False: openings.wrong, None: openings.not_judged}[is_right]
                 more = f"; and {len(found) - _MOST_NAMED} more" if found[_MOST_NAMED:] else ""
-                yield f"{openings[not is_right]}: {'; '.join(found[:_MOST_NAMED])}{more}."
+                by_topic[topic] = f"{opening}: {'; '.join(found[:_MOST_NAMED])}{more}."
+        return by_topic
 
-    summary = _summary(period, overlapping_hours, list(markets.values()))
-    return Verdict(summary=summary, right=list(sentences(True)), wrong=list(sentences(False)))
-
-
-def _level_error(market: MarketTest) -> float | None:
-    if market.bias is None or not market.observed_day_ahead_price:
-        return None
-    return market.bias / abs(market.observed_day_ahead_price)
-
-
-def _off_by(level: float, bias: float) -> str:
-    """A share means little where the observed mean is near zero."""
-    size = f"{abs(level):.0%}" if abs(level) < 1 else f"{number(abs(bias), digits=3)} €/MWh"
-    return f"{size} too {'high' if level > 0 else 'low'}"
-
-
-def _summary(period: Period, overlapping_hours: int, markets: Sequence[MarketTest]) -> str:
-    seen = (
-        f", {overlapping_hours:,} of them within its own dates"
-        if overlapping_hours
-        else " outside its own dates"
+    wrong = sentences(False)
+    gravest = [wrong[topic] for topic in ("loss", "miss") if topic in wrong]
+    return Verdict(
+        summary=" ".join([*gravest, _summary_of_prices(period, overlapping_hours, judged)]),
+        right=list(sentences(True).values()),
+        wrong=list(wrong.values()),
+        not_judged=list(sentences(None).values()),
     )
-    opening = f"On {period.hours:,} hours{seen},"
-    errors = [market.mae for market in markets if market.mae is not None]
-    if not errors:
-        return f"{opening} the model's prices could not be tested, as none were observed."
-    error = number(sum(errors) / len(errors), digits=3)
-    text = f"{opening} the model missed the hourly price by {error} €/MWh on average"
-    wins = [m.mae < m.baseline_mae for m in markets if m.mae is not None and m.baseline_mae is not None]
+
+
+def _price(value: float) -> str:
+    return number(value, digits=3)
+
+
+def _level(markets: Sequence[MarketTest]) -> tuple[bool, str]:
+    """Whether the mean price of these markets is right, and by how much it is off."""
+    bias = fmean(market.bias or 0.0 for market in markets)
+    mean = fmean(market.observed_day_ahead_price or 0.0 for market in markets)
+    size = fmean(market.observed_absolute_price or 0.0 for market in markets)
+    direction = "too high" if bias > 0 else "too low"
+    if mean > NEAR_ZERO * size and abs(bias) < mean:
+        return abs(bias) <= _LEVEL * mean, f"{abs(bias) / mean:.0%} {direction}"
+    return abs(bias) <= max(_LEVEL * size, _SMALL_BIAS), f"{_price(abs(bias))} €/MWh {direction}"
+
+
+def _summary_of_prices(period: Period, overlapping_hours: int, markets: Mapping[str, MarketTest]) -> str:
+    opening = f"On {counted(period.hours, 'hour')} outside its own dates,"
+    if overlapping_hours:
+        opening = f"On {counted(period.hours, 'hour')}, {overlapping_hours:,} of which it had already seen,"
+    if not markets:
+        return f"{opening} the model's prices could not be tested, as too few were observed."
+    error = _price(fmean(market.mae or 0.0 for market in markets.values()))
+    sentences = [f"{opening} the model missed the hourly price by {error} €/MWh on average."]
+    is_level_right, off_by = _level(list(markets.values()))
+    if not is_level_right:
+        sentences.append(f"Its prices were {off_by}.")
+    wins = [(m.mae or 0.0) < m.baseline_mae for m in markets.values() if m.baseline_mae is not None]
     if wins:
-        text += f". It beat the hour-of-week baseline in {sum(wins)} of {counted(len(wins), 'market')}"
-    levels = [error for error in map(_level_error, markets) if error is not None]
-    if levels and abs(level := sum(levels) / len(levels)) > LEVEL:
-        text += f". Its prices were {_off_by(level, fmean(m.bias for m in markets if m.bias is not None))}"
-    return text + "."
+        sentences.append(
+            f"It beat the hour-of-week baseline in {sum(wins)} of {counted(len(wins), 'market')}."
+        )
+    return " ".join(sentences)
 
 
-def _of_market(name: str, market: MarketTest) -> Iterator[_Finding]:
-    def price(value: float) -> str:
-        return number(value, digits=3)
-
-    if market.mae is not None and market.baseline_mae is not None:
-        figures = f"{name} {price(market.mae)} against {price(market.baseline_mae)}"
+def _of_prices(name: str, market: MarketTest) -> Iterator[_Finding]:
+    assert market.mae is not None and market.mae_at_observed_level is not None
+    if market.baseline_mae is not None and max(market.mae, market.baseline_mae) > 0:
+        figures = f"{name} {_price(market.mae)} against {_price(market.baseline_mae)}"
         yield _Finding("error", market.mae < market.baseline_mae, figures)
-    if (level := _level_error(market)) is not None:
-        figures = f"{name} {_off_by(level, market.bias or 0.0)}"
-        if abs(level) > LEVEL and market.mae_at_observed_level is not None:
-            figures += (
-                f" (at the right level, the error would be {price(market.mae_at_observed_level)} €/MWh)"
-            )
-        yield _Finding("level", abs(level) <= LEVEL, figures)
+    is_right, off_by = _level([market])
+    if not is_right and market.mae_at_observed_level < market.mae:
+        off_by += f" (at the right level, the error would be {_price(market.mae_at_observed_level)} €/MWh)"
+    yield _Finding("level", is_right, f"{name} {off_by}")
     if market.correlation is not None:
-        yield _Finding("timing", market.correlation >= CORRELATION, f"{name} {number(market.correlation, 2)}")
+        figures = f"{name} {number(market.correlation, 2)}"
+        yield _Finding("timing", market.correlation >= _LEAST_CORRELATION, figures)
     model, observed = market.wind_value_factor, market.observed_wind_value_factor
     if model is not None and observed is not None:
         figures = f"{name} {observed:.1%} against the model's {model:.1%}"
-        yield _Finding("wind", abs(model - observed) <= VALUE_FACTOR, figures)
-    predicted, short = market.predicted_shortfall_probability, market.shortfall_probability
-    figures = f"{name} in {short:.0%} of hours against {predicted:.0%}"
-    yield _Finding("short", abs(short - predicted) <= SHORT_SHARE, figures)
+        yield _Finding("wind", abs(model - observed) <= _VALUE_FACTOR, figures)
 
 
 def _of_links(links: Sequence[LinkTest]) -> Iterator[_Finding]:
     for link in links:
         model, observed = link.same_price_share, link.observed_same_price_share
-        if observed is not None:
+        if observed is not None and max(model, observed) >= _PRINTS_AS_NO_SHARE:
             pair = f"{link.from_market} and {link.to_market}"
             figures = f"{pair} in {observed:.0%} of hours against the model's {model:.0%}"
-            yield _Finding("coupling", abs(model - observed) <= SAME_PRICE_SHARE, figures)
+            yield _Finding("coupling", abs(model - observed) <= _SAME_PRICE_SHARE, figures)
 
 
-def _of_portfolios(portfolios: Sequence[PortfolioTest], risk_unit: str) -> Iterator[_Finding]:
-    """At the observed prices where there are any, as that is the harder test."""
-    distinct = {tuple(one.turbines.values()): one for one in reversed(portfolios)}
-    for one in reversed(distinct.values()):
-        for topic, tolerance, unit, predicted, replayed, observed in (
-            ("cost", COST, "k€", one.predicted_cost, one.replayed_cost, one.cost_at_observed_prices),
-            ("risk", RISK, risk_unit, one.predicted_risk, one.replayed_risk, one.risk_at_observed_prices),
-        ):
-            if (found := replayed if observed is None else observed) is not None:
-                found, predicted = risk_k_eur([found, predicted], unit).tolist()
-                how = "replayed" if observed is None else "at observed prices"
-                figures = f"{one.pick} {money(found)} {how} against {money(predicted)}"
-                yield _Finding(topic, abs(found - predicted) <= tolerance * abs(predicted), figures)
+def _found(one: PortfolioTest) -> tuple[float, float | None, str]:
+    """Its cost and risk at the observed prices, which is the harder test, or else at the model's."""
+    if one.cost_with_price_effect is None:
+        return one.replayed_cost, one.replayed_risk, "replayed"
+    how = "at observed prices" + (" with its price effect" if any(one.turbines.values()) else "")
+    return one.cost_with_price_effect, one.risk_with_price_effect, how
 
 
-def _of_order(order_kept: OrderKept | None) -> Iterator[_Finding]:
-    for figure, is_kept in order_kept or ():
-        if is_kept is not None:
+def _of_portfolios(picks: PortfolioTests) -> Iterator[_Finding]:
+    baseline = next((one for one in picks.tests if one.pick == "baseline"), None)
+    distinct: dict[tuple[int, ...], PortfolioTest] = {}
+    for one in picks.tests:
+        distinct.setdefault(tuple(one.turbines.values()), one)
+    for one in distinct.values():
+        if baseline and any(one.turbines.values()):
+            yield _of_saving(one, baseline)
+        yield from _of_cost(one)
+        if not picks.risk_doubt:
+            yield from _of_risk(one, picks.risk_unit or "")
+    if picks.risk_doubt:
+        yield _Finding("risk", None, picks.risk_doubt)
+    for figure, is_kept in picks.order_kept or ():
+        if is_kept is not None and not (picks.risk_doubt and "risk" in figure):
             yield _Finding("order", is_kept, f"by {figure.replace('_', ' ')}")
+
+
+def _of_saving(one: PortfolioTest, baseline: PortfolioTest) -> _Finding:
+    """What the turbines gain against building nothing, after their cost."""
+    cost, _, how = _found(one)
+    found, predicted = _found(baseline)[0] - cost, baseline.predicted_cost - one.predicted_cost
+
+    def worded(saving: float) -> str:
+        return f"a {'profit' if saving >= 0 else 'loss'} of {money(abs(saving))}"
+
+    figures = f"{one.pick} made {worded(found)} {how}, against {worded(predicted)}"
+    if found < 0 < predicted:
+        return _Finding("loss", False, figures)
+    miss = one.saving_miss_in_deviations
+    is_close = abs(found - predicted) <= _SAVING * abs(predicted)
+    return _Finding("saving", _judged(is_close, miss), figures + _in_deviations(miss))
+
+
+def _judged(is_close: bool, miss_in_deviations: float | None) -> bool | None:
+    """A figure that is far off, but within chance, shows neither that the model is right nor wrong."""
+    is_chance = miss_in_deviations is not None and abs(miss_in_deviations) <= _USUAL_MISS
+    return None if is_chance and not is_close else is_close
+
+
+def _in_deviations(miss: float | None) -> str:
+    return "" if miss is None else f", a miss of {number(abs(miss), 1)} deviations"
+
+
+def _of_cost(one: PortfolioTest) -> Iterator[_Finding]:
+    (found, _, how), predicted = _found(one), one.predicted_cost
+    if not found and not predicted:
+        return  # A developer who builds nothing has no bill to predict.
+    miss = one.miss_in_deviations
+    figures = f"{one.pick} {money(found)} {how} against {money(predicted)}{_in_deviations(miss)}"
+    # A developer's income and investment nearly cancel, so 5% of what is left would be no fair test.
+    size = max(abs(predicted), abs(predicted - (one.investment or 0.0)))
+    if miss is not None and abs(miss) > _MANY_DEVIATIONS:
+        yield _Finding("miss", False, figures)
+    else:
+        yield _Finding("cost", _judged(abs(found - predicted) <= _COST * size, miss), figures)
+
+
+def _of_risk(one: PortfolioTest, unit: str) -> Iterator[_Finding]:
+    _, found, how = _found(one)
+    if found is None or (not found and not one.predicted_risk):
+        return
+    found, predicted = risk_k_eur([found, one.predicted_risk], unit).tolist()
+    figures = f"{one.pick} {money(found)} {how} against {money(predicted)}"
+    miss = abs(one.miss_in_deviations or 0.0)
+    if abs(found - predicted) > _RISK * abs(predicted):
+        yield _Finding("risk", False, figures)
+    elif miss <= _USUAL_MISS:
+        yield _Finding("risk", True, figures)
+    else:
+        # The blocks may vary as predicted around a mean that is far from the prediction.
+        figures += f" within the test, but its cost missed by {number(miss, 1)} deviations"
+        yield _Finding("risk", False if miss > _MANY_DEVIATIONS else None, figures)
