@@ -16,10 +16,10 @@ from benchmarks.games import random_game, with_paper_portfolio
 from windfolio import Scenario, load_scenario, trace_frontier
 from windfolio.equilibrium.gaussian.compiled import CompiledGame
 from windfolio.expressions.compiled import Array, take_rows
+from windfolio.frontier.efficient import NO_CUTOFF
 from windfolio.frontier.enumeration import run_chunk
 from windfolio.frontier.gaussian import GaussianEvaluator
-from windfolio.frontier.grid import Grid
-from windfolio.frontier.tally import NO_CUTOFF
+from windfolio.frontier.portfolios import Grid
 from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.nlp import Reformulation
 

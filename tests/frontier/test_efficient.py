@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from windfolio.frontier.efficient import efficient, knee
-from windfolio.frontier.tally import CLOUD_SIZE, Tally
+from windfolio.frontier.efficient import CLOUD_SIZE, Tally, efficient, knee
 
 
 def brute_force(points):

@@ -6,8 +6,8 @@ from scipy.stats import norm
 from tests.support import model_with, newsvendor
 from windfolio import solve_equilibrium
 from windfolio.risk.cross_entropy import CrossEntropy, estimate_and_error
-from windfolio.risk.measures import RISK_UNITS, Exposure, one_period_risk
-from windfolio.risk.tail import exact_tail
+from windfolio.risk.gaussian import CLOSED_FORMS, Exposure, exact_tail, one_period_risk
+from windfolio.risk.measures import MEASURES, tail_mean
 
 PROBABILITIES = [0.3, 0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9]
 
@@ -74,7 +74,7 @@ def test_the_risks_of_an_edited_cost_match_a_simulation(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("measure", RISK_UNITS)
+@pytest.mark.parametrize("measure", CLOSED_FORMS)
 def test_cross_entropy_lands_within_four_standard_errors(measure, seed):
     exposure = exposure_at(norm.isf(PROBABILITIES))
     estimate, error = estimate_and_error(one_period_risk(measure, exposure, 0.99, CrossEntropy(20_000, seed)))
@@ -103,3 +103,16 @@ def test_an_estimate_depends_on_the_seed_alone():
     alone = CrossEntropy(2000, 1)(np.array([3.0]), 2).moments[2][0, 0]
     assert CrossEntropy(2000, 1)(np.array([7.0, 3.0]), 2).moments[2][0, 1] == pytest.approx(alone, rel=1e-13)
     assert CrossEntropy(2000, 2)(np.array([3.0]), 2).moments[2][0, 0] != pytest.approx(alone, rel=1e-6)
+
+
+def test_the_tail_weights_the_sample_at_its_edge_by_its_fraction():
+    assert tail_mean(np.array([1.0, 9, 3, 7, 5]), np.full(5, 0.2), 0.7) == pytest.approx((9 + 0.5 * 7) / 1.5)
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+def test_a_weight_counts_as_so_many_repeats_of_its_sample(measure):
+    random = np.random.default_rng(0)
+    samples, repeats = random.normal(size=(3, 7)), random.integers(0, 5, 7)
+    weighted = MEASURES[measure].of(samples, repeats / repeats.sum(), 0.6)
+    repeated, equally = np.repeat(samples, repeats, axis=1), np.full(repeats.sum(), 1 / repeats.sum())
+    assert weighted == pytest.approx(MEASURES[measure].of(repeated, equally, 0.6))

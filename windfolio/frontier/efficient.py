@@ -1,4 +1,10 @@
-"""The efficient set: portfolios that no other matches in both cost and risk while beating it in one."""
+"""The efficient set: portfolios that no other matches in both cost and risk while beating it in one.
+
+A `Tally` keeps it up to date over millions of portfolios, in memory that does not grow with their count.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -7,6 +13,11 @@ from windfolio.arrays import Array
 TIE = 1e-11
 """Relative. Mirror-image portfolios differ by rounding, which must not put both on the frontier."""
 _SCREEN_STRIDE = 32
+CLOUD_SIZE = 20_000
+"""The cloud is the sample of all portfolios that charts show behind the frontier."""
+NO_CUTOFF = 2**64 - 1
+FIGURES = ("number", "expected_cost", "risk", "reserve_gw", "day_ahead_price")
+"""The rows of a tally's arrays. A float holds any allowed portfolio number exactly."""
 
 
 def _staircase(cost: Array, risk: Array) -> tuple[Array, Array]:
@@ -18,6 +29,7 @@ def _staircase(cost: Array, risk: Array) -> tuple[Array, Array]:
 
 
 def _clearly_beaten(cost: Array, risk: Array, step_costs: Array, step_risks: Array) -> Array:
+    """Those that a step of the staircase matches in one figure, and beats in the other by over a tie."""
     least_risk = np.concatenate([[np.inf], step_risks])
     no_dearer = least_risk[np.searchsorted(step_costs, cost, side="right")]
     beaten = no_dearer < risk - TIE * np.abs(risk)
@@ -71,3 +83,54 @@ def knee(cost: Array, risk: Array) -> int:
     spent = (cost - cost[0]) / (cost[-1] - cost[0])
     removed = (risk[0] - risk) / (risk[0] - risk[-1])
     return int(np.argmax(np.round(removed - spent, 9)))
+
+
+def _no_portfolios() -> Array:
+    return np.empty((len(FIGURES), 0))
+
+
+def _sample_keys(figures: Array) -> Array:
+    """Scrambled portfolio numbers. Those with the least keys are an even sample, whatever the chunking."""
+    # The constants are those of the SplitMix64 generator.
+    keys = figures[0].astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return (keys ^ (keys >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+
+
+def _sample(figures: Array) -> Array:
+    if figures.shape[1] <= CLOUD_SIZE:
+        return figures
+    return figures.take(np.argpartition(_sample_keys(figures), CLOUD_SIZE)[:CLOUD_SIZE], axis=1)
+
+
+@dataclass
+class Tally:
+    """All that is kept of the portfolios seen so far."""
+
+    contenders: Array = field(default_factory=_no_portfolios)
+    cloud: Array = field(default_factory=_no_portfolios)
+    by_broken_limits: Array = field(default_factory=lambda: np.zeros(8, dtype=np.int64))
+    """How many portfolios break each set of the three limits, by its bits."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """Portfolios by warning code, and by how they were certified."""
+
+    @property
+    def solved(self) -> int:
+        return int(self.by_broken_limits[0])
+
+    @property
+    def sample_cutoff(self) -> int:
+        """A portfolio with a higher sample key can no longer enter the cloud, so no worker need send it."""
+        return NO_CUTOFF if self.cloud.shape[1] < CLOUD_SIZE else int(_sample_keys(self.cloud).max())
+
+    def add_portfolios(self, figures: Array, sample_cutoff: int = NO_CUTOFF) -> None:
+        self._add(figures, figures.take(np.flatnonzero(_sample_keys(figures) <= sample_cutoff), axis=1))
+
+    def merge(self, other: "Tally") -> None:
+        self._add(other.contenders, other.cloud)
+        self.by_broken_limits += other.by_broken_limits
+        self.counts.update(other.counts)
+
+    def _add(self, new_contenders: Array, new_cloud: Array) -> None:
+        both = np.hstack([self.contenders, new_contenders])
+        self.contenders = both[:, contenders(*both[:3])]
+        self.cloud = _sample(np.hstack([self.cloud, new_cloud]))

@@ -1,7 +1,7 @@
 """Solve every portfolio of a grid, a chunk at a time, and tally them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -9,12 +9,10 @@ import numpy as np
 from windfolio.arrays import Array
 from windfolio.equilibrium.solve import Progress
 from windfolio.frontier.checkpoint import RunState
-from windfolio.frontier.evaluator import Evaluator
-from windfolio.frontier.grid import Grid
-from windfolio.frontier.portfolios import LIMITS, Portfolios, PortfolioSpace
+from windfolio.frontier.efficient import FIGURES, NO_CUTOFF, Tally
+from windfolio.frontier.evaluator import Evaluator, Workers
+from windfolio.frontier.portfolios import Grid, Portfolios, PortfolioSpace, bits_of
 from windfolio.frontier.result import turbine_column
-from windfolio.frontier.tally import FIGURES, NO_CUTOFF, Tally
-from windfolio.frontier.workers import Workers
 
 _CHUNKS_TO_SHARE = 16
 
@@ -38,16 +36,13 @@ def enumerate_grid(grid: Grid, size: int, workers: Workers, state: RunState, pro
     for tally, lines in workers(chunks):
         state.add(tally, lines, min(state.next_number + size, grid.count))
         progress(state.next_number, grid.count)
-
-    def exclude_all(limits: Sequence[str]) -> bool:
-        bits = sum(1 << LIMITS.index(limit) for limit in limits)
-        return bool((np.flatnonzero(state.tally.by_broken_limits) & bits).all())
-
     if not state.tally.solved:
-        raise grid.nothing_left(exclude_all)
+        broken = np.flatnonzero(state.tally.by_broken_limits)
+        raise grid.nothing_left(lambda limits: bool((broken & bits_of(limits)).all()))
 
 
 def run_chunk(numbers: range, sample_cutoff: int, as_csv: bool, evaluator: Evaluator) -> tuple[Tally, str]:
+    """The task that solves these portfolios of the grid."""
     grid, size = evaluator.space, evaluator.block_size
     assert isinstance(grid, Grid)
     blocks = (grid.portfolios(np.arange(start, min(start + size, numbers.stop))) for start in numbers[::size])

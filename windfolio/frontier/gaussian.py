@@ -1,20 +1,14 @@
 """Portfolios under the designs with one mean period, where turbines act only through the wind and its σ."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from windfolio.arrays import Array, spread
-from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.base import UnsolvedRowError
-from windfolio.equilibrium.gaussian.assumptions import (
-    NEEDED_FIGURES,
-    Assumptions,
-    risk_notices,
-    tail_notices,
-)
+from windfolio.equilibrium.gaussian.assumptions import NEEDED_FIGURES, Assumptions, risk_notices, tail_notices
 from windfolio.equilibrium.gaussian.compiled import (
     MOST_REBUILDS,
     CompiledGame,
@@ -24,18 +18,17 @@ from windfolio.equilibrium.gaussian.compiled import (
 from windfolio.equilibrium.gaussian.ledger import Figures, Ledger, SupplierExposure
 from windfolio.equilibrium.gaussian.search import EquilibriumSearch, Found
 from windfolio.equilibrium.gaussian.uniqueness import Prover
+from windfolio.errors import InputError
 from windfolio.expressions.compiled import Values, take_rows
-from windfolio.frontier.checks import MOST_CHECKED_PORTFOLIOS, compared, failed, other_solver
-from windfolio.frontier.evaluator import Block, Confirmation, Evaluator
-from windfolio.frontier.grid import checked_space
+from windfolio.frontier.evaluator import MOST_CHECKED_PORTFOLIOS, Block, Confirmation, Evaluator, compared
 from windfolio.frontier.optimiser.landscape import Landscape, Slopes
 from windfolio.frontier.points import points_of
-from windfolio.frontier.portfolios import Portfolios
+from windfolio.frontier.portfolios import Portfolios, checked_space
 from windfolio.frontier.result import FrontierPoint
 from windfolio.notices import Notice
 from windfolio.risk.cross_entropy import CrossEntropy, estimate_and_error
-from windfolio.risk.measures import one_period_risk
-from windfolio.risk.tail import exact_tail
+from windfolio.risk.gaussian import CLOSED_FORMS, exact_tail, one_period_risk
+from windfolio.risk.measures import MEASURES
 from windfolio.scenario import Scenario
 from windfolio.scenario.gaussian_designs import unused_key_notices
 from windfolio.solvers.registry import Solver, make_solver
@@ -43,13 +36,14 @@ from windfolio.solvers.registry import Solver, make_solver
 # Enough rows to amortise each NumPy call, and few enough to stay in the processor's cache.
 _ROWS_IN_A_BLOCK = 8192
 _MOST_VALUES_IN_A_BLOCK = 1 << 20
+# Each of these chunks is about a tenth of a second of work.
 _BLOCKS_IN_A_CHUNK, _SAMPLED_ROWS_IN_A_CHUNK, _SINGLE_ROWS_IN_A_CHUNK = 8, 1024, 32
 _MOST_CHECKED_PERIODS = 3
 _RELATIVE_STEP, _TURBINE_STEP = 1e-5, 1e-3
+"""For central differences: small beside the curvature, and large beside what a solver leaves undone."""
 
 
-@dataclass(frozen=True)
-class _Solved:
+class _Solved(NamedTuple):
     found: Found
     expected_cost: Array
     risk: Array
@@ -59,7 +53,7 @@ class _Solved:
 def with_turbines_built(scenario: Scenario, new_turbines: dict[str, int]) -> Scenario:
     """The scenario in which a portfolio's new turbines are installed."""
     assert scenario.portfolio is not None
-    name = scenario.portfolio.market
+    name = scenario.portfolio.markets[0]
     clusters = {
         cluster_name: cluster.model_copy(update={"turbines": cluster.turbines + new_turbines[cluster_name]})
         for cluster_name, cluster in (scenario.markets[name].clusters or {}).items()
@@ -76,7 +70,6 @@ def _keep_freed_memory() -> None:
 class GaussianEvaluator(Evaluator):
     """A row is one period of one portfolio. Without a price series, one period stands for all."""
 
-    explanations = EXPLANATIONS
     solver: Solver
 
     def __init__(self, compiled: CompiledGame, solver: str, may_sample: bool = True) -> None:
@@ -85,7 +78,11 @@ class GaussianEvaluator(Evaluator):
         self._periods = compiled.period_rows
         self.space = checked_space(self.scenario, self._periods)
         self.solver, settings = make_solver(solver), self.space.settings
-        self.exposure = SupplierExposure(compiled, settings.market)
+        if settings.risk not in CLOSED_FORMS:
+            cause, cure = f"'{settings.risk}' is taken on hours.", "Use `model: network`."
+            raise InputError(cause, cure, key=["portfolio", "risk"], file=self.scenario.origin)
+        (self._market,) = settings.markets
+        self.exposure = SupplierExposure(compiled, self._market)
         self._ledger = Ledger(compiled, NEEDED_FIGURES)
         self._assumptions = Assumptions(compiled, self._ledger.pairs)
         needed = [*self.exposure.inputs, *self._ledger.inputs]
@@ -112,11 +109,13 @@ class GaussianEvaluator(Evaluator):
         return start
 
     def values_of(self, portfolios: Portfolios, start: Values) -> Values:
-        game, market = self.compiled.game, self.space.settings.market
+        """The start, with a row for each period of each portfolio."""
+        game, market = self.compiled.game, self._market
         cases = [(game.wind_gw[market], portfolios.wind_gw), (game.sigma_gw[market], portfolios.sigma_gw)]
         return self.compiled.with_cases(start, cases)
 
     def cost_and_risk(self, portfolios: Portfolios, search: EquilibriumSearch | None = None) -> _Solved:
+        """Solve them together. Costs and variances add up over the periods, and a tail does not."""
         settings = self.space.settings
         try:
             found = (search or self._search).find(self.values_of(portfolios, self._start))
@@ -130,11 +129,12 @@ class GaussianEvaluator(Evaluator):
         )
         expected_cost = self._sum_over_periods(period_cost) + portfolios.investment
         risk, error_of_risk = self._sum_over_periods(period_risk), None
-        if settings.risk == "tail_cost":
+        if not MEASURES[settings.risk].adds_up:
             risk = risk / self.scenario.period_count
         if self._sampler is not None:
             risk, error_of_risk = estimate_and_error(risk)
-        if not (finite := np.isfinite(expected_cost) & np.isfinite(risk)).all():
+        finite = np.isfinite(expected_cost) & np.isfinite(risk)
+        if not finite.all():
             raise self.not_finite(portfolios.turbines[:, np.argmin(finite)])
         return _Solved(found, expected_cost, risk, error_of_risk)
 
@@ -156,7 +156,7 @@ class GaussianEvaluator(Evaluator):
     def solve(self, portfolios: Portfolios) -> Block:
         solved = self.cost_and_risk(portfolios)
         figures = self._ledger(solved.found.values)
-        reserve_gw = figures["reserve_gw"][self.compiled.markets.index(self.space.settings.market)]
+        reserve_gw = figures["reserve_gw"][self.compiled.markets.index(self._market)]
         flags = self._breached(figures) | {
             "restarted": self._in_any_period(solved.found.restarts),
             "searched": np.full(len(portfolios), solved.found.searched),
@@ -186,9 +186,7 @@ class GaussianEvaluator(Evaluator):
             solved = self.cost_and_risk(block, self._full_search)
             figures = self._ledger(solved.found.values) | self._further_ledger(solved.found.values)
             means = {name: self._mean_over_periods(rows) + 0.0 for name, rows in figures.items()}
-            results = {
-                name: getattr(solved, name) for name in ("expected_cost", "risk", "risk_standard_error")
-            }
+            results = {name: rows for name, rows in solved._asdict().items() if name != "found"}
             places = (self.compiled.markets, self._ledger.pairs)
             variables = {
                 name: self._mean_over_periods(
@@ -202,12 +200,14 @@ class GaussianEvaluator(Evaluator):
         return points
 
     @cached_property
-    def _landscape(self) -> Landscape:
+    def _exact(self) -> tuple["GaussianEvaluator", EquilibriumSearch]:
+        """With Newton's method and no sampling. Trades that do not feed back into the cost are not solved."""
         is_exact = self.solver.name == "newton" and self._sampler is None
-        return _Landscape(self if is_exact else GaussianEvaluator(self.compiled, "newton", may_sample=False))
+        exact = self if is_exact else GaussianEvaluator(self.compiled, "newton", may_sample=False)
+        return exact, EquilibriumSearch(self.compiled, make_solver("newton"), False, self.exposure.inputs)
 
     def landscape(self) -> Landscape:
-        return self._landscape
+        return _Landscape(*self._exact)
 
     def probe(self) -> Array:
         return self.compiled.probe(self.compiled.initial_values())
@@ -216,9 +216,8 @@ class GaussianEvaluator(Evaluator):
         about_risk, settings = risk_notices([self.exposure]), self.space.settings
         if settings.risk == "tail_cost":
             _, at_middle = self.exposure(self.values_of(self.space.middle(), self._start))
-            about_risk += tail_notices({settings.market: at_middle}, settings.tail_level)
-        unused = [n if isinstance(n, Notice) else Notice(*n) for n in unused_key_notices(self.scenario)]
-        return [*self.compiled.declared.notices, *about_risk, *unused]
+            about_risk += tail_notices({self._market: at_middle}, settings.tail_level)
+        return [*self.compiled.declared.notices, *about_risk, *unused_key_notices(self.scenario)]
 
     def refuse_frozen_values(self) -> None:
         refuse_frozen_prices(self.compiled)
@@ -248,19 +247,17 @@ class GaussianEvaluator(Evaluator):
         except UnsolvedRowError as error:
             raise error.about(self.space.name(sample.turbines[:, error.row // len(periods)])) from None
         if not cross_check:
-            return Confirmation(residual, None, [])
-        solver = make_solver(other_solver(self.solver.name))
+            return Confirmation(residual)
+        solver = make_solver(self.second_solver)
         checked = Prover(self._full_search, self._reported).worth_solving_again(solved)
         search = EquilibriumSearch(self.compiled, solver, False, [*self.exposure.inputs, *checked])
         try:
             again = search.find(take_rows(self.values_of(sample, self.compiled.initial_values()), rows))
         except UnsolvedRowError as error:
-            return failed(
-                residual, solver.name, self.space.name(sample.turbines[:, error.row // len(periods)])
-            )
+            return self.unconfirmed(residual, sample.turbines[:, error.row // len(periods)])
         variables = {self.compiled.problem.symbols[p].name: (solved[p], again.values[p]) for p in checked}
         answers = self._compared(solved), self._compared(again.values)
-        return compared(residual, solver, len(sample), *answers, variables)
+        return compared(residual, solver, len(sample), answers, variables)
 
     def _compared(self, values: Values) -> tuple[Array, Array, Array]:
         compiled, settings = self.compiled, self.space.settings
@@ -272,27 +269,28 @@ class GaussianEvaluator(Evaluator):
 
 
 class _Landscape:
-    def __init__(self, evaluator: GaussianEvaluator) -> None:
+    def __init__(self, evaluator: GaussianEvaluator, search: EquilibriumSearch) -> None:
         self._evaluator, self.space, self.batch_size = evaluator, evaluator.space, evaluator.block_size
-        # Trades that do not feed back into the cost need not be solved.
-        needed = evaluator.exposure.inputs
-        self._search = EquilibriumSearch(evaluator.compiled, make_solver("newton"), False, needed)
+        self._search, self.evaluations = search, 0
 
     def _cost_and_risk(self, portfolios: Portfolios) -> Array:
         solved = [self._evaluator.cost_and_risk(b, self._search) for b in self._evaluator.blocks(portfolios)]
         return np.hstack([[block.expected_cost, block.risk] for block in solved])
 
     def cost_and_risk(self, turbines: Array) -> Array:
+        self.evaluations += turbines.shape[1]
         return self._cost_and_risk(self.space.of(turbines))
 
     def slopes(self, turbines: Array) -> Slopes:
         """One batch of five equilibria gives the slopes in the wind and in σ, for any number of clusters."""
+        self.evaluations += 1
         space, count = self.space, len(turbines)
         below, above = np.maximum(turbines - _TURBINE_STEP, 0), turbines + _TURBINE_STEP
         diagonal, column = np.eye(count, dtype=bool), turbines[:, None]
         near = space.of(np.hstack([column, *(np.where(diagonal, end, column) for end in (below, above))]))
         sigma_gradient = (near.sigma_gw[1 + count :] - near.sigma_gw[1 : 1 + count]) / (above - below)
 
+        # The portfolio itself, then with less and more wind, then with a lower and a higher σ.
         five = near.take(np.zeros(5, dtype=int))
         wind, sigma = five.wind_gw, five.sigma_gw
         wind[1:3] = np.maximum(wind[0] + _RELATIVE_STEP * max(wind[0], sigma[0], 1) * np.array([-1, 1]), 0)
@@ -300,5 +298,5 @@ class _Landscape:
         figures = self._cost_and_risk(five)
         gradients = np.outer((figures[:, 2] - figures[:, 1]) / (wind[2] - wind[1]), space.turbine_wind_gw)
         gradients += np.outer((figures[:, 4] - figures[:, 3]) / (sigma[4] - sigma[3]), sigma_gradient)
-        gradients[0] += space.investment_gradient(turbines)
+        gradients[0] += space.cost_slopes(turbines)
         return Slopes(figures[:, 0], gradients)

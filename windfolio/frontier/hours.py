@@ -18,20 +18,19 @@ from windfolio.equilibrium.hourly.risk import (
     block_totals,
     is_short,
     risk_of,
+    risk_over,
 )
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.errors import InputError, SolveError
-from windfolio.frontier.checks import MOST_CHECKED_PORTFOLIOS, Answer, compared, failed, other_solver
-from windfolio.frontier.evaluator import Block, Confirmation, Evaluator
-from windfolio.frontier.grid import checked_space
+from windfolio.frontier.evaluator import MOST_CHECKED_PORTFOLIOS, Block, Confirmation, Evaluator, compared
 from windfolio.frontier.optimiser.landscape import Landscape, Slopes
 from windfolio.frontier.points import points_of
-from windfolio.frontier.portfolios import Portfolios, portfolio_settings
+from windfolio.frontier.portfolios import Portfolios, checked_space, portfolio_settings
 from windfolio.frontier.result import FrontierPoint
 from windfolio.notices import Notice
+from windfolio.risk.measures import MEASURES
 
-_ON_BLOCKS = ("variance", "tail_cost")
 _HOURS_IN_A_CHUNK = 100_000
 _CROSS_CHECKED_VALUES = 10_000
 """Hours times hourly variables, over the portfolios that a second solver checks, which are at least one."""
@@ -40,7 +39,7 @@ _NEARLY_ALL = 0.98
 
 
 class HoursEvaluator(Evaluator):
-    explanations, block_size = EXPLANATIONS, 1
+    block_size = 1
 
     def __init__(self, compiled: CompiledHours, solver: str) -> None:
         self.compiled, self.scenario, self.model_file = compiled, compiled.scenario, compiled.model_file
@@ -60,7 +59,7 @@ class HoursEvaluator(Evaluator):
                 f"{origin}: portfolio.estimator: '{settings.estimator}' samples a Gaussian's tail, but this "
                 "design takes its risk on the hours themselves. Remove the key."
             )
-        if settings.risk in _ON_BLOCKS and self._blocks < LEAST_BLOCKS:
+        if MEASURES[settings.risk].samples == "costs" and self._blocks < LEAST_BLOCKS:
             raise InputError(
                 f"{origin}: portfolio.risk_hours: is {self.scenario.risk_hours:,}, and a risk needs at least "
                 f"{LEAST_BLOCKS} such blocks, but there are {self._hours:,} hours. Lower it, or add hours."
@@ -103,7 +102,7 @@ class HoursEvaluator(Evaluator):
             None,
             investment,
         )
-        if np.isfinite(cost) and np.isnan(risk) and settings.risk not in _ON_BLOCKS:
+        if np.isfinite(cost) and np.isnan(risk) and MEASURES[settings.risk].samples != "costs":
             raise SolveError(
                 f"With {self.space.name(turbines)}, {settings.market} is short in no hour, so the risk "
                 f"'{settings.risk}' is undefined. Use the portfolio.risk 'variance' or 'tail_cost'."
@@ -155,7 +154,7 @@ class HoursEvaluator(Evaluator):
         for one in self.blocks(efficient.take(spread(len(efficient), MOST_CHECKED_PORTFOLIOS))):
             (solution,) = self._solutions(one)
             residual = max(residual, confirmed_residual(solution, self.space.name(one.turbines[:, 0])))
-        return self._cross_check(efficient, residual) if cross_check else Confirmation(residual, None, [])
+        return self._cross_check(efficient, residual) if cross_check else Confirmation(residual)
 
     def _cross_check(self, efficient: Portfolios, residual: float) -> Confirmation:
         """The second solver takes every hour from the model's own start, but begins at the reserves found.
@@ -166,7 +165,7 @@ class HoursEvaluator(Evaluator):
         affordable = _CROSS_CHECKED_VALUES // (self._hours * max(shared.start, 1))
         count = min(max(affordable, 1), MOST_CHECKED_PORTFOLIOS)
         places = spread(len(efficient), count) if count > 1 else np.array([len(efficient) // 2])
-        search, first, second = HourlySearch(compiled, other_solver(self.solver.name)), [], []
+        search, first, second = HourlySearch(compiled, self.second_solver), [], []
         for solution in self._solutions(efficient.take(places)):
             assert solution.new_turbines is not None
             values = compiled.values(solution.new_turbines)
@@ -174,7 +173,7 @@ class HoursEvaluator(Evaluator):
             try:
                 second.append(search.solve_from(values, solution.new_turbines))
             except SolveError:
-                return failed(residual, search.solver.name, self.space.name(solution.new_turbines))
+                return self.unconfirmed(residual, solution.new_turbines)
             first.append(solution)
 
         def by_hour(solutions: list[Solution], position: int) -> Array:
@@ -182,11 +181,9 @@ class HoursEvaluator(Evaluator):
 
         names = enumerate(compiled.variable_names())
         variables = {name: (by_hour(first, place), by_hour(second, place)) for place, name in names}
-        return compared(
-            residual, search.solver, len(first), self._answer(first), self._answer(second), variables
-        )
+        return compared(residual, search.solver, len(first), map(self._answer, (first, second)), variables)
 
-    def _answer(self, solutions: list[Solution]) -> Answer:
+    def _answer(self, solutions: list[Solution]) -> tuple[Array, Array, Array]:
         cost, risk = np.array([self.cost_and_risk(solution) for solution in solutions]).T
         return np.array([s.figures("reserve_gw")["reserve_gw"][:, 0] for s in solutions]), cost, risk
 
@@ -199,8 +196,7 @@ class HoursEvaluator(Evaluator):
         return np.append(problem.functions(values, range(count)).mean(axis=1), bills.mean())
 
     def notices(self) -> list[Notice]:
-        about_hours = [n if isinstance(n, Notice) else Notice(*n) for n in self.compiled.hours.notices]
-        found = [*self.compiled.declared.notices, *about_hours]
+        found = [*self.compiled.declared.notices, *self.compiled.hours.notices]
         in_tail = self._blocks * (1 - self.settings.tail_level)
         if self.settings.risk == "tail_cost" and round(in_tail, 9) < FEWEST_TAIL_BLOCKS:
             cause = (
@@ -245,9 +241,10 @@ class _Landscape:
 
     def __init__(self, evaluator: HoursEvaluator, search: HourlySearch) -> None:
         self._evaluator, self._search, self.space = evaluator, search, evaluator.space
-        self._last = evaluator.common_start
+        self._last, self.evaluations = evaluator.common_start, 0
 
     def _solve(self, turbines: Array) -> Solution:
+        self.evaluations += 1
         self._last = self._search.solve(turbines, start=self._last, case=self.space.name(turbines))
         return self._last
 
@@ -262,19 +259,21 @@ class _Landscape:
             evaluator.scenario.risk_hours,
         )
         figures, by_hour = evaluator.cost_and_risk(solution), solution.turbine_slopes(["investor_bill"])
-        of_cost = periods * by_hour["investor_bill"].mean(axis=1) + self.space.investment_gradient(turbines)
-        totals = block_totals(evaluator.bills(solution), risk_hours)
-        of_totals = block_totals(by_hour["investor_bill"], risk_hours)
+        of_cost = periods * by_hour["investor_bill"].mean(axis=1) + self.space.cost_slopes(turbines)
+        if MEASURES[settings.risk].samples != "costs":
+            return Slopes(figures, np.array([of_cost, self._wide_risk_slopes(solution, turbines)]))
+        totals = block_totals(
+            evaluator.bills(solution) + self.space.investment(turbines) / periods, risk_hours
+        )
+        of_hours = by_hour["investor_bill"] + self.space.cost_slopes(turbines)[:, None] / periods
+        of_totals = block_totals(of_hours, risk_hours)
         if settings.risk == "tail_cost":
-            totals = totals + self.space.investment(turbines) * risk_hours / periods
-            of_totals = of_totals + self.space.investment_gradient(turbines)[:, None] * risk_hours / periods
-            return Slopes(
-                np.append(figures[0], totals), np.vstack([of_cost, of_totals.T]), settings.tail_level
-            )
-        if settings.risk == "variance":
-            of_risk = 2 * periods / risk_hours * of_totals @ (totals - totals.mean()) / len(totals)
-        else:
-            of_risk = self._wide_risk_slopes(solution, turbines)
+            equally = np.full(len(totals), 1 / len(totals))
+            gradients = np.vstack([of_cost, of_totals.T])
+            return Slopes(np.append(figures[0], totals), gradients, equally, settings.tail_level)
+        ends = np.array([totals + of_totals / 2, totals - of_totals / 2])
+        above, below = risk_over(periods, ends, risk_hours, settings.risk, settings.tail_level)
+        of_risk = above - below
         return Slopes(figures, np.array([of_cost, of_risk]))
 
     def _wide_risk_slopes(self, solution: Solution, turbines: Array) -> Array:

@@ -13,7 +13,8 @@ from typing import Any
 
 from windfolio._version import __version__
 from windfolio.errors import InputError, argument
-from windfolio.frontier.workers import Job, Task, Workers, WorkersLostError, in_order, run_in_worker
+from windfolio.frontier.evaluator import Task, Workers
+from windfolio.frontier.workers import Job, WorkersLostError, in_order, run_in_worker
 
 FIRST_WORKER_S = 60.0
 NEXT_WORKER_S = 15.0
@@ -25,13 +26,15 @@ _VERSION = f"{__name__}:__version__"
 
 
 class _Cluster:
+    """Dask waits for ever on a cluster that has lost its workers, so this keeps an eye on them."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._checked_workers: set[str] = set()
         self._deadline = time.monotonic() + FIRST_WORKER_S
 
-    def _failure(self, what: str) -> WorkersLostError:
-        return WorkersLostError(f"The Dask cluster at {self._address} {what}")
+    def _failure(self, what: str, cure: str = "") -> WorkersLostError:
+        return WorkersLostError(f"The Dask cluster at {self._address} {what}", cure)
 
     @contextmanager
     def faults_explained(self) -> Iterator[None]:
@@ -44,7 +47,7 @@ class _Cluster:
         except Exception as error:
             # A client without its scheduler raises errors of many kinds, even plain Exception.
             if isinstance(error, OSError | CancelledError) or self._client.status != "running":
-                raise self._failure("has closed, or no longer answers. Start it again.") from error
+                raise self._failure("has closed, or no longer answers.", "Start it again.") from error
             raise
 
     def _check_version(self, machine: str, found: object) -> None:
@@ -53,7 +56,7 @@ class _Cluster:
         if found != __version__:
             has = f"has Windfolio {found}" if isinstance(found, str) else f"cannot load Windfolio ({found})"
             cure = f"Install Windfolio {__version__} on the scheduler and on every worker."
-            raise self._failure(f"cannot be used: {machine} {has}. {cure}")
+            raise self._failure(f"cannot be used: {machine} {has}.", cure)
 
     def check_scheduler(self) -> None:
         """It unpickles each task, so it needs Windfolio too."""
@@ -68,7 +71,8 @@ class _Cluster:
         if self._client.status != "running":
             raise ConnectionError
         threads = self._client.nthreads(callback_timeout=ANSWER_S)
-        if new := sorted(threads.keys() - self._checked_workers):
+        new = sorted(threads.keys() - self._checked_workers)
+        if new:
             versions = self._client.run(
                 pkgutil.resolve_name, _VERSION, workers=new, on_error="return", callback_timeout=_IMPORT_S
             )
@@ -79,11 +83,12 @@ class _Cluster:
             self._deadline = time.monotonic() + NEXT_WORKER_S
         elif time.monotonic() > self._deadline:
             if self._checked_workers:
-                raise self._failure(f"has no worker left. Start some, with Windfolio {__version__}.")
-            raise InputError(f"The Dask cluster at {self._address} has no workers. Start some.")
+                raise self._failure("has no worker left.", f"Start some, with Windfolio {__version__}.")
+            raise InputError(f"The Dask cluster at {self._address} has no workers.", "Start some.")
         return sum(threads.values())
 
     def result(self, future: Any) -> Any:
+        """Wait for a task's answer, for as long as some worker could give it."""
         while not future.done():
             with suppress(TimeoutError):
                 future.exception(timeout=_LOOK_EVERY_S)
@@ -97,15 +102,13 @@ def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            f'{argument("scheduler")} needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from None
+        cure = 'Install it with: pip install "dask[distributed]"'
+        raise InputError(f"{argument('scheduler')} needs Dask.", cure) from None
     try:
         client = Client(address, timeout=ANSWER_S, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"{argument('scheduler')}: no Dask scheduler answers at {address}. Check the address."
-        ) from error
+        cause = f"no Dask scheduler answers at {address}."
+        raise InputError(cause, "Check the address.", argument=argument("scheduler")) from error
     # Dask logs a traceback for each fault that is reported here in a sentence.
     log = logging.getLogger("distributed.client")
     level = log.level
@@ -135,11 +138,11 @@ def on_dask(job: Job, address: str) -> Iterator[Workers]:
 
         def answers(tasks: Iterable[Task]) -> Iterator[Any]:
             with cluster.faults_explained():
-                yield from map(cluster.result, in_order(tasks, submit, window))
+                yield from map(cluster.result, in_order(tasks, submit, 2 * cluster.threads() or 1))
 
         with cluster.faults_explained():
             cluster.check_scheduler()
-            while not (window := 2 * cluster.threads()):
+            while not cluster.threads():
                 time.sleep(_LOOK_EVERY_S / 10)
             client.publish_dataset(pickle.dumps(job), name=name)
         try:

@@ -1,13 +1,14 @@
-"""What may be built: the figures of any number of new turbines, and the limits that rule some out."""
+"""What may be built: the figures of any new turbines, the limits that rule some out, and grids of levels."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
-from windfolio.arrays import Array
+from windfolio.arrays import Array, spread
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import sigma_gw, wind_error_gw, wind_gw
@@ -15,7 +16,15 @@ from windfolio.scenario.hours import MarketHours
 from windfolio.scenario.schema import Portfolio
 
 LIMITS = ("budget", "min_wind_gw", "total_turbines")
+MAX_EQUILIBRIA = 2_000_000_000
 _ROUNDING = 1e-12
+_LARGEST_TABLE = 1024
+"""Of a grid's lookup tables, so that they stay in the processor's cache."""
+
+
+def bits_of(limits: Iterable[str]) -> int:
+    """A set of limits as one number, with a bit for each of LIMITS."""
+    return sum(1 << LIMITS.index(limit) for limit in limits)
 
 
 @dataclass(frozen=True)
@@ -46,9 +55,9 @@ class Portfolios:
 
 def portfolio_settings(scenario: Scenario) -> Portfolio:
     if scenario.portfolio is None:
+        cure = "Give its market, levels and investment."
         raise InputError(
-            f"{scenario.origin}: portfolio: is missing, and a frontier needs it. "
-            "Give its market, levels and investment."
+            "is missing, and a frontier needs it.", cure, key=["portfolio"], file=scenario.origin
         )
     return scenario.portfolio
 
@@ -63,11 +72,11 @@ class PortfolioSpace:
 
     def __init__(self, scenario: Scenario, measured: MarketHours | None = None) -> None:
         self.origin, self.settings, self.measured = scenario.origin, portfolio_settings(scenario), measured
-        self.market = scenario.markets[self.settings.market]
-        self.clusters = self.market.clusters or {}
-        self.fewest = np.array([min(self.settings.levels_of(name)) for name in self.clusters])
-        self.most = np.array([self.settings.max_turbines_of(name) for name in self.clusters])
-        self.turbine_cost = np.array([self.settings.cost_of(name) for name in self.clusters], dtype=float)
+        self.sites, self.market = scenario.sites, scenario.markets[self.settings.markets[0]]
+        self.clusters = {site.cluster: site.keys for site in self.sites}
+        self.fewest = np.array([min(site.levels) for site in self.sites])
+        self.most = np.array([site.max_turbines for site in self.sites])
+        self.turbine_cost = np.array([site.cost for site in self.sites], dtype=float)
         self.cost_power = 2 if self.settings.investment.form == "quadratic" else 1
         if measured is None:
             self.turbine_wind_gw = np.array([wind_gw(cluster, 1) for cluster in self.clusters.values()])
@@ -95,6 +104,7 @@ class PortfolioSpace:
         return np.unique(np.outer(self.most, np.linspace(0, 1, count)).round().astype(np.int64), axis=1)
 
     def name(self, turbines: Array) -> str:
+        """One portfolio, as a message names it."""
         counts = zip(self.clusters, turbines, strict=True)
         return "the portfolio " + ", ".join(f"{cluster}={count:.10g}" for cluster, count in counts)
 
@@ -104,7 +114,8 @@ class PortfolioSpace:
     def investment(self, turbines: Array) -> Array:
         return self.turbine_cost @ turbines.astype(float) ** self.cost_power
 
-    def investment_gradient(self, turbines: Array) -> Array:
+    def cost_slopes(self, turbines: Array) -> Array:
+        """The derivative of one portfolio's investment in each cluster's turbines."""
         return self.cost_power * self.turbine_cost * turbines ** (self.cost_power - 1)
 
     def sigma_gw(self, turbines: Array) -> Array:
@@ -125,19 +136,21 @@ class PortfolioSpace:
         """For each portfolio, a bit for each of LIMITS that it breaks."""
         settings, broken = self.settings, np.zeros(len(portfolios), dtype=np.int64)
         if settings.budget is not None:
-            broken += portfolios.investment > settings.budget * (1 + _ROUNDING)
+            broken += bits_of(["budget"]) * (portfolios.investment > settings.budget * (1 + _ROUNDING))
         if settings.min_wind_gw is not None:
-            broken += 2 * (portfolios.wind_gw < settings.min_wind_gw * (1 - _ROUNDING))
+            broken += bits_of(["min_wind_gw"]) * (portfolios.wind_gw < settings.min_wind_gw * (1 - _ROUNDING))
         if settings.total_turbines is not None:
-            broken += 4 * ~np.isin(portfolios.total_turbines, settings.total_turbines)
+            broken += bits_of(["total_turbines"]) * ~np.isin(
+                portfolios.total_turbines, settings.total_turbines
+            )
         return broken
 
     def refuse_unreachable_limits(self) -> None:
         """Refuse at once a budget or a wind target that even the best portfolio for it misses."""
         ends = self.broken_limits(self.of(np.column_stack([self.fewest, self.most])))
-        for bit, broken in enumerate(ends):
-            if broken & (1 << bit):
-                raise self._excluded_by([LIMITS[bit]])
+        for limit, broken in zip(("budget", "min_wind_gw"), ends, strict=True):
+            if broken & bits_of([limit]):
+                raise self._excluded_by([limit])
 
     def nothing_left(self, exclude_all: Callable[[Sequence[str]], bool]) -> InputError:
         """The error that names the fewest limits which, together, exclude every portfolio."""
@@ -145,16 +158,89 @@ class PortfolioSpace:
         return self._excluded_by(next(filter(exclude_all, subsets), LIMITS))
 
     def _excluded_by(self, limits: Sequence[str]) -> InputError:
-        names = " and ".join(f"portfolio.{limit}" for limit in limits)
         if len(limits) > 1:
-            return InputError(f"{self.origin}: {names}: together exclude every portfolio. Relax one of them.")
+            cause = (
+                " and ".join(f"portfolio.{limit}" for limit in limits) + ": together exclude every portfolio."
+            )
+            return InputError(cause, "Relax one of them.", file=self.origin)
         reach = {
             "budget": f"The least investment is {self.investment(self.fewest):,.6g} k€",
             "min_wind_gw": f"The most wind is {self.wind_gw(self.most):.6g} GW",
             "total_turbines": f"Totals run from {self.fewest.sum()} to {self.most.sum()}"
             + (", in sums of the levels" if self.settings.levels is not None else ""),
         }
-        return InputError(
-            f"{self.origin}: {names}: excludes every portfolio. {reach[limits[0]]}. "
-            f"Relax the limit, or change portfolio.{self.range_key}."
-        )
+        cause = f"excludes every portfolio. {reach[limits[0]]}."
+        cure = f"Relax the limit, or change portfolio.{self.range_key}."
+        return InputError(cause, cure, key=["portfolio", limits[0]], file=self.origin)
+
+
+class Grid(PortfolioSpace):
+    """Portfolios are numbered in the order of the levels, with the last cluster changing fastest."""
+
+    range_key = "levels"
+
+    def __init__(self, scenario: Scenario, measured: MarketHours | None = None) -> None:
+        super().__init__(scenario, measured)
+        self._levels = [np.array(site.levels, dtype=np.int64) for site in self.sites]
+        self.count = math.prod(map(len, self._levels))
+
+    @cached_property
+    def _tables(self) -> list[Array]:
+        """To save lookups, neighbours share a table of (wind, investment, count, each one's error)."""
+        tables: list[Array] = []
+        for cluster, cost, new in zip(self.clusters.values(), self.turbine_cost, self._levels, strict=True):
+            built, investment = cluster.turbines + new, cost * new.astype(float) ** self.cost_power
+            table = np.array([wind_gw(cluster, built), investment, new, wind_error_gw(cluster, built)])
+            if tables and tables[-1].shape[1] * table.shape[1] <= _LARGEST_TABLE:
+                last = tables.pop()
+                slow, fast = np.repeat(last, table.shape[1], axis=1), np.tile(table, last.shape[1])
+                table = np.vstack([slow[:3] + fast[:3], slow[3:], fast[3:]])
+            tables.append(table)
+        return tables
+
+    def refuse_too_many(self, periods: int) -> None:
+        """`periods` are those that each portfolio is solved for."""
+        if self.count * periods > MAX_EQUILIBRIA:
+            count = f"{self.count:,}" if self.count < 10**18 else f"about 10^{len(str(self.count)) - 1}"
+            each = f", each with {periods:,} periods" if periods > 1 else ""
+            cause = f"give {count} portfolios{each}; the limit is {MAX_EQUILIBRIA:,} equilibria."
+            cure = "Use fewer levels, or portfolio.max_turbines in their place."
+            raise InputError(cause, cure, key=["portfolio", "levels"], file=self.origin)
+
+    def turbines(self, numbers: Array) -> Array:
+        """New turbines, as (clusters, portfolios)."""
+        columns = []
+        for levels in reversed(self._levels):
+            numbers, digits = np.divmod(numbers, len(levels))
+            columns.append(levels[digits])
+        return np.array(columns[::-1])
+
+    def middle(self) -> Portfolios:
+        return self.portfolios(np.array([self.count // 2]))
+
+    def spread(self, count: int) -> Array:
+        return self.turbines(spread(self.count, count))
+
+    def portfolios(self, numbers: Array) -> Portfolios:
+        """Those with these numbers. The paper's designs solve millions, and so look their figures up."""
+        if self.measured is not None:
+            return replace(self.of(self.turbines(numbers)), numbers=numbers, turbines_of=self.turbines)
+        sums, errors, rest = np.zeros((3, len(numbers))), [], numbers
+        for table in reversed(self._tables):
+            higher = rest // table.shape[1]
+            entries = table.take(rest - higher * table.shape[1], axis=1)
+            sums += entries[:3]
+            errors.append(entries[3:])
+            rest = higher
+        sigma = sigma_gw(self.market, np.vstack(errors[::-1]))
+        return Portfolios(numbers, sums[0], sigma, sums[1], sums[2], self.turbines)
+
+
+def checked_space(scenario: Scenario, periods: int, measured: MarketHours | None = None) -> PortfolioSpace:
+    """A grid, if the scenario has levels. It refuses what can be refused before any solve."""
+    has_levels = portfolio_settings(scenario).levels is not None
+    space = (Grid if has_levels else PortfolioSpace)(scenario, measured)
+    if isinstance(space, Grid):
+        space.refuse_too_many(periods)
+    space.refuse_unreachable_limits()
+    return space

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from windfolio.arrays import Array
+from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Inputs
 from windfolio.errors import SolveError
-from windfolio.frontier.concentration import concentration_curve
-from windfolio.frontier.efficient import efficient, knee
+from windfolio.frontier.efficient import Tally, efficient, knee
 from windfolio.frontier.enumeration import columns
 from windfolio.frontier.evaluator import Evaluator
+from windfolio.frontier.points import concentration_curve
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
 from windfolio.frontier.result import (
     CountedNotice,
@@ -21,8 +22,7 @@ from windfolio.frontier.result import (
     Optimisation,
     TurbineEffect,
 )
-from windfolio.frontier.tally import Tally
-from windfolio.risk.measures import RISK_UNITS
+from windfolio.risk.measures import MEASURES
 
 FLEET_MULTIPLE = 10
 """A pick that builds more than this many times a cluster's installed turbines gets a warning."""
@@ -36,6 +36,7 @@ def frontier_of(
     cross_check: bool,
     optimisation: Optimisation | None = None,
 ) -> Frontier:
+    """`by_number` gives the portfolios that the tally's numbers stand for."""
     scenario, model_file, space = evaluator.scenario, evaluator.model_file, evaluator.space
     settings, numbers = space.settings, tally.contenders[0, efficient(*tally.contenders[:3])].astype(np.int64)
     confirmation = evaluator.confirm(by_number(numbers), cross_check)
@@ -47,8 +48,7 @@ def frontier_of(
     warnings = [
         *_counted_warnings(evaluator, tally, points),
         *_fleet_warning(space, points, list(picks.values())),
-        *(CountedNotice(**dict(notice)) for notice in evaluator.notices()),
-        *confirmation.warnings,
+        *(CountedNotice(**vars(notice)) for notice in (*evaluator.notices(), confirmation.warning) if notice),
     ]
     # These two may lie beyond the limits, so the frontier stands even if they have no equilibrium.
     baseline = None
@@ -71,12 +71,13 @@ def frontier_of(
         model=model_file.name,
         solver=evaluator.solver.name,
         engine=evaluator.solver.engine(tally.counts["rescued"]),
-        market=settings.market,
+        market=settings.markets[0],
+        markets=settings.markets,
         periods=scenario.period_count,
         combinations=int(tally.by_broken_limits.sum()),
         portfolios=tally.solved,
         risk_measure=settings.risk,
-        risk_unit=RISK_UNITS[settings.risk],
+        risk_unit=MEASURES[settings.risk].unit,
         tail_level=settings.tail_level if settings.risk == "tail_cost" else None,
         estimator=settings.estimator,
         frontier=points,
@@ -85,8 +86,8 @@ def frontier_of(
         optimisation=optimisation,
         **evaluator.result_keys(),
         concentration={
-            name: concentration_curve(cluster, settings.levels_of(name))
-            for name, cluster in space.clusters.items()
+            site.cluster: concentration_curve(site.keys, site.levels)
+            for site in space.sites
             if space.measured is None
         },
         certificate=FrontierCertificate(
@@ -121,7 +122,7 @@ def _counted_warnings(evaluator: Evaluator, tally: Tally, points: list[FrontierP
             portfolios=tally.counts[code],
             efficient=on_frontier[code],
         )
-        for code, explanation in evaluator.explanations.items()
+        for code, explanation in EXPLANATIONS.items()
         if tally.counts[code]
     ]
 

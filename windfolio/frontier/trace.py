@@ -4,26 +4,33 @@ import hashlib
 import json
 import math
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from windfolio._version import __version__
-from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario
+from windfolio.equilibrium.hourly.compiled import CompiledHours
+from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, compile_game
 from windfolio.errors import InputError, argument
 from windfolio.frontier.checkpoint import RunState
-from windfolio.frontier.designs import evaluator_of
 from windfolio.frontier.enumeration import columns, default_chunk_size, enumerate_grid, tally_of
-from windfolio.frontier.evaluator import Evaluator
-from windfolio.frontier.grid import Grid
+from windfolio.frontier.evaluator import Evaluator, Workers
+from windfolio.frontier.gaussian import GaussianEvaluator
+from windfolio.frontier.hours import HoursEvaluator
 from windfolio.frontier.on_dask import on_dask
+from windfolio.frontier.portfolios import Grid, checked_space, portfolio_settings
 from windfolio.frontier.result import Frontier
 from windfolio.frontier.summary import frontier_of
-from windfolio.frontier.workers import MAX_JOBS, Job, Workers, on_cores
+from windfolio.frontier.workers import MAX_JOBS, Job, on_cores
+from windfolio.modeling.model_file import ModelFile
+from windfolio.scenario import Scenario
+from windfolio.scenario.hours import hours_of
 from windfolio.scenario.portable import contents
 
 MAX_CHUNK_SIZE = 10_000_000
+_CHECKPOINT_FORMAT = 2
 
 
 def trace_frontier(
@@ -65,12 +72,9 @@ def trace_frontier(
         >>> frontier.portfolios, list(frontier.picks)
         (625, ['cheapest', 'knee', 'safest'])
     """
-    if not 1 <= jobs <= MAX_JOBS:
-        raise InputError(f"{argument('jobs')}: is {jobs}. Give a number from 1 to {MAX_JOBS}.")
-    if chunk_size is not None and not 1 <= chunk_size <= MAX_CHUNK_SIZE:
-        raise InputError(
-            f"{argument('chunk_size')}: is {chunk_size}. Give a number from 1 to {MAX_CHUNK_SIZE:,}."
-        )
+    for name, number, most in (("jobs", jobs, MAX_JOBS), ("chunk_size", chunk_size, MAX_CHUNK_SIZE)):
+        if number is not None and not 1 <= number <= most:
+            raise InputError(f"is {number}.", f"Give a number from 1 to {most:,}.", argument=argument(name))
     scenario, progress = as_scenario(scenario), progress or (lambda done, total: None)
 
     # The matrices are tiny, so BLAS threads would only take cores from the jobs.
@@ -78,7 +82,7 @@ def trace_frontier(
         evaluator = evaluator_of(scenario, solver)
         evaluator.refuse_frozen_values()
         space, fingerprint = evaluator.space, _fingerprint(evaluator, portfolios_csv is not None)
-        job = Job(fingerprint, scenario.for_workers(), evaluator.model_file, solver)
+        job = Job(fingerprint, partial(evaluator_of, scenario.for_workers(), solver, evaluator.model_file))
         state = RunState(fingerprint, _path(checkpoint), _path(portfolios_csv), restart)
 
         def workers_for(tasks: int) -> AbstractContextManager[Workers]:
@@ -86,7 +90,7 @@ def trace_frontier(
                 return on_dask(job, scheduler)
             return on_cores(job, evaluator, max(1, min(jobs, tasks)))
 
-        with state.start(columns(space, space.middle(), state.tally.cloud)):
+        with state.running(columns(space, space.middle(), state.tally.cloud)):
             if isinstance(space, Grid):
                 size = chunk_size or default_chunk_size(evaluator, space, jobs > 1 or scheduler is not None)
                 with workers_for(math.ceil((space.count - state.next_number) / size)) as workers:
@@ -95,12 +99,31 @@ def trace_frontier(
 
             from windfolio.frontier.optimiser.curve import Curve  # SciPy's optimisers are slow to import.
 
-            curve = Curve(space, state, progress)
             with workers_for(space.settings.points) as workers:
-                portfolios = space.of(curve.trace(workers))
+                turbines, optimisation = Curve(space, workers, state, progress).trace()
+            portfolios = space.of(turbines)
             tally, lines = tally_of(evaluator, evaluator.blocks(portfolios), state.has_csv)
             state.write(lines)
-            return frontier_of(evaluator, tally, portfolios.take, cross_check, curve.summary())
+            return frontier_of(evaluator, tally, portfolios.take, cross_check, optimisation)
+
+
+def evaluator_of(scenario: Scenario, solver: str, model_file: ModelFile | None = None) -> Evaluator:
+    """The evaluator that serves the scenario's model."""
+    portfolio_settings(scenario)
+    compiled = compile_game(scenario, model_file)
+    if isinstance(compiled, CompiledHours):
+        return HoursEvaluator(compiled, solver)
+    return GaussianEvaluator(compiled, solver)
+
+
+def refuse_impossible_frontier(scenario: Scenario) -> None:
+    """Too many portfolios or unreachable limits, found without building the model."""
+    name = portfolio_settings(scenario).markets[0]
+    market = scenario.markets[name]
+    if market.series is None:
+        checked_space(scenario, 1)
+    elif not market.has_statistics:  # With both, only the model can tell which of the two count.
+        checked_space(scenario, 1, hours_of(scenario).markets[name])
 
 
 def _path(path: str | Path | None) -> Path | None:
@@ -114,5 +137,5 @@ def _fingerprint(evaluator: Evaluator, as_csv: bool) -> str:
     }
     model = [evaluator.model_file.text, dict(evaluator.model_file.modules)]
     numbers = [f"{number:.10g}" for number in np.ravel(evaluator.probe())]
-    parts = [keys, model, numbers, evaluator.solver.name, as_csv, __version__]
+    parts = [keys, model, numbers, evaluator.solver.name, as_csv, __version__, _CHECKPOINT_FORMAT]
     return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()

@@ -12,22 +12,17 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from windfolio.errors import SolveError, argument
-from windfolio.frontier.designs import evaluator_of
-from windfolio.frontier.evaluator import Evaluator
+from windfolio.frontier.evaluator import Evaluator, Task, Workers
 from windfolio.interrupts import ctrl_c_handled_by
-from windfolio.modeling.model_file import ModelFile
-from windfolio.scenario import Scenario
 
-Task: TypeAlias = Callable[[Evaluator], Any]
-"""It can be pickled, and its answer does not depend on what the evaluator did before."""
-Workers: TypeAlias = Callable[[Iterable[Task]], Iterator[Any]]
 MAX_JOBS = 256
 _MOST_WAITING = 16
+"""Answers that may wait for a slow one before them, beyond what the workers need to stay busy."""
 
 
 class WorkersLostError(SolveError):
@@ -39,9 +34,7 @@ class Job:
     """All that a worker needs, so that it reads no file."""
 
     fingerprint: str
-    scenario: Scenario
-    model_file: ModelFile
-    solver: str
+    make_evaluator: Callable[[], Evaluator]
 
 
 _evaluators: dict[str, Evaluator] = {}
@@ -54,9 +47,8 @@ def run_in_worker(fingerprint: str, fetch_job: Callable[[], Job], task: Task) ->
     """A job holds all the hours, so tasks do not carry it. A worker fetches it for its first task."""
     with _one_at_a_time:
         if fingerprint not in _evaluators:
-            job = fetch_job()
             _evaluators.clear()
-            _evaluators[fingerprint] = evaluator_of(job.scenario, job.solver, job.model_file)
+            _evaluators[fingerprint] = fetch_job().make_evaluator()
         return task(_evaluators[fingerprint])
 
 
@@ -69,10 +61,13 @@ def in_order(
     """
     remaining, waiting = iter(tasks), deque[Any]()
     while True:
-        room = len(waiting) < _MOST_WAITING + 2 * window
-        if room and sum(not future.done() for future in waiting) < window and (task := next(remaining, None)):
+        has_room = len(waiting) < _MOST_WAITING + 2 * window
+        workers_need_more = sum(not future.done() for future in waiting) < window
+        would_idle = here is not None and len(waiting) > 0 and not waiting[0].done()
+        task = next(remaining, None) if has_room and (workers_need_more or would_idle) else None
+        if task is not None and workers_need_more:
             waiting.append(submit(task))
-        elif here and room and waiting and not waiting[0].done() and (task := next(remaining, None)):
+        elif task is not None:
             waiting.append(Future())
             waiting[-1].set_result(task(here))
         elif waiting:
@@ -131,9 +126,8 @@ def on_cores(job: Job, evaluator: Evaluator, jobs: int) -> Iterator[Workers]:
             pool.submit(int)
         yield answers
     except BrokenProcessPool as error:
-        raise WorkersLostError(
-            f"A worker process died, perhaps for lack of memory. Use fewer {argument('jobs')}."
-        ) from error
+        cause = "A worker process died, perhaps for lack of memory."
+        raise WorkersLostError(cause, f"Use fewer {argument('jobs')}.") from error
     finally:
         _evaluators.pop(job.fingerprint, None)
         pool.shutdown(kill_workers=True)

@@ -1,1 +1,1 @@
-"""The risk of a supplier's cost, in closed form or by sampling."""
+"""The risk of a cost: over samples of it, in closed form for a Gaussian error, or by importance sampling."""

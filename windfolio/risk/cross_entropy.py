@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.risk.tail import Tail
+from windfolio.risk.gaussian import Tail
 
 RARITY = 0.01
 GROUPS = 50

@@ -10,8 +10,7 @@ from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Inputs, Notice
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_many
 from windfolio.errors import InputError, SolveError, WindfolioError, argument
-from windfolio.frontier.designs import refuse_impossible_frontier
-from windfolio.frontier.trace import trace_frontier
+from windfolio.frontier.trace import refuse_impossible_frontier, trace_frontier
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.studies import variations

@@ -7,7 +7,6 @@ from tests.support import reference
 from windfolio import SolveError, load_scenario, solve_equilibrium
 from windfolio.equilibrium.hourly.certificate import confirmed_residual
 from windfolio.equilibrium.hourly.compiled import CompiledHours
-from windfolio.equilibrium.hourly.risk import tail_mean
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
 
@@ -68,10 +67,6 @@ def test_a_replay_holds_the_reserves():
     held, own = (s.figures("reserve_gw")["reserve_gw"][:, 0] for s in (later.replay(decided), later.solve()))
     assert list(held) == list(decided.figures("reserve_gw")["reserve_gw"][:, 0])
     assert np.abs(held - own).max() > 0.01
-
-
-def test_the_tail_weights_its_last_total_by_its_fraction():
-    assert tail_mean(np.array([1.0, 9, 3, 7, 5]), 0.7) == pytest.approx((9 + 0.5 * 7) / 1.5)
 
 
 def test_risks_on_drawn_hours_are_those_of_the_gaussian_design():

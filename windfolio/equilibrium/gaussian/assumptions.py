@@ -15,7 +15,7 @@ from windfolio.expressions.compiled import Values
 from windfolio.modeling.arguments import is_indexed
 from windfolio.modeling.declarations import Regime, Route
 from windfolio.notices import Notice
-from windfolio.risk.measures import Exposure
+from windfolio.risk.gaussian import Exposure
 
 SAMPLE_SIZE = 4096
 _REGIME_SLACK_GW = 1e-8

@@ -9,7 +9,7 @@ from windfolio.expressions.compiled import Values
 from windfolio.expressions.enclosure import Enclose, Interval
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.expectation import DENSITY
-from windfolio.risk.tail import exact_tail
+from windfolio.risk.gaussian import exact_tail
 
 
 def _moment(reserve_gw: float, sigma_gw: float, order: int) -> float:

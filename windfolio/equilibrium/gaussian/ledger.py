@@ -10,7 +10,7 @@ from windfolio.expressions.compiled import Values, row_count
 from windfolio.expressions.fold import Expr, Holds, is_zero
 from windfolio.modeling.declarations import Route, Sales
 from windfolio.modeling.game import cost_curves
-from windfolio.risk.measures import Exposure
+from windfolio.risk.gaussian import Exposure
 
 Figures = dict[str, Array]
 """By name, each an array (markets or pairs, rows)."""

@@ -24,7 +24,8 @@ from windfolio.equilibrium.result import (
     Trade,
 )
 from windfolio.expressions.compiled import Values, take_rows
-from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS, Exposure, one_period_risk
+from windfolio.risk.gaussian import CLOSED_FORMS, Exposure, one_period_risk
+from windfolio.risk.measures import DEFAULT_TAIL_LEVEL
 from windfolio.scenario import Scenario
 from windfolio.scenario.gaussian_designs import unused_key_notices
 
@@ -147,7 +148,7 @@ class GaussianOutcomes(Outcomes[Found]):
 
     def _market(self, table: Figures, exposure: Exposure, market: str, tail_level: float) -> MarketOutcome:
         place = self._compiled.markets.index(market)
-        risk = {measure: mean_of(one_period_risk(measure, exposure, tail_level)) for measure in RISK_UNITS}
+        risk = {measure: mean_of(one_period_risk(measure, exposure, tail_level)) for measure in CLOSED_FORMS}
         if not np.isfinite(list(risk.values())).all():
             raise UnsolvedRowError(0, f"the risk of {market} is not a finite number there.")
         figures = {name: mean_of(table[name][place]) for name in self._ledger.market_figures}

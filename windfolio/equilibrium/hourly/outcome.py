@@ -14,7 +14,7 @@ from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.equilibrium.result import Equilibrium, MarketOutcome, Trade, WindValue
 from windfolio.equilibrium.tolerances import SLACK_GW
 from windfolio.modeling.hourly import DAY_AHEAD, REAL_TIME
-from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, RISK_UNITS
+from windfolio.risk.measures import DEFAULT_TAIL_LEVEL, MEASURES
 
 _LIMITS = (DAY_AHEAD.least_flow, DAY_AHEAD.most_flow, REAL_TIME.least_flow, REAL_TIME.most_flow)
 _BY_LINK = (DAY_AHEAD.flow, REAL_TIME.flow, DAY_AHEAD.rent, REAL_TIME.rent)
@@ -83,7 +83,9 @@ class HourlyOutcomes(Outcomes[Solution]):
             },
             warnings=notices(point),
             hours=len(hours),
-            risk_span_hours=dict.fromkeys(RISK_UNITS, 1) | {"tail_cost": compiled.scenario.risk_hours},
+            risk_span_hours={
+                name: 1 if m.adds_up else compiled.scenario.risk_hours for name, m in MEASURES.items()
+            },
             by_hour=_columns(point, table),
         )
 
@@ -95,7 +97,7 @@ def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketO
     own = {name: figures[place] for name, figures in table.items() if name not in _BY_LINK}
     prices = own["day_ahead_price"], own["real_time_price"]
     tail_level = portfolio.tail_level if portfolio else DEFAULT_TAIL_LEVEL
-    risks = {measure: risk_of(solution, market, measure, tail_level) for measure in RISK_UNITS}
+    risks = {measure: risk_of(solution, market, measure, tail_level) for measure in MEASURES}
     # Drawn hours have one error for demand and wind together, so they say nothing of wind's own value.
     value = WindValue() if hours.drawn_from else wind_value(hours.wind_gw, hours.wind_forecast_gw, *prices)
     return MarketOutcome(

@@ -1,4 +1,4 @@
-"""The four risk measures over hours. Weather lasts for days, so two of them take blocks of hours."""
+"""The samples of a risk, from hours. Weather lasts for days, so costs are summed over blocks of hours."""
 
 import math
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.solution import Solution
+from windfolio.risk.measures import MEASURES
 
 LEAST_BLOCKS = 2
 FEWEST_TAIL_BLOCKS = 5
@@ -25,11 +26,11 @@ def block_totals(bills: Array, risk_hours: int) -> Array:
     return bills[..., : blocks * risk_hours].reshape(*bills.shape[:-1], blocks, risk_hours).sum(axis=-1)
 
 
-def tail_mean(totals: Array, tail_level: float) -> float:
-    """CVaR: the mean of the highest 1 − `tail_level` of them, the last one weighted by its fraction."""
-    count = (1 - tail_level) * len(totals)
-    weights = np.clip(count - np.arange(len(totals)), 0, 1)
-    return float(weights @ np.sort(totals)[::-1] / count)
+def risk_over(periods: int, samples: Array, hours_each: int, measure: str, tail_level: float) -> Array:
+    """From equally likely samples of `hours_each` hours. One that does not add up stays a sample's."""
+    count, rule = samples.shape[-1], MEASURES[measure]
+    risk = rule.of(samples, np.full(count, 1 / count), tail_level)
+    return risk * periods / hours_each if rule.adds_up else risk
 
 
 def risk_of(
@@ -52,20 +53,14 @@ def risk_of(
     def figure(name: str) -> Array:
         return (figures or solution.figures(name, market=market))[name]
 
-    if measure in ("variance", "tail_cost"):
-        risk_hours = solution.compiled.scenario.risk_hours
-        totals = block_totals(figure(bill), risk_hours)
-        if len(totals) < LEAST_BLOCKS:
-            return math.nan
-        return (
-            periods / risk_hours * float(totals.var())
-            if measure == "variance"
-            else tail_mean(totals, tail_level) + investment * risk_hours / periods
-        )
-    imbalance, price = figure("imbalance_gw"), figure("real_time_price")
-    short = is_short(imbalance)
-    if not short.any():
+    kind = MEASURES[measure].samples
+    if kind == "costs":
+        hours_each, fewest = solution.compiled.scenario.risk_hours, LEAST_BLOCKS
+        samples = block_totals(figure(bill) + investment / periods, hours_each)
+    else:
+        hours_each, fewest, imbalance_gw = 1, 1, figure("imbalance_gw")
+        bought_gw = imbalance_gw if kind == "shortfall_costs" else solution.sigma_gw(market)
+        samples = (bought_gw * figure("real_time_price"))[is_short(imbalance_gw)]
+    if len(samples) < fewest:
         return math.nan
-    if measure == "paper":  # Eq. 18
-        return periods * solution.sigma_gw(market) ** 2 * float(np.mean(price[short] ** 2))
-    return periods * float(np.var((imbalance * price)[short]))
+    return float(risk_over(periods, samples, hours_each, measure, tail_level))

@@ -1,36 +1,38 @@
 """All that the optimiser knows of a design, and what one search asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.frontier.portfolios import PortfolioSpace
-
-
-def tail_weights(totals: Array, level: float | None) -> Array:
-    """Weights along the first axis whose sum with `totals` is the mean of their highest 1 − level."""
-    in_tail = len(totals) * (1 - (level or 0))
-    ranks = np.argsort(np.argsort(-totals, axis=0, kind="stable"), axis=0)
-    return np.clip(in_tail - ranks, 0, 1) / in_tail
+from windfolio.risk.measures import tail_weights
 
 
 @dataclass(frozen=True)
 class Slopes:
-    """The expected cost, followed by the risk or, where that is a CVaR, by the totals that it is taken on."""
+    """The figures of one portfolio, and their derivatives in each cluster's turbines.
+
+    The first figure is the expected cost. The second is the risk, if that is smooth. A CVaR has a kink
+    wherever two of its samples change places, so the samples themselves follow the cost instead.
+    """
 
     figures: Array
     gradients: Array
-    """By turbine, as (figures, clusters)."""
-    tail_level: float | None = None
-    """Of that CVaR."""
+    """As (figures, clusters)."""
+    probabilities: Array = field(default_factory=lambda: np.ones(1))
+    """Of a CVaR's samples."""
+    tail_level: float = 0.0
+    """Of that CVaR. With these defaults, it is the one figure that follows the cost."""
 
-    @property
+    @cached_property
     def weights(self) -> Array:
         """The matrix that turns the figures into (cost, risk)."""
         weights = np.zeros((2, len(self.figures)))
-        weights[0, 0], weights[1, 1:] = 1, tail_weights(self.figures[1:], self.tail_level)
+        weights[0, 0] = 1
+        weights[1, 1:] = tail_weights(self.figures[1:], self.probabilities, self.tail_level)
         return weights
 
     @property
@@ -41,22 +43,22 @@ class Slopes:
 class Landscape(Protocol):
     """Cost and risk for real numbers of new turbines, each portfolio at its own equilibrium."""
 
-    @property
-    def space(self) -> PortfolioSpace: ...
-
-    @property
-    def batch_size(self) -> int:
-        """How many portfolios cost little more than one. At 1, the optimiser asks for as few as it can."""
+    space: PortfolioSpace
+    batch_size: int
+    """How many portfolios cost little more than one. At 1, the optimiser asks for as few as it can."""
+    evaluations: int
+    """How many portfolios have been asked for."""
 
     def cost_and_risk(self, turbines: Array) -> Array:
         """(2, portfolios), for turbines as (clusters, portfolios)."""
 
-    def slopes(self, turbines: Array) -> Slopes: ...
+    def slopes(self, turbines: Array) -> Slopes:
+        """Those of one portfolio."""
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Come as far below a target as possible, in both cost and risk.
+    """Come as far below a target as possible, in both cost and risk (Pascoletti and Serafini, 1984).
 
     The best portfolio has the least cost under a cap on risk, namely its own risk. Unlike a fixed cap, a
     target cannot be out of reach, and it is well posed where the frontier is flat or upright.
@@ -70,5 +72,5 @@ class Goal:
     """A change in a cluster's turbines that matters about as much."""
 
     def excess(self, cost_and_risk: Array) -> Array:
-        """What is minimised, for one portfolio or for (2, portfolios)."""
+        """What is minimised: the larger scaled distance above the target. For one or for (2, portfolios)."""
         return ((cost_and_risk.T - self.target) / self.scale).max(axis=-1)

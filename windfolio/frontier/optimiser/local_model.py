@@ -1,4 +1,7 @@
-"""Where each equilibrium is costly, SLSQP runs on a quadratic model, within a trust region."""
+"""Where each equilibrium is costly, SLSQP runs on a quadratic model, and only its answers are solved.
+
+This is a trust-region method with symmetric rank-one updates (Nocedal and Wright, 2006, Algorithm 6.2).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -6,18 +9,22 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.frontier.optimiser.descent import descend
-from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes, tail_weights
-from windfolio.frontier.optimiser.region import Region
+from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes
+from windfolio.frontier.optimiser.limits import Region
 from windfolio.frontier.portfolios import PortfolioSpace
+from windfolio.risk.measures import tail_mean
 
 _LEAST_GAIN = 1e-5
 """Of the frontier's range. A step that promises less is not worth an equilibrium."""
 _MOST_STEPS = 40
 _LEAST_RADIUS_TURBINES = 0.25
-_TOTALS_AT_ONCE = 1 << 21
+"""Rounding to whole turbines undoes any shorter step."""
+_LEAST_COSINE = 1e-2
+"""The update is unbounded for a miss at right angles to the step, so it is skipped near there."""
+_SAMPLES_AT_ONCE = 1 << 21
 
 
-@dataclass(frozen=True)
+@dataclass
 class LocalModel:
     """A Landscape that is exact to first order at `centre`."""
 
@@ -25,53 +32,50 @@ class LocalModel:
     centre: Array
     exact: Slopes
     curvature: Array
-    """Estimated Hessians of the cost and of the risk. Each total of a CVaR takes the risk's."""
+    """Estimated Hessians of the cost and of the risk. Each sample of a CVaR takes the risk's."""
     batch_size: int = 2048
+    evaluations: int = 0
 
     def slopes(self, turbines: Array) -> Slopes:
         step, exact = turbines - self.centre, self.exact
         bend = np.repeat(self.curvature @ step, [1, len(exact.figures) - 1], axis=0)
         figures = exact.figures + (exact.gradients + bend / 2) @ step
-        return Slopes(figures, exact.gradients + bend, exact.tail_level)
+        return replace(exact, figures=figures, gradients=exact.gradients + bend)
 
     def cost_and_risk(self, turbines: Array) -> Array:
         steps, exact, linear = turbines - self.centre[:, None], self.exact, []
-        for some in np.array_split(steps, 1 + steps.shape[1] * len(exact.figures) // _TOTALS_AT_ONCE, axis=1):
-            figures = exact.figures[:, None] + exact.gradients @ some
-            linear.append(
-                [figures[0], (tail_weights(figures[1:], exact.tail_level) * figures[1:]).sum(axis=0)]
-            )
+        for some in np.array_split(steps.T, 1 + steps.shape[1] * len(exact.figures) // _SAMPLES_AT_ONCE):
+            figures = exact.figures + some @ exact.gradients.T
+            linear.append([figures[:, 0], tail_mean(figures[:, 1:], exact.probabilities, exact.tail_level)])
         return np.hstack(linear) + (steps * (self.curvature @ steps)).sum(axis=1) / 2
 
-    def taught_by(self, turbines: Array, slopes: Slopes) -> "LocalModel":
-        """With the symmetric rank-one update, which learns a quadratic from one step for each cluster."""
-        step, curvature = turbines - self.centre, self.curvature.copy()
+    def learn(self, turbines: Array, slopes: Slopes) -> None:
+        """Correct the curvature by the true slopes elsewhere. A step for each cluster teaches a quadratic."""
+        step = turbines - self.centre
         changes = slopes.weights @ (slopes.gradients - self.exact.gradients)
-        for hessian, change in zip(curvature, changes, strict=True):
+        for hessian, change in zip(self.curvature, changes, strict=True):
             miss = change - hessian @ step
-            # The update is unbounded for a miss at right angles to the step.
-            if abs(miss @ step) > 1e-2 * np.linalg.norm(miss) * np.linalg.norm(step):
+            if abs(miss @ step) > _LEAST_COSINE * np.linalg.norm(miss) * np.linalg.norm(step):
                 hessian += np.outer(miss, miss) / (miss @ step)
-        return replace(self, curvature=curvature)
 
-
-def descend_on_models(
-    landscape: Landscape, goal: Goal, region: Region, model: LocalModel
-) -> tuple[Array, LocalModel]:
-    """A local optimum, and the last model. The first model's centre must lie in the region."""
-    radius, turbines = goal.turbine_scale, model.centre
-    for _ in range(_MOST_STEPS):
-        lower, upper = (np.clip(model.centre + side * radius, region.lower, region.upper) for side in (-1, 1))
-        turbines = descend(model, goal, replace(region, lower=lower, upper=upper), model.centre)
-        excess = goal.excess(model.exact.cost_and_risk)
-        promised = excess - goal.excess(model.slopes(turbines).cost_and_risk)
-        if promised < _LEAST_GAIN:
-            return turbines, model
-        slopes, length = landscape.slopes(turbines), np.abs(turbines - model.centre).max()
-        gained, model = excess - goal.excess(slopes.cost_and_risk), model.taught_by(turbines, slopes)
-        if gained > 0:
-            model = replace(model, centre=turbines, exact=slopes)
-        radius = length / 2 if gained < promised / 4 else max(radius, 2 * length)
-        if radius < _LEAST_RADIUS_TURBINES:
-            break
-    return model.centre, model
+    def descend(self, landscape: Landscape, goal: Goal, region: Region) -> Array:
+        """A local optimum of the true landscape. The centre must lie in the region, and follows along."""
+        radius = goal.turbine_scale
+        for _ in range(_MOST_STEPS):
+            lower = np.clip(self.centre - radius, region.lower, region.upper)
+            upper = np.clip(self.centre + radius, region.lower, region.upper)
+            turbines = descend(self, goal, replace(region, lower=lower, upper=upper), self.centre)
+            excess = goal.excess(self.exact.cost_and_risk)
+            promised = excess - goal.excess(self.slopes(turbines).cost_and_risk)
+            if promised < _LEAST_GAIN:
+                return turbines
+            slopes, length = landscape.slopes(turbines), np.abs(turbines - self.centre).max()
+            gained = excess - goal.excess(slopes.cost_and_risk)
+            self.learn(turbines, slopes)
+            if gained > 0:
+                self.centre, self.exact = turbines, slopes
+            # The model is trusted less far after a step that kept under a quarter of its promise.
+            radius = length / 2 if gained < promised / 4 else max(radius, 2 * length)
+            if radius < _LEAST_RADIUS_TURBINES:
+                break
+        return self.centre

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from windfolio.arrays import Array, spread
-from windfolio.frontier.optimiser.rounding import allowed
+from windfolio.frontier.optimiser.limits import allowed
 from windfolio.frontier.portfolios import PortfolioSpace
 
 _RUNG_RATIO = 3
