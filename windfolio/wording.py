@@ -1,7 +1,7 @@
 """Numbers, money and spans of time as people read them. Results and their files keep k€ and k€²."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,13 @@ def number(value: float | None, decimals: int | None = None, digits: int = 6) ->
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(parts: Sequence[str], most: int = 4) -> str:
+    """Such as `A, B and C`, or `A, B, C and 4 more`."""
+    if len(parts) > most:
+        parts = [*parts[: most - 1], f"{len(parts) - most + 1} more"]
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
 
 
 def shortened(name: str, most: int = 40) -> str:

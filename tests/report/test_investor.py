@@ -8,7 +8,8 @@ import pytest
 import windfolio
 from windfolio.cli.main import main
 from windfolio.frontier.result import CountedNotice
-from windfolio.report.frontier_summary import picks_table
+from windfolio.report.advice import Advice
+from windfolio.report.frontier_summary import one_more_turbine, picks_table
 from windfolio.report.investor import InvestorTerms
 
 RATINGS_MW = {"coast": 4.2, "hills": 3, "plain": 2, "valley": 1.5}
@@ -29,16 +30,16 @@ def test_the_picks_in_money_and_megawatts():
     table, base = picks_table(InvestorTerms(frontier)), frontier.baseline
     points, shown = [*frontier.picks.values(), base], figures(table.rows, 2)
     assert table.header[2:] == ["Cheapest", "Knee", "Safest", "Nothing new"]
-    assert {row[1] for row in table.rows} == {"", "MW", "M€", "%", "turbines"}
+    assert {row[1] for row in table.rows} == {"", "MW", "M€", "%", "€/MWh"}
     assert shown["New capacity"] == [sum(p.turbines[c] * mw for c, mw in RATINGS_MW.items()) for p in points]
-    assert shown["Saving"] == pytest.approx(
+    assert shown["Saving over 365 hours"] == pytest.approx(
         [(base.expected_cost - p.expected_cost) / 1e3 for p in points], abs=0.05
     )
     assert shown["Risk"] == pytest.approx([math.sqrt(p.risk) / 1e3 for p in points], abs=0.005)
     assert shown["Change in risk"] == pytest.approx(
         [100 * math.sqrt(p.risk / base.risk) - 100 for p in points], abs=0.05
     )
-    assert shown["Of it, turbines for 365 hours"] == [0.02 * sum(p.turbines.values()) for p in points]
+    assert shown["Turbines' cost over 365 hours"] == [0.02 * sum(p.turbines.values()) for p in points]
 
 
 def test_capacity_needs_every_rating():
@@ -51,7 +52,7 @@ def test_one_more_turbine_is_the_change_in_the_deviation():
     turbines = frontier.picks["cheapest"].turbines
     levels = {name: [count, count + 1] if name == "coast" else [count] for name, count in turbines.items()}
     before, after = traced(**{"portfolio.levels": levels}).portfolios_frame().itertuples()
-    table = InvestorTerms(frontier).one_more_turbine()
+    table = one_more_turbine(InvestorTerms(frontier))
     assert table.header[1:3] == ["Cheapest:\ncost (k€)", "Cheapest:\nrisk (k€)"]
     changes = [after.expected_cost - before.expected_cost, math.sqrt(after.risk) - math.sqrt(before.risk)]
     assert figures(table.rows, 1)["coast"][:2] == pytest.approx(changes, rel=0.02)
@@ -67,23 +68,26 @@ def test_a_tail_cost_is_not_rooted_and_names_its_hour():
 @pytest.mark.parametrize(
     ("overrides", "phrase"),
     [
-        ({}, "M€ against building nothing."),
-        ({"portfolio.investment.cost": 500}, "the cheapest portfolio builds nothing"),
-        ({"portfolio.investment.cost": 500, "portfolio.levels": [100]}, "M€ more than building nothing"),
+        ({}, "Build 4,000 turbines"),
+        ({"portfolio.investment.cost": 500}, "Build nothing"),
+        (
+            {"portfolio.investment.cost": 500, "portfolio.levels": [100]},
+            "Nothing that was tried pays. The least loss is from 400 turbines",
+        ),
     ],
 )
 def test_the_answer_says_whether_building_pays(overrides, phrase):
-    assert phrase in InvestorTerms(traced(**overrides)).answer()
+    assert Advice(traced(**overrides)).headline().startswith(phrase)
 
 
 def test_a_single_point_claims_no_more_than_was_searched(run):
     for name, phrase in [
-        ("optimised", "a safer portfolio may exist"),
-        ("illustrative", "safest of the 625 that"),
+        ("optimised", "safer portfolio may exist"),
+        ("illustrative", "safest of the 625 portfolios that"),
     ]:
         frontier = run(name)[2]
         alone = frontier.model_copy(update={"frontier": frontier.frontier[:1]})
-        answer = InvestorTerms(alone).answer()
+        answer = Advice(alone).reasons()
         assert phrase in answer and "trade-off" not in answer
 
 
@@ -94,7 +98,8 @@ def test_only_warnings_about_efficient_portfolios_reach_the_banner(run):
         CountedNotice(code="flow_beyond_capacity", message="Counted.", portfolios=9, efficient=2),
         CountedNotice(code="solvers_disagree", message="The game has several equilibria."),
     ]
-    first, second = InvestorTerms(run("illustrative")[2].model_copy(update={"warnings": warnings})).cautions()
+    advice = Advice(run("illustrative")[2].model_copy(update={"warnings": warnings}))
+    (first,), (second,) = advice.cautions(serious=False), advice.cautions(serious=True)
     assert first.startswith("In 2 of the 16 efficient portfolios, a flow is larger than the links can carry")
     assert second == "The game has several equilibria."
 

@@ -55,13 +55,16 @@ def assert_shows(page, point):
 
 
 @pytest.mark.parametrize("width", [1366, PHONE])
-def test_the_frontier_is_on_the_first_screen_and_fills_its_plot(run, open_report, width):
+def test_the_answer_is_on_the_first_screen_and_the_frontier_fills_its_plot(run, open_report, width):
     folder, _, frontier = run("illustrative")
-    page, knee = open_report(folder, width), frontier.picks["knee"]
-    assert_shows(page, knee)
-    assert f"{knee.risk**0.5 / 1000:.2f} M€" in texts(page, "#selected-figures dd")
+    page, cheapest = open_report(folder, width), frontier.picks["cheapest"]
+    assert_shows(page, cheapest)
+    assert f"{cheapest.risk**0.5 / 1000:.2f} M€" in texts(page, "#selected-figures dd")
     chart, plot = (page.locator(f"#frontier-chart{part}").bounding_box() for part in ("", " .nsewdrag"))
-    assert chart["y"] + chart["height"] <= page.viewport_size["height"]
+    answer = page.locator("#advice").bounding_box()
+    last = answer if width == PHONE else chart
+    assert last["y"] + last["height"] <= page.viewport_size["height"]
+    assert page.locator("#banner").bounding_box()["y"] > chart["y"] + chart["height"]
     (left, top), (right, bottom) = (position_of_point(page, frontier.frontier[end]) for end in (0, -1))
     assert right - left > 0.85 * plot["width"] and bottom - top > 0.85 * plot["height"]
     assert "k€²" not in page.inner_text("main")
@@ -126,7 +129,7 @@ def test_names_stay_text_in_the_page_and_its_charts(run, open_report, hostile_na
     page = open_report(run("hostile")[0])
     page.wait_for_selector("#selected-turbines tr")
     assert page.inner_text("h1") == f"{hostile_names[0]}: what to build in {hostile_names[0]}"
-    built = [name for name, count in run("hostile")[2].picks["knee"].turbines.items() if count]
+    built = [name for name, count in run("hostile")[2].picks["cheapest"].turbines.items() if count]
     assert texts(page, "#selected-turbines th") == built
     assert texts(page, "#selected-markets th[scope]") == hostile_names[:7]
     assert sorted(texts(page, "#mix-chart .ytick")) == sorted(hostile_names)

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import sys
 import textwrap
 import unicodedata
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _UNLIMITED_WIDTH = 10_000
 _WIDTH = 110
 # Figures that are copied from a terminal must read as numbers elsewhere.
-_PLAIN_SIGNS = str.maketrans("−–", "--")
+_PLAIN_SIGNS = re.compile(r"−(?=\d)|^–$")
 
 
 def _plain(text: str, stream: TextIO) -> str:
@@ -54,6 +55,7 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
     from rich.text import Text
 
     table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.show_header = any(header)
     for position, heading in enumerate(header):
         table.add_column(Text(_plain(heading, sys.stdout)), justify="left" if position < left else "right")
     for row in rows:
@@ -68,16 +70,15 @@ def print_summary(summary: "Summary") -> None:
         if isinstance(part, str):
             print_line("\n" + _wrapped(part))
             continue
-        left = part.text_columns
-        rows = [[*row[:left], *(cell.translate(_PLAIN_SIGNS) for cell in row[left:])] for row in part.rows]
-        print_table(part.title, part.header, rows, left)
+        rows = [[_PLAIN_SIGNS.sub("-", cell) for cell in row] for row in part.rows]
+        print_table(_wrapped(part.title), part.header, rows, part.text_columns)
         if part.note:
             print_line(_wrapped(part.note))
 
 
 def _wrapped(text: str) -> str:
     wrapper, lines = textwrap.TextWrapper(_WIDTH, break_long_words=False, break_on_hyphens=False), []
-    for line in text.split("\n"):
+    for line in _PLAIN_SIGNS.sub("-", text).split("\n"):
         wrapper.subsequent_indent = "    " if line.startswith(" ") else ""
         lines.append(wrapper.fill(line))
     return "\n".join(lines)

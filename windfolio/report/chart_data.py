@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 from windfolio.arrays import spread
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries, Trade
 from windfolio.frontier.result import FrontierPoint, turbine_column
-from windfolio.report.investor import InvestorTerms
+from windfolio.report.advice import Advice
 from windfolio.report.text_table import MARKET_QUANTITIES, columns_of, figures_across
 from windfolio.scenario import Scenario
 from windfolio.wording import risk_change_k_eur
 
 _LEAST_DRAWN_GW = 1e-8
+_ONLY_IN_TABLES = ("capex", "energy_gwh", "capture_price", "lcoe", "worst")
+"""Figures for which the card of the selected portfolio has no room."""
 STAGES = {
     "Day ahead": ("day_ahead_price", "day_ahead_flow_gw"),
     "Real time": ("real_time_price", "total_flow_gw"),
@@ -32,9 +34,7 @@ _GAP = 65_535
 _SLACK_GW = 1e-6
 
 
-def chart_data(
-    scenario: Scenario, equilibrium: Equilibrium | None, terms: InvestorTerms | None
-) -> dict[str, Any]:
+def chart_data(scenario: Scenario, equilibrium: Equilibrium | None, advice: Advice | None) -> dict[str, Any]:
     markets = list(scenario.markets)
     return {
         "markets": markets,
@@ -42,13 +42,14 @@ def chart_data(
         "equilibrium": equilibrium and _network(markets, equilibrium),
         "series": equilibrium and equilibrium.series and _series(equilibrium.series),
         "hours": hours_data(equilibrium) if equilibrium and equilibrium.by_hour else None,
-        "frontier": terms and _frontier(markets, terms),
+        "frontier": advice and _frontier(markets, advice),
     }
 
 
-def _rounded(values: Iterable[Any], decimals: int | None = None) -> list[float]:
+def _rounded(values: Iterable[Any], decimals: int | None = None) -> list[float | None]:
     """To the decimals that the page shows, or to ten digits, which nearly halves its data."""
-    return [float(f"{value:.10g}") if decimals is None else round(value, decimals) for value in values]
+    style = ".10g" if decimals is None else f".{decimals}f"
+    return [None if value is None else float(format(value, style)) for value in values]
 
 
 def _network(markets: Sequence[str], outcome: Equilibrium | FrontierPoint) -> dict[str, Any]:
@@ -75,29 +76,34 @@ def _series(series: PeriodSeries) -> dict[str, Any]:
     }
 
 
-def _frontier(markets: Sequence[str], terms: InvestorTerms) -> dict[str, Any]:
+def _frontier(markets: Sequence[str], advice: Advice) -> dict[str, Any]:
     """Each array has an entry for each portfolio: first the efficient ones, then the beaten ones."""
-    frontier, points = terms.frontier, terms.frontier.frontier
+    terms, frontier, points = advice.terms, advice.frontier, advice.frontier.frontier
+    built = [point.turbines for point in points]
     beaten = [row for row, efficient in enumerate(frontier.cloud["efficient"]) if not efficient]
     cloud = {name: [column[row] for row in beaten] for name, column in frontier.cloud.items()}
     columns, cloud_columns = terms.columns(points), terms.cloud_columns(cloud)
     figures = {}
     for name, (quantity, values, signed) in columns.items():
         values = [*values, *(cloud_columns[name].values if name in cloud_columns else [])]
-        decimals = None if name in ("cost", "risk") else quantity.decimals
-        figures[name] = quantity._asdict() | {"signed": signed, "values": _rounded(values, decimals)}
+        decimals = None if name in terms.axes else quantity.decimals
+        if name not in _ONLY_IN_TABLES:
+            figures[name] = quantity._asdict() | {"signed": signed, "values": _rounded(values, decimals)}
     risks, errors = [point.risk for point in points], [point.risk_standard_error or 0 for point in points]
     baseline = terms.columns([terms.baseline]) if terms.baseline else None
     return {
         "clusters": terms.clusters,
-        "cost_label": terms.cost_label,
-        "risk_label": terms.risk_label,
+        "site_names": list(map(terms.site_name, terms.clusters)),
+        "ratings_mw": terms.ratings_mw,
+        "axes": [{"figure": name, "title": title} for name, title in terms.axes.items()],
+        "mix_title": f"From {terms.pick_names['cheapest']} to safest",
+        "recommended": built.index(advice.point.turbines),
         "cloud_label": terms.cloud_label,
         "picks": [
-            {"label": label, "place": [one.turbines for one in points].index(point.turbines)}
+            {"label": label, "key": _pick_key(frontier.picks_at(point)), "place": built.index(point.turbines)}
             for label, point in terms.picks.items()
         ],
-        "baseline": baseline and {name: baseline[name].values[0] for name in ("cost", "risk")},
+        "baseline": baseline and [baseline[name].values[0] for name in terms.axes],
         "figures": figures,
         "turbines": [
             [point.turbines[name] for point in points] + cloud[turbine_column(name)]
@@ -108,6 +114,11 @@ def _frontier(markets: Sequence[str], terms: InvestorTerms) -> dict[str, Any]:
         ),
         "points": [_network(markets, point) | _markets(point) for point in points],
     }
+
+
+def _pick_key(picks: list[str]) -> str:
+    """The pick whose colour a portfolio takes. The knee may only repeat an end."""
+    return next((pick for pick in picks if pick != "knee"), "knee")
 
 
 def _markets(point: FrontierPoint) -> dict[str, Any]:

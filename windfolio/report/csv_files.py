@@ -18,9 +18,17 @@ if TYPE_CHECKING:
 MARKETS_FILE, TRADES_FILE, PERIODS_FILE = "markets.csv", "trades.csv", "periods.csv"
 BY_HOUR_FILE, CLUSTERS_FILE = "by_hour.csv", "clusters.csv"
 EFFICIENT_FILE, CONCENTRATION_FILE = "frontier.csv", "concentration.csv"
+FUTURES_FILE, NEW_CLUSTERS_FILE = "futures.csv", "new_turbines.csv"
 ALL_PORTFOLIOS_FILE, SAMPLE_FILE = "portfolios.csv", "portfolios_sample.csv"
 EQUILIBRIUM_CSV_FILES = (MARKETS_FILE, TRADES_FILE, PERIODS_FILE, BY_HOUR_FILE, CLUSTERS_FILE)
-FRONTIER_CSV_FILES = (EFFICIENT_FILE, CONCENTRATION_FILE, ALL_PORTFOLIOS_FILE, SAMPLE_FILE)
+FRONTIER_CSV_FILES = (
+    EFFICIENT_FILE,
+    CONCENTRATION_FILE,
+    FUTURES_FILE,
+    NEW_CLUSTERS_FILE,
+    ALL_PORTFOLIOS_FILE,
+    SAMPLE_FILE,
+)
 _HOURS_IN_A_BLOCK = 2000
 _EMPTY_CELL = re.compile(r",(?=,|$)")
 
@@ -92,13 +100,40 @@ def _periods_frame(series: PeriodSeries) -> "pd.DataFrame":
 
 
 def write_frontier_csv(folder: Path, frontier: Frontier) -> None:
+    import pandas as pd
+
     write_csv(frontier.to_frame(), folder / EFFICIENT_FILE)
+    if frontier.futures:
+        write_csv(_futures_frame(frontier), folder / FUTURES_FILE)
+    if frontier.clusters:
+        rows = [{"cluster": name, **figures.to_dict()} for name, figures in frontier.clusters.items()]
+        write_csv(pd.DataFrame(rows), folder / NEW_CLUSTERS_FILE)
     if frontier.concentration:
         write_csv(concentration_frame(frontier), folder / CONCENTRATION_FILE)
     cloud_path = folder / (SAMPLE_FILE if is_sampled(frontier) else ALL_PORTFOLIOS_FILE)
     # A run may have streamed every portfolio there already.
     if not cloud_path.exists():
         write_csv(frontier.portfolios_frame(), cloud_path)
+
+
+def _futures_frame(frontier: Frontier) -> "pd.DataFrame":
+    """A row for each efficient portfolio and future, with its cost and profit over the periods."""
+    import pandas as pd
+
+    futures = pd.DataFrame(
+        {f"future_{axis}": choice for axis, choice in future.choices.items()}
+        | {"probability": future.probability}
+        for future in frontier.futures or []
+    )
+    unbuilt = np.array(frontier.baseline.cost_by_future if frontier.baseline else np.nan)
+    return pd.concat(
+        pd.DataFrame(
+            {turbine_column(cluster): count for cluster, count in point.turbines.items()}
+            | {"pick": ", ".join(frontier.picks_at(point)), **dict(futures.items())}
+            | {"cost": point.cost_by_future, "profit": unbuilt - np.array(point.cost_by_future)}
+        )
+        for point in frontier.frontier
+    )
 
 
 def concentration_frame(frontier: Frontier) -> "pd.DataFrame":

@@ -245,9 +245,12 @@ def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:
     # Two risk measures have different meanings, and perhaps units, so their values are not subtracted.
     compared = ["expected_cost", "risk"] if first.risk_measure == second.risk_measure else ["expected_cost"]
     summaries = [
-        one.model_dump(include={"market", "portfolios", "risk_measure"})
+        _fields(one, ["market", "markets", "portfolios", "risk_measure", "futures"])
         | {"efficient": len(one.frontier)}
-        | {name: pick.model_dump(include={"turbines", *compared}) for name, pick in one.picks.items()}
+        | {
+            name: _fields(pick, ["turbines", *compared, "returns", "cost_by_future"])
+            for name, pick in one.picks.items()
+        }
         for one in (first, second)
     ]
     figures = [*compared, "reserve_gw", "day_ahead_price"]

@@ -1,120 +1,220 @@
-"""A frontier in an investor's terms: money, megawatts, and the saving against building nothing."""
+"""A frontier in an investor's terms: megawatts, and money gained against building nothing."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from windfolio.equilibrium.assumptions import EXPLANATIONS
-from windfolio.frontier.result import CountedNotice, Frontier, FrontierPoint, turbine_column
+from windfolio.arrays import Array
+from windfolio.frontier.result import Frontier, FrontierPoint, turbine_column
 from windfolio.report.csv_files import cloud_size, is_sampled
-from windfolio.report.text_table import (
-    DAY_AHEAD_PRICE,
-    MARKET_QUANTITIES,
-    Column,
-    Quantity,
-    TextTable,
-    figures_across,
-    money_column,
-)
-from windfolio.wording import counted, money, money_scale, number, risk_change_k_eur, risk_k_eur, span
+from windfolio.report.text_table import DAY_AHEAD_PRICE, MARKET_QUANTITIES, Column, Quantity, money_column
+from windfolio.wording import MoneyScale, counted, listed, money_scale, number, risk_change_k_eur, risk_k_eur
 
 BASELINE = "Nothing new"
+HOURS_IN_A_YEAR = 8760
 RISK_NAMES = {
     "paper": "Risk: root of the paper's Eq. 18",
     "conditional_variance": "Risk: deviation given a shortfall",
     "variance": "Risk: deviation of the cost",
     "tail_cost": "Risk: tail cost",
 }
+_PICKS_BY_COST = {"cheapest": "cheapest", "knee": "knee", "safest": "safest"}
+_PICKS_BY_PROFIT = {"cheapest": "most profitable", "knee": "balanced", "safest": "safest"}
 _MARKET_FIGURES = {
     "wind_gw": Quantity("Mean wind of the market", "GW", 3),
     "sigma_gw": MARKET_QUANTITIES["sigma_gw"],
     "reserve_gw": MARKET_QUANTITIES["reserve_gw"],
-    "day_ahead_price": DAY_AHEAD_PRICE,
+}
+_RETURNS = {
+    "energy_gwh": Quantity("Energy a year", "GWh"),
+    "capture_price": Quantity("Capture price", "€/MWh", 1),
+    "lcoe": Quantity("LCOE", "€/MWh", 1),
 }
 
 
 class InvestorTerms:
-    """The one wording of a frontier, for the terminal, the report, the figures and notebooks."""
+    """The one source of a frontier's figures and words, for the terminal, the report, plots and notebooks.
+
+    A portfolio's *gain* is the expected cost of building nothing less its own. It is called a profit where
+    turbines are judged as an investment: for a developer, and with futures or returns. Else it is a saving.
+    With returns, money is scaled from the frontier's periods to a year, as the returns are.
+    """
 
     def __init__(self, frontier: Frontier) -> None:
-        self.frontier, self.baseline = frontier, frontier.baseline
-        self.clusters, self.span = list(frontier.frontier[0].turbines), span(frontier.periods)
-        self.picks = _distinct_picks(frontier)
-        self.compared = self.picks | ({BASELINE: self.baseline} if self.baseline else {})
-        scenario = frontier._inputs.scenario if frontier._inputs else None
-        self._settings = scenario.portfolio if scenario else None
-        ratings = [site.turbine_mw for site in (scenario.sites if scenario else ()) if site.turbine_mw]
+        self.frontier, self.baseline, points = frontier, frontier.baseline, frontier.frontier
+        self.scenario = frontier._inputs.scenario if frontier._inputs else None
+        self.clusters, self.markets = list(points[0].turbines), frontier.markets or [frontier.market]
+        # Older results do not describe their clusters, and a bare JSON document has no scenario.
+        sites = {site.cluster: site for site in self.scenario.sites} if self.scenario else frontier.clusters
+        self.market_of = {name: site.market for name, site in sites.items()}
+        ratings = [site.turbine_mw for site in sites.values() if site.turbine_mw]
         self.ratings_mw = ratings if len(ratings) == len(self.clusters) else None
-        points = frontier.frontier
-        self.cost_scale = money_scale((point.expected_cost for point in points), tell_apart=True)
-        self.risk_scale = money_scale((self.risk(point) for point in points), tell_apart=True)
-        self._saving_scale = money_scale(map(self.saving, points if self.baseline else []))
-        self._investment_scale = money_scale(point.investment for point in points)
-        self.cost_label = f"Expected cost over {counted(frontier.periods, 'hour')} ({self.cost_scale.unit})"
-        self.risk_label = f"{RISK_NAMES[frontier.risk_measure]} ({self.risk_scale.unit})"
+
+        share = frontier.demand_share
+        self.shares = share if isinstance(share, dict) else dict.fromkeys(self.markets, share)
+        self.is_developer = all(share == 0 for share in self.shares.values())
+        self.has_returns = any(point.returns for point in points)
+        self.by_profit = bool(self.baseline and (self.is_developer or self.has_returns or frontier.futures))
+        self.gain_name = "profit" if self.by_profit else "saving"
+        self.pick_names = _PICKS_BY_PROFIT if self.by_profit else _PICKS_BY_COST
+        self.picks = {self.label_of(point): point for point in frontier.picks.values()}
+        self.compared = dict(self.picks)
+        if self.baseline and not self.is_developer and all(map(builds, self.picks.values())):
+            self.compared[BASELINE] = self.baseline
+
+        hours = HOURS_IN_A_YEAR if self.has_returns else frontier.periods
+        self.to_span = hours / frontier.periods
+        self.when = "a year" if hours == HOURS_IN_A_YEAR else f"over {counted(hours, 'hour')}"
+        # A developer's tail cost is minus its profit in the tail, which is the figure that it knows.
+        is_tail = frontier.risk_measure == "tail_cost" and frontier.tail_cost_counts_investment
+        self.risk_is_profit = is_tail and self.is_developer
+
+        costs = [point.expected_cost * self.to_span for point in points]
+        self.cost_scale = money_scale(costs, tell_apart=True)
+        self.risk_scale = money_scale(map(self.risk, points), tell_apart=True)
+        self.gain_scale = self._gain_scale()
+        self._investment_scale = money_scale(point.investment * self.to_span for point in points)
+
+    def _gain_scale(self) -> MoneyScale:
+        """It tells the efficient portfolios apart, and shows three digits of the best one's gain."""
+        gains = list(map(self.gain, self.frontier.frontier)) if self.baseline else [0.0]
+        scale, best = money_scale(gains, tell_apart=self.by_profit), money_scale(gains[:1])
+        return (
+            max(scale, best) if scale.unit == best.unit else scale._replace(decimals=max(scale.decimals, 2))
+        )
+
+    def label_of(self, point: FrontierPoint) -> str:
+        """Such as `Cheapest and safest`. It is empty for a portfolio that is no pick."""
+        picks = self.frontier.picks_at(point)
+        # Where no point bends the frontier, the knee only repeats an end.
+        picks = [pick for pick in picks if pick != "knee"] or picks
+        return " and ".join(self.pick_names[pick] for pick in picks).capitalize()
+
+    def gain(self, point: FrontierPoint) -> float:
+        assert self.baseline is not None
+        return (self.baseline.expected_cost - point.expected_cost) * self.to_span
+
+    def gain_by_future(self, point: FrontierPoint) -> Array:
+        assert self.baseline and self.baseline.cost_by_future and point.cost_by_future
+        return np.subtract(self.baseline.cost_by_future, point.cost_by_future) * self.to_span
+
+    def risk_in_money(self, risk: ArrayLike) -> Array:
+        """In k€. Only a risk between futures grows in step with the hours, so only that is scaled."""
+        return risk_k_eur(risk, self.frontier.risk_unit) * (self.to_span if self.frontier.futures else 1)
 
     def risk(self, point: FrontierPoint) -> float:
-        return float(risk_k_eur(point.risk, self.frontier.risk_unit))
+        return float(self.risk_in_money(point.risk))
 
-    def saving(self, point: FrontierPoint) -> float:
-        assert self.baseline is not None
-        return self.baseline.expected_cost - point.expected_cost
+    def capacities_mw(self, point: FrontierPoint) -> dict[str, float] | None:
+        """By cluster, or None unless every cluster has a rating."""
+        if self.ratings_mw is None:
+            return None
+        return {
+            name: point.turbines[name] * mw for name, mw in zip(self.clusters, self.ratings_mw, strict=True)
+        }
 
-    def columns(self, points: Sequence[FrontierPoint]) -> dict[str, Column]:
-        """The figures of these portfolios, by a short name."""
-        market = self.frontier.market
-        rows = [
-            dict(point)
-            | {turbine_column(name): count for name, count in point.turbines.items()}
-            | {"reserve_gw": point.markets[market].reserve_gw}
-            for point in points
-        ]
-        return self.cloud_columns({name: [row[name] for row in rows] for name in rows[0]})
+    def site_name(self, cluster: str) -> str:
+        """The cluster, with its market if the portfolio has several."""
+        return f"{cluster} ({self.market_of[cluster]})" if len(self.markets) > 1 else cluster
+
+    def prices(self, point: FrontierPoint) -> dict[str, float]:
+        """The mean day-ahead price of each of the investor's markets."""
+        own = {market: point.markets[market].day_ahead_price for market in self.markets}
+        return {market: point.day_ahead_price if price is None else price for market, price in own.items()}
+
+    @property
+    def tail(self) -> str:
+        """Such as `worst 20% of 24-hour blocks`."""
+        level, block_hours = self.frontier.tail_level, self.frontier.risk_hours
+        worst = "worst" if level is None else f"worst {number(100 * (1 - level))}%"
+        if self.frontier.futures:
+            return f"{worst} of futures"
+        if block_hours is None:
+            return f"{worst} of forecast errors"
+        return f"{worst} of {block_hours:,}-hour blocks" if block_hours > 1 else f"{worst} of hours"
+
+    @property
+    def risk_name(self) -> str:
+        if self.risk_is_profit:
+            return f"Profit in the {self.tail}"
+        if self.is_developer and self.frontier.risk_measure == "variance":
+            return "Risk: deviation of the profit"
+        name = RISK_NAMES[self.frontier.risk_measure]
+        return name.replace("cost", "whole cost") if self.by_profit and "deviation" in name else name
+
+    @property
+    def axes(self) -> dict[str, str]:
+        """The two columns that a chart shows, across and up, each with the title of its axis."""
+        risk = {"risk": f"{self.risk_name} ({self.risk_scale.unit})"}
+        if self.by_profit:
+            return risk | {"gain": f"Expected profit {self.when} ({self.gain_scale.unit})"}
+        return {"cost": f"Expected cost {self.when} ({self.cost_scale.unit})"} | risk
 
     def cloud_columns(self, cloud: Mapping[str, Sequence[Any]]) -> dict[str, Column]:
-        """The same, for portfolios given as the columns of `portfolios_frame`."""
+        """The figures that every portfolio has, by a short name, from the columns of `portfolios_frame`."""
         turbines = np.array([cloud[turbine_column(name)] for name in self.clusters])
-        cost, risk = np.array(cloud["expected_cost"]), risk_k_eur(cloud["risk"], self.frontier.risk_unit)
+        cost, investment = (np.array(cloud[name]) * self.to_span for name in ("expected_cost", "investment"))
         columns = {"turbines": Column(Quantity("New turbines", "", 0), turbines.sum(axis=0).tolist())}
         if self.ratings_mw:
             capacity_mw = (np.array(self.ratings_mw) @ turbines).tolist()
             columns["capacity"] = Column(Quantity("New capacity", "MW", 0), capacity_mw)
-        columns["cost"] = money_column("Expected cost", cost, self.cost_scale)
-        label = f"Of it, turbines for {counted(self.frontier.periods, 'hour')}"
-        columns["investment"] = money_column(label, cloud["investment"], self._investment_scale)
+        if not (self.by_profit and self.is_developer):
+            columns["cost"] = money_column(f"Expected cost {self.when}", cost, self.cost_scale)
+        columns["investment"] = money_column(
+            f"Turbines' cost {self.when}", investment, self._investment_scale
+        )
         if self.baseline:
-            columns["saving"] = money_column("Saving", self.baseline.expected_cost - cost, self._saving_scale)
-        columns["risk"] = money_column("Risk", risk, self.risk_scale)
-        if self.baseline and (base := self.risk(self.baseline)) > 0:
-            change = (100 * (risk - base) / base).tolist()
+            gain = self.baseline.expected_cost * self.to_span - cost
+            if self.by_profit:
+                label = f"{'Revenue' if self.is_developer else 'Cut in the bill'} {self.when}"
+                columns["income"] = money_column(label, gain + investment, self._investment_scale)
+            columns["gain"] = money_column(
+                f"{self.gain_name.capitalize()} {self.when}", gain, self.gain_scale
+            )
+        columns |= self._risk_columns(cloud)
+        if not self.by_profit and len(self.markets) == 1:
+            columns |= {name: Column(quantity, cloud[name]) for name, quantity in _MARKET_FIGURES.items()}
+        return columns
+
+    def _risk_columns(self, cloud: Mapping[str, Sequence[Any]]) -> dict[str, Column]:
+        risk = self.risk_in_money(cloud["risk"])
+        if self.risk_is_profit:
+            return {"risk": money_column(self.risk_name, -risk, self.risk_scale)}
+        columns = {"risk": money_column("Risk", risk, self.risk_scale)}
+        unbuilt_risk = self.risk(self.baseline) if self.baseline and not self.is_developer else 0
+        if unbuilt_risk > 0:
+            change = (100 * (risk / unbuilt_risk - 1)).tolist()
             columns["risk_change"] = Column(Quantity("Change in risk", "%", 1), change, signed=True)
         errors = cloud.get("risk_standard_error", [None])
         if None not in errors:
             errors_k_eur = risk_change_k_eur(cloud["risk"], errors, self.frontier.risk_unit)
             scale = money_scale(errors_k_eur, digits=2)
             columns["risk_error"] = money_column("Standard error of risk", errors_k_eur, scale)
-        return columns | {f: Column(one, cloud[f]) for f, one in _MARKET_FIGURES.items() if f in cloud}
+        return columns
 
-    def one_more_turbine(self) -> TextTable | None:
-        picks = {label: point for label, point in self.picks.items() if point.one_more_turbine}
-        changes = {}
-        for label, point in picks.items():
-            effects = [(point.one_more_turbine or {})[name] for name in self.clusters]
-            changes[label, "cost"] = [effect.expected_cost for effect in effects]
-            risks = risk_change_k_eur(point.risk, [one.risk for one in effects], self.frontier.risk_unit)
-            changes[label, "risk"] = risks.tolist()
-        scales = {
-            kind: money_scale(change for label in picks for change in changes[label, kind])
-            for kind in ("cost", "risk")
-        }
-        columns = [
-            money_column(f"{label}:\n{kind}", sums, scales[kind], signed=True)
-            for (label, kind), sums in changes.items()
+    def columns(self, points: Sequence[FrontierPoint]) -> dict[str, Column]:
+        """Those figures, and the ones that only efficient portfolios have."""
+        rows = [
+            dict(point)
+            | {turbine_column(name): count for name, count in point.turbines.items()}
+            | {"reserve_gw": point.markets[self.markets[0]].reserve_gw}
+            for point in points
         ]
-        note = "Each change counts the turbine's own cost and the markets' reaction, and ignores the limits."
-        title, names = f"What one more turbine would do, over {self.span}", [[name] for name in self.clusters]
-        return figures_across(title, ["Cluster"], names, columns, note) if picks else None
+        columns = self.cloud_columns({name: [row[name] for row in rows] for name in rows[0]})
+        if self.by_profit and self.frontier.futures:
+            gains = [self.gain_by_future(point) for point in points]
+            probabilities = np.array([future.probability for future in self.frontier.futures])
+            p90 = [reached_with(0.9, gain, probabilities) for gain in gains]
+            columns["p90"] = money_column("P90 of the profit", p90, self.gain_scale)
+            columns["worst"] = money_column("Profit in the worst future", np.min(gains, 1), self.gain_scale)
+        if self.has_returns:
+            columns |= _returns_columns(points)
+        for market in self.markets:
+            quantity = DAY_AHEAD_PRICE._replace(label=f"Day-ahead price, {market}")
+            columns[f"price {market}"] = Column(quantity, [self.prices(point)[market] for point in points])
+        return columns
 
     @property
     def cloud_label(self) -> str:
@@ -125,108 +225,94 @@ class InvestorTerms:
             return f"{counted(frontier.portfolios, 'portfolio')} tried"
         return f"All {frontier.portfolios:,} portfolios" if frontier.portfolios > 1 else "The only portfolio"
 
-    def answer(self) -> str:
-        """What the two ends of the frontier gain and cost."""
-        cheapest, safest = self.frontier.frontier[0], self.frontier.frontier[-1]
-        found = " found" if self.frontier.optimisation else ""
-        if not any(cheapest.turbines.values()):
-            first = f"Over {self.span}, the cheapest portfolio{found} builds nothing."
-        elif self.baseline:
-            saving = self.saving(cheapest)
-            gain = f"saves {money(saving)} against" if saving >= 0 else f"costs {money(-saving)} more than"
-            first = f"Over {self.span}, the cheapest portfolio{found} {gain} building nothing."
-        else:
-            first = f"Over {self.span}, the cheapest portfolio{found} costs {money(cheapest.expected_cost)}."
-        if cheapest is safest:
-            return f"{first} {self._nothing_safer()}"
-        dearer, safer = safest.expected_cost - cheapest.expected_cost, self.risk(cheapest) - self.risk(safest)
-        name = "safest found" if self.frontier.optimisation else "safest"
-        name += "" if any(safest.turbines.values()) else ", which builds nothing,"
-        trade = f"costs {money(dearer)} more than the cheapest, and has {money(safer)} less risk"
-        return f"{first} The {name} {trade}."
-
-    def _nothing_safer(self) -> str:
-        """What a frontier of one point shows, which is no more than was searched."""
-        count = self.frontier.portfolios
-        if self.frontier.optimisation:
-            return "The search found none safer, but it is local: a safer portfolio may exist."
-        if count == 1:
-            return "The scenario allows one portfolio."
-        return f"It is also the safest of the {count:,} that were tried. Other levels may be safer."
-
     def method(self) -> str:
         """How the efficient portfolios were found, and so how far they can be trusted to be the best."""
         frontier, count = self.frontier, len(self.frontier.frontier)
-        if found := frontier.optimisation:
+        found = frontier.optimisation
+        if found:
             return (
                 f"{counted(count, 'portfolio')} found by optimisation from {counted(found.starts, 'start')}. "
                 "Optimality is local: a better portfolio may exist."
             )
         within = frontier.portfolios < frontier.combinations
         limits = f" within the limits, of {frontier.combinations:,}" if within else ""
+        each = f", each solved in {counted(len(frontier.futures), 'future')}" if frontier.futures else ""
+        better = "more profitable" if self.by_profit else "cheaper"
         return (
-            f"{counted(frontier.portfolios, 'portfolio')}{limits}; {count:,} efficient, "
-            "which means that no other is both cheaper and safer."
+            f"{counted(frontier.portfolios, 'portfolio')}{limits}{each}; {count:,} efficient, "
+            f"which means that no other is both {better} and safer."
         )
 
     def definitions(self) -> str:
-        """What cost and risk mean here."""
-        frontier, share = self.frontier, self.frontier.demand_share
-        whose = f"the bill of {frontier.market}'s supplier"
-        if share == 0:
-            whose = "what a developer pays, less what its new turbines earn,"
-        elif share not in (None, 1):
-            whose = f"the bill for {number(100 * (share or 0))}% of {frontier.market}'s demand"
-        sentences = [
-            f"Cost is {whose} over {self.span}, with what the scenario says turbines cost for that time."
-        ]
-        if frontier.frontier[0].expected_cost < 0:
-            sentences.append("A negative cost is a profit.")
-        sentences.append(f"Risk is {self._risk_meaning()}.")
-        if frontier.tail_cost_counts_investment and frontier.risk_measure == "tail_cost":
-            sentences.append("It includes what the turbines cost for that time.")
-        elif frontier.risk_measure == "tail_cost":
-            sentences.append("It leaves out the turbines' cost.")
-        if self.baseline:
-            sentences.append("The saving and the change in risk are against building nothing.")
+        """What the sums of money and the risk mean here."""
+        frontier = self.frontier
+        if self.is_developer and self.by_profit:
+            sentences = ["Profit is the new turbines' revenue, after imbalances, less what they cost."]
+        else:
+            sentences = [f"Cost is {self._whose_bill()} {self.when}, with the turbines' cost for that time."]
+            if self.baseline:
+                sentences.append(f"The {self.gain_name} and the change in risk are against building nothing.")
+        if frontier.contract:
+            share, price = number(100 * frontier.contract.share), number(frontier.contract.price)
+            sentences.append(f"A contract sells {share}% of their output at {price} €/MWh.")
+        if not self.risk_is_profit:
+            sentences.append(f"Risk is {self.risk_meaning()}.")
         if frontier.estimator != "closed_form":
             sentences.append("Risk is sampled, so portfolios a few standard errors apart may swap places.")
+        if self.has_returns:
+            sentences.append("Every year is alike and in real terms, with no tax or debt.")
         return " ".join(sentences)
 
-    def _risk_meaning(self) -> str:
-        block_hours = self.frontier.risk_hours
-        worst = f"worst {number(100 * (1 - self._settings.tail_level))}%" if self._settings else "worst"
-        blocks = f"{block_hours:,}-hour blocks" if block_hours and block_hours > 1 else "hours"
-        return {
-            "paper": "the square root of the paper's Eq. 18, which is in money but is no true deviation",
-            "conditional_variance": "the standard deviation of that cost, were there a shortfall every hour",
-            "variance": f"the standard deviation of that cost, with its {blocks} taken as independent",
-            "tail_cost": f"the mean bill of the {worst} of {blocks}"
-            if block_hours
-            else f"one hour's mean real-time bill in the {worst} of forecast errors",
-        }[self.frontier.risk_measure]
+    def _whose_bill(self) -> str:
+        if self.is_developer:
+            return "what a developer pays, less what its new turbines earn,"
+        parts = [
+            f"{market}'s demand"
+            if share in (None, 1)
+            else f"{number(100 * (share or 0))}% of {market}'s demand"
+            for market, share in self.shares.items()
+            if share != 0
+        ]
+        return f"the bill for {listed(parts)}"
 
-    def cautions(self) -> list[str]:
-        """The warnings that bear on the efficient portfolios, as sentences."""
-        # That one is about `tail_cost` alone.
-        idle = "shortfall_earns_money" if self.frontier.risk_measure != "tail_cost" else None
-        return [self._caution(w) for w in self.frontier.warnings if w.efficient != 0 and w.code != idle]
+    def risk_meaning(self) -> str:
+        frontier = self.frontier
+        figure = "profit" if self.is_developer and self.by_profit else "cost"
+        if frontier.risk_measure == "paper":
+            return "the square root of the paper's Eq. 18, which is in money but is no true deviation"
+        if frontier.risk_measure == "conditional_variance":
+            return "the standard deviation of the cost, were there a shortfall every hour"
+        if frontier.risk_measure == "variance" and frontier.futures:
+            return f"the standard deviation of the {figure} between futures"
+        if frontier.risk_measure == "variance":
+            blocks = f"{frontier.risk_hours:,}-hour blocks" if (frontier.risk_hours or 1) > 1 else "hours"
+            over = f"over {counted(frontier.periods, 'hour')}"
+            return f"the standard deviation of the {figure} {over}, with its {blocks} taken as independent"
+        if frontier.hours is None:
+            return f"one hour's mean real-time bill in the {self.tail}"
+        turbines = "with" if frontier.tail_cost_counts_investment else "without"
+        return f"the mean bill of the {self.tail}, {turbines} the turbines' cost for that time"
 
-    def _caution(self, warning: CountedNotice) -> str:
-        if warning.efficient is None or warning.code not in EXPLANATIONS:
-            return warning.message
-        count, explanation = len(self.frontier.frontier), EXPLANATIONS[warning.code]
-        some = f"{warning.efficient:,} of the {count:,} efficient portfolios"
-        where = "every efficient portfolio" if warning.efficient == count else some
-        return f"In {where}, {explanation[0].lower()}{explanation[1:]}."
+
+def builds(point: FrontierPoint) -> bool:
+    return any(point.turbines.values())
 
 
-def _distinct_picks(frontier: Frontier) -> dict[str, FrontierPoint]:
-    """Each picked portfolio once, under a label such as `Cheapest and safest`."""
-    picks = {}
-    for point in frontier.picks.values():
-        names = frontier.picks_at(point)
-        # Where no point bends the frontier, the knee only repeats an end.
-        names = [name for name in names if name != "knee"] or names
-        picks[" and ".join(names).capitalize()] = point
-    return picks
+def reached_with(probability: float, gains: Array, probabilities: Array) -> float:
+    order = np.argsort(-gains)
+    return float(gains[order][np.argmax(np.cumsum(probabilities[order]) >= probability - 1e-9)])
+
+
+def _returns_columns(points: Sequence[FrontierPoint]) -> dict[str, Column]:
+    """A portfolio that builds nothing has no returns, and so a gap in each column."""
+
+    def values(field: str, factor: float = 1.0) -> list[float | None]:
+        found = [getattr(point.returns, field, None) for point in points]
+        return [None if value is None else value * factor for value in found]
+
+    columns = {}
+    for field, label in (("capex", "Capex"), ("npv", "NPV")):
+        scale = money_scale(value for value in values(field) if value is not None)
+        columns[field] = Column(Quantity(label, *scale), values(field, float(scale.convert(1))))
+    columns["irr"] = Column(Quantity("IRR", "%", 1), values("irr", 100))
+    return columns | {field: Column(quantity, values(field)) for field, quantity in _RETURNS.items()}

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from windfolio.fitting.summaries import backtest_summary, fit_summary  # noqa: F401
 from windfolio.frontier.result import Frontier
-from windfolio.report.investor import InvestorTerms
+from windfolio.report.advice import Advice
 from windfolio.report.kinds import kind_of
 from windfolio.report.page import environment
 from windfolio.report.text_table import MOST_ROWS, Summary, TextTable
@@ -47,7 +47,7 @@ def _flat(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def html(shown: Any) -> str:
     if isinstance(shown, Frontier):
-        cautions = InvestorTerms(shown).cautions()
+        cautions = [*Advice(shown).cautions(serious=True), *Advice(shown).cautions(serious=False)]
     else:
         cautions = [getattr(warning, "message", warning) for warning in getattr(shown, "warnings", [])]
     return environment().get_template("notebook.html").render(summary=_summary(shown), cautions=cautions)

@@ -1,22 +1,24 @@
 """report.html: one file that holds its data, styles and plotting library, and so works offline."""
 
+import re
 from importlib.resources import files
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from windfolio.equilibrium.compare import Comparison
 from windfolio.equilibrium.result import Equilibrium
 from windfolio.files.writing import write_file_whole
 from windfolio.frontier.result import Frontier
 from windfolio.report import equilibrium_summary, frontier_summary
+from windfolio.report.advice import Advice
 from windfolio.report.chart_data import chart_data
 from windfolio.report.csv_files import is_sampled
-from windfolio.report.investor import InvestorTerms
 from windfolio.report.provenance import Provenance, portable_scenario_text
 from windfolio.report.scenario_summary import input_tables
 from windfolio.scenario.hours import hours_of
-from windfolio.wording import counted
+from windfolio.wording import counted, listed
 
 
 def _plotly_script() -> str:
@@ -29,6 +31,11 @@ def _asset(name: str) -> str:
     return (files(__package__) / "templates" / name).read_text(encoding="utf-8")
 
 
+def _with_code(text: str) -> Markup:
+    """A message as HTML, with the keys that it has in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+
+
 def environment() -> Environment:
     jinja = Environment(
         loader=PackageLoader(__package__),
@@ -38,7 +45,7 @@ def environment() -> Environment:
         lstrip_blocks=True,
     )
     jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    jinja.filters |= {"counted": counted}
+    jinja.filters |= {"counted": counted, "listed": listed, "with_code": _with_code}
     jinja.globals |= {
         "paper_url": "https://hal.science/hal-01007992v2",
         "equilibria": equilibrium_summary,
@@ -66,11 +73,7 @@ def write_report(
     for attempt in comparison.attempts if comparison else []:
         if attempt.equilibrium:
             warnings[f"With {attempt.name}"] = attempt.equilibrium.warnings
-    terms = InvestorTerms(frontier) if frontier else None
-    if terms:
-        cautions = terms.cautions()
-    else:
-        cautions = [notice.message for one in (equilibrium, comparison) if one for notice in one.warnings]
+    advice = Advice(frontier) if frontier else None
     template = environment().get_template("report.html")
     page = template.render(
         scenario=provenance.scenario,
@@ -80,10 +83,9 @@ def write_report(
         versions=provenance.versions,
         equilibrium=equilibrium,
         frontier=frontier,
-        terms=terms,
-        cautions=cautions,
+        advice=advice,
         comparison=comparison,
         warnings={source: notices for source, notices in warnings.items() if notices},
-        chart_data=chart_data(provenance.scenario, equilibrium, terms),
+        chart_data=chart_data(provenance.scenario, equilibrium, advice),
     )
     write_file_whole(path, page)

@@ -16,7 +16,7 @@ from windfolio.report.chart_data import STAGES, duration_curves
 from windfolio.report.figure import add_legend, colour, group_thousands, literal, marker, new_figure
 from windfolio.report.investor import BASELINE, InvestorTerms
 from windfolio.report.text_table import MARKET_QUANTITIES
-from windfolio.wording import risk_k_eur, shortened
+from windfolio.wording import listed, shortened
 
 _CLOUD_COLOUR = "#B4BCC8"
 _FRONTIER_COLOUR = "#C8102E"
@@ -26,17 +26,22 @@ _MOST_LEVEL_NAMES = 4
 
 
 class FrontierPlane:
-    """Draws portfolios in the plane of expected cost and risk, both in money."""
+    """Draws portfolios by expected cost and risk, or by risk and expected profit. All are in money."""
 
     def __init__(self, frontier: Frontier) -> None:
         self.frontier, self.terms = frontier, InvestorTerms(frontier)
-        self.risk_label = self.terms.risk_label
+        self.risk_label = self.terms.axes["risk"]
 
     def height(self, risk: ArrayLike) -> NDArray[np.float64]:
-        return self.terms.risk_scale.convert(risk_k_eur(risk, self.frontier.risk_unit))
+        sign = -1 if self.terms.risk_is_profit else 1
+        return sign * self.terms.risk_scale.convert(self.terms.risk_in_money(risk))
 
     def place(self, cost: ArrayLike, risk: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        return self.terms.cost_scale.convert(cost), self.height(risk)
+        terms = self.terms
+        if terms.by_profit and terms.baseline:
+            gain = np.subtract(terms.baseline.expected_cost, cost) * terms.to_span
+            return self.height(risk), terms.gain_scale.convert(gain)
+        return terms.cost_scale.convert(cost), self.height(risk)
 
     def draw_cloud(self, panel: Axes) -> Artist:
         cloud = self.frontier.cloud
@@ -48,12 +53,16 @@ class FrontierPlane:
         """With `fill`, the panel shows no more than the frontier needs."""
         points = self.frontier.frontier
         x, y = self.place([point.expected_cost for point in points], [point.risk for point in points])
-        errors = self.height([point.risk + (point.risk_standard_error or 0.0) for point in points]) - y
+        risks = np.array([point.risk for point in points])
+        errors = self.height(risks + [point.risk_standard_error or 0.0 for point in points]) - self.height(
+            risks
+        )
         if errors.any():
             panel.errorbar(x, y, errors, fmt="none", ecolor=_FRONTIER_COLOUR, elinewidth=0.8)
         if fill and len(points) > 1:
             panel.set(xlim=_padded(x.min(), x.max()), ylim=_padded(min(y - errors), max(y + errors)))
-        panel.set(xlabel=self.terms.cost_label, ylabel=self.risk_label)
+        across, up = (self.terms.axes | {"risk": self.risk_label}).values()
+        panel.set(xlabel=across, ylabel=up)
         panel.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         group_thousands(panel)
         return panel.plot(x, y, "o-", color=_FRONTIER_COLOUR, markersize=3.5, linewidth=1.2)[0]
@@ -79,7 +88,7 @@ def frontier_figure(frontier: Frontier) -> Figure:
         elif panel.viewLim.contains(float(x), float(y)):
             entries[label] = panel.scatter(x, y, s=50, zorder=4, marker="x", color="black")
     local = " (local optima)" if frontier.optimisation else ""
-    title = f"Frontier of {shortened(frontier.market)} in {shortened(frontier.scenario)}{local}"
+    title = f"Frontier of {shortened(listed(plane.terms.markets))} in {shortened(frontier.scenario)}{local}"
     panel.set_title(literal(title))
     add_legend(figure, list(entries.values()), list(entries), loc="outside lower center", ncols=3)
     return figure

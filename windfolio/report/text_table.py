@@ -86,6 +86,12 @@ class Column(NamedTuple):
         texts = [number(value, self.quantity.decimals, digits=4) for value in self.values]
         return [f"+{text}" if self.signed and _reads_as_positive(text) else text for text in texts]
 
+    @property
+    def texts(self) -> list[str]:
+        """The cells with their unit."""
+        unit = self.quantity.unit if self.quantity.unit == "%" else f" {self.quantity.unit}"
+        return [f"{cell}{unit}".strip() for cell in self.cells]
+
 
 def _reads_as_positive(text: str) -> bool:
     return text[0].isdigit() and text.strip("0.") != ""

@@ -3,7 +3,8 @@
 
 const SNAP_PIXELS = 7;
 const PICK_SYMBOLS = { cheapest: "square", knee: "triangle-up", safest: "diamond" };
-const pickKey = (pick) => pick.label.split(" ")[0].toLowerCase();
+// The two figures of the chart: cost and risk, or else risk and profit.
+const [ACROSS, UP] = DATA.frontier?.axes.map(({ figure, title }) => ({ ...DATA.frontier.figures[figure], title })) ?? [];
 
 function figureText({ values, decimals, unit, signed }, place) {
   return `${signed && values[place] > 0 ? "+" : ""}${number(values[place], decimals)}${unit === "%" ? "" : " "}${unit}`.trim();
@@ -18,29 +19,29 @@ function paddedRange(values, padding) {
 // The chart takes what the first screen has left, less a row of buttons.
 function frontierHeight(chart) {
   const left = innerHeight - (chart.getBoundingClientRect().top + scrollY) - 56;
-  return Math.max(300, Math.min(left, isNarrow(chart) ? 380 : 560));
+  return isNarrow(chart) ? 340 : Math.max(280, Math.min(left, 560));
 }
 
 function drawFrontier(showAll) {
   const { points, picks, figures, baseline, risk_errors: errors } = DATA.frontier;
   const chart = byId("frontier-chart");
-  const [costs, risks] = [figures.cost, figures.risk].map(({ values }) => values.slice(0, points.length));
-  const [cloudCosts, cloudRisks] = [figures.cost, figures.risk].map(({ values }) => values.slice(points.length));
+  const [xs, ys] = [ACROSS, UP].map(({ values }) => values.slice(0, points.length));
+  const [cloudXs, cloudYs] = [ACROSS, UP].map(({ values }) => values.slice(points.length));
   const sampled = errors.some(Boolean);
-  const hover = (place) => [figures.cost, figures.saving, figures.risk].filter(Boolean)
+  const hover = (place) => [figures.capacity, figures.cost, figures.gain, figures.risk].filter(Boolean)
     .map((figure) => `<br>${figure.label} ${figureText(figure, place)}`).join("");
-  const template = (side, { label, decimals, unit }) => `<br>${label} %{${side}:,.${decimals}f} ${unit}`;
-  const costAndRisk = `${template("x", figures.cost)}${template("y", figures.risk)}<extra></extra>`;
+  const template = (side, { label, decimals, unit }) => `<br>${plotText(label)} %{${side}:,.${decimals}f} ${unit}`;
+  const bothFigures = `${template("x", ACROSS)}${template("y", UP)}<extra></extra>`;
   const traces = [
     {
       name: DATA.frontier.cloud_label,
-      x: cloudCosts, y: cloudRisks, mode: "markers",
-      marker: { size: cloudRisks.length > 1000 ? 4 : 5.5, color: COLOURS.cloud },
-      hovertemplate: `Not efficient${costAndRisk}`,
+      x: cloudXs, y: cloudYs, mode: "markers",
+      marker: { size: cloudYs.length > 1000 ? 4 : 5.5, color: COLOURS.cloud },
+      hovertemplate: `Not efficient${bothFigures}`,
     },
     {
       name: `${number(points.length)} efficient${sampled ? ", ± 1 standard error" : ""}`,
-      x: costs, y: risks, mode: "lines+markers",
+      x: xs, y: ys, mode: "lines+markers",
       // Plotly's hover prefers the smaller of two markers above size 6, so the outline makes these look larger.
       marker: { size: 6, color: COLOURS.frontier, line: { width: points.length > 80 ? 0 : 2, color: COLOURS.frontier } },
       line: { width: 1.5, color: COLOURS.frontier },
@@ -50,41 +51,43 @@ function drawFrontier(showAll) {
     },
     ...picks.map((pick) => ({
       showlegend: false,
-      x: [costs[pick.place]], y: [risks[pick.place]], mode: "markers", hoverinfo: "skip",
+      x: [xs[pick.place]], y: [ys[pick.place]], mode: "markers", hoverinfo: "skip",
       marker: {
-        size: 13, color: COLOURS[pickKey(pick)], symbol: PICK_SYMBOLS[pickKey(pick)],
+        size: 13, color: COLOURS[pick.key], symbol: PICK_SYMBOLS[pick.key],
         line: { width: 1, color: "white" },
       },
     })),
   ];
   const zoomed = !showAll && points.length > 1;
   const widened = (own, cloud, more) => paddedRange(zoomed ? own : own.concat(cloud, more ?? []), 0.06);
-  const spread = risks.flatMap((risk, place) => [risk - errors[place], risk + errors[place]]);
-  const [xRange, yRange] = [widened(costs, cloudCosts, baseline?.cost), widened(spread, cloudRisks, baseline?.risk)];
+  const spread = ys.flatMap((y, place) => [y - errors[place], y + errors[place]]);
+  const [xRange, yRange] = [widened(xs, cloudXs, baseline?.[0]), widened(spread, cloudYs, baseline?.[1])];
   const within = (value, [least, most]) => least <= value && value <= most;
-  if (baseline && within(baseline.cost, xRange) && within(baseline.risk, yRange)) {
+  if (baseline && within(baseline[0], xRange) && within(baseline[1], yRange)) {
     const marker = { size: 9, symbol: "x", color: COLOURS.ink };
-    traces.push({ name: "Nothing new", x: [baseline.cost], y: [baseline.risk], mode: "markers", marker, hovertemplate: `Nothing new${costAndRisk}` });
+    traces.push({ name: "Nothing new", x: [baseline[0]], y: [baseline[1]], mode: "markers", marker, hovertemplate: `Nothing new${bothFigures}` });
   }
+  // A label stands on the side of the frontier that faces the cloud, where the chart has room.
   const pickLabel = (pick) => {
-    const leftwards = costs[pick.place] > 0.3 * xRange[0] + 0.7 * xRange[1];
-    return {
-      x: costs[pick.place], y: risks[pick.place], text: `<b>${pick.label}</b>`, showarrow: false, bgcolor: "#ffffffd9",
-      xanchor: leftwards ? "right" : "left", xshift: leftwards ? 14 : 15, yshift: leftwards ? 25 : pick.place ? 17 : 0,
-    };
+    const share = (value, [least, most]) => (value - least) / (most - least);
+    const [across, up] = [share(xs[pick.place], xRange), share(ys[pick.place], yRange)];
+    const label = { x: xs[pick.place], y: ys[pick.place], text: `<b>${pick.label}</b>`, showarrow: false, bgcolor: "#ffffffd9" };
+    if (across > 0.7) return { ...label, xanchor: "right", xshift: 14, yshift: up > 0.7 ? -25 : 25 };
+    const rising = ys[0] > ys.at(-1) === xs[0] > xs.at(-1);
+    return { ...label, xanchor: "left", xshift: 15, yshift: up > 0.85 || (rising && up < 0.15) ? 0 : rising ? -15 : 17 };
   };
   const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", x0: -12, x1: 12, y0: -12, y1: 12 };
   const layout = {
     height: frontierHeight(chart),
     showlegend: true,
-    xaxis: axis(DATA.frontier.cost_label, {
+    xaxis: axis(ACROSS.title, {
       range: xRange,
       nticks: isNarrow(chart) ? 5 : 7, // With fewer, rounding the spacing can leave a single tick.
       autotickangles: [0, 30],
     }),
-    yaxis: axis(DATA.frontier.risk_label, { range: yRange }),
+    yaxis: axis(UP.title, { range: yRange }),
     annotations: showAll ? [] : picks.map(pickLabel),
-    shapes: [{ ...ring, xanchor: costs[0], yanchor: risks[0], line: { color: COLOURS.ink, width: 2 } }],
+    shapes: [{ ...ring, xanchor: xs[0], yanchor: ys[0], line: { color: COLOURS.ink, width: 2 } }],
   };
   return plot(chart, traces, layout, true);
 }
@@ -113,7 +116,7 @@ function drawMix() {
   };
   const layout = {
     height: 26 * clusters.length + (numbersFit ? 70 : 110),
-    xaxis: axis("From cheapest to safest", {
+    xaxis: axis(DATA.frontier.mix_title, {
       range: [0.5, points.length + 0.5], showgrid: false, fixedrange: true, ticks: "", tickangle: 0,
       dtick: cellWidth > 22 ? 1 : undefined,
     }),
@@ -128,22 +131,22 @@ function drawMix() {
 
 // Plotly reports the point last hovered over, which lags a quick pointer and favours the dense cloud.
 function portfolioUnder(pointer) {
-  const { points, figures } = DATA.frontier;
+  const { points } = DATA.frontier;
   const chart = byId("frontier-chart");
   const box = chart.querySelector(".nsewdrag").getBoundingClientRect();
   const share = (value, [start, end]) => (value - start) / (end - start);
-  const pixelsTo = (cost, risk) => Math.hypot(
-    box.left + box.width * share(cost, chart.layout.xaxis.range) - pointer.clientX,
-    box.bottom - box.height * share(risk, chart.layout.yaxis.range) - pointer.clientY);
+  const pixelsTo = (x, y) => Math.hypot(
+    box.left + box.width * share(x, chart.layout.xaxis.range) - pointer.clientX,
+    box.bottom - box.height * share(y, chart.layout.yaxis.range) - pointer.clientY);
   const nearest = (distances) => distances.reduce((best, pixels, at) => (pixels < best.pixels ? { pixels, at } : best), { pixels: Infinity });
-  const distances = figures.cost.values.map((cost, place) => pixelsTo(cost, figures.risk.values[place]));
+  const distances = ACROSS.values.map((x, place) => pixelsTo(x, UP.values[place]));
   const efficient = nearest(distances.slice(0, points.length));
   return efficient.pixels <= SNAP_PIXELS ? efficient.at : nearest(distances).at;
 }
 
 function markOnCharts(place) {
-  const { points, figures } = DATA.frontier;
-  const ring = { "shapes[0].xanchor": figures.cost.values[place], "shapes[0].yanchor": figures.risk.values[place] };
+  const { points } = DATA.frontier;
+  const ring = { "shapes[0].xanchor": ACROSS.values[place], "shapes[0].yanchor": UP.values[place] };
   Plotly.relayout(byId("frontier-chart"), ring);
   if (byId("mix-chart")) {
     const column = { "shapes[0].visible": place < points.length, "shapes[0].x0": place + 0.5, "shapes[0].x1": place + 1.5 };

@@ -2,17 +2,19 @@
 "use strict";
 
 function showPortfolio(title, place) {
-  const { clusters, figures, turbines, points } = DATA.frontier;
-  const lines = Object.entries(figures).filter(([, figure]) => place < figure.values.length).flatMap(([name, figure]) => {
+  const { site_names: names, ratings_mw: ratings, figures, turbines, points } = DATA.frontier;
+  const known = Object.entries(figures).filter(([, figure]) => figure.values[place] != null);
+  const lines = known.flatMap(([name, figure]) => {
     const value = element("dd", figureText(figure, place));
-    value.classList.toggle("main", name === "risk" || name === (figures.saving ? "saving" : "cost"));
+    value.classList.toggle("main", name === "risk" || name === (figures.gain ? "gain" : "cost"));
     return [element("dt", figure.label), value];
   });
-  const most = turbines.reduce((largest, counts) => Math.max(largest, counts[place], ...counts.slice(0, points.length)), 1);
-  const rows = turbines.flatMap((counts, cluster) => {
+  const size = (cluster, at) => turbines[cluster][at] * (ratings?.[cluster] ?? 1);
+  const most = Math.max(...names.map((_, cluster) => points.reduce((a, _, at) => Math.max(a, size(cluster, at)), size(cluster, place))));
+  const rows = names.flatMap((name, cluster) => {
     const bar = element("span");
-    bar.style.width = `${(100 * counts[place]) / most}%`;
-    return counts[place] ? [tableRow(clusters[cluster], [number(counts[place]), bar])] : [];
+    bar.style.width = `${(100 * size(cluster, place)) / most}%`;
+    return size(cluster, place) ? [tableRow(name, [`${number(size(cluster, place))}${ratings ? " MW" : ""}`, bar])] : [];
   });
   byId("selected-title").textContent = title;
   byId("selected-figures").replaceChildren(...lines);
@@ -28,10 +30,10 @@ function showMarkets(point) {
 class PortfolioPicker {
   constructor() {
     const { picks } = DATA.frontier;
-    this.place = (picks.find((pick) => pickKey(pick) === "knee") ?? picks[0]).place;
+    this.place = DATA.frontier.recommended;
     this.pickButtons = picks.map((pick) => {
       const button = element("button", pick.label);
-      button.dataset.pick = pickKey(pick);
+      button.dataset.pick = pick.key;
       button.addEventListener("click", () => this.pick(pick.place));
       return button;
     });
@@ -42,7 +44,8 @@ class PortfolioPicker {
   get efficientPlace() {
     const { points, figures } = DATA.frontier;
     if (this.place < points.length) return this.place;
-    return Math.max(0, points.findLastIndex((_, place) => figures.cost.values[place] <= figures.cost.values[this.place]));
+    const cost = (place) => figures.cost?.values[place] ?? -figures.gain.values[place];
+    return Math.max(0, points.findLastIndex((_, place) => cost(place) <= cost(this.place)));
   }
 
   pick(place) {
@@ -58,9 +61,9 @@ class PortfolioPicker {
     const { points, picks } = DATA.frontier;
     const beaten = this.place >= points.length;
     const pick = picks.find((one) => one.place === this.place);
-    const rank = `${pick ? `${pick.label}: no.` : "No."} ${this.place + 1} of ${number(points.length)} efficient`;
+    const rank = `${this.place === DATA.frontier.recommended ? "Recommended: no." : "No."} ${this.place + 1} of ${number(points.length)} efficient`;
     showPortfolio(beaten ? "Not efficient" : points.length > 1 ? rank : "The only efficient portfolio", this.place);
-    byId("selected").dataset.pick = pick ? pickKey(pick) : "";
+    byId("selected").dataset.pick = pick ? pick.key : "";
     byId("not-efficient").hidden = !beaten;
     byId("selected-equilibrium").hidden = beaten;
     if (!beaten) showMarkets(points[this.place]);

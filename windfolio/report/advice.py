@@ -1,0 +1,308 @@
+"""The answer to a frontier's question: what to build, what it earns and how bad it can get."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from windfolio.frontier.result import ClusterFigures, CountedNotice, Frontier, FrontierPoint, Returns
+from windfolio.modeling.declarations import EXPLANATIONS
+from windfolio.report.investor import HOURS_IN_A_YEAR, InvestorTerms, builds, reached_with
+from windfolio.report.text_table import TextTable
+from windfolio.wording import counted, listed, money, number, shortened
+
+SERIOUS_WARNINGS = {
+    "baseline_unsolved",
+    "beyond_measured_fleet",
+    "few_futures",
+    "few_tail_blocks",
+    "fewer_periods",
+    "periods_changed",
+    "risk_of_whole_bill",
+    "several_equilibria",
+    "short_future",
+    "solvers_disagree",
+    "variable_value_read",
+}
+"""Those that may change what to build, and so stand beside the answer."""
+_MOST_SITES_NAMED = 4
+
+
+class KeyFigure(NamedTuple):
+    label: str
+    value: str
+    note: str
+    is_bad: bool = False
+
+
+class Advice:
+    """One recommended portfolio, with its reasons and its key figures.
+
+    It is the cheapest, unless a safer pick also pays and gains more in the bad case than it gives up on
+    average. Both are money, so that rule needs no setting.
+    """
+
+    def __init__(self, frontier: Frontier) -> None:
+        self.frontier, self.terms = frontier, InvestorTerms(frontier)
+        self.cheapest = frontier.frontier[0]
+        paying = [point for point in self.terms.picks.values() if self._pays(point)]
+        self.point = min([self.cheapest, *paying], key=self._mean_plus_bad_case)
+        self.loses = builds(self.point) and not self._pays(self.point)
+
+    def _pays(self, point: FrontierPoint) -> bool:
+        return builds(point) and (self.terms.baseline is None or self.terms.gain(point) > 0)
+
+    def _bad_case(self, point: FrontierPoint) -> float:
+        """The risk in k€. A deviation counts good years too, so between futures it is the P90 cost."""
+        futures = self.frontier.futures
+        if not futures or self.frontier.risk_measure == "tail_cost":
+            return self.terms.risk(point)
+        costs = np.array(point.cost_by_future) * self.terms.to_span
+        return -reached_with(0.9, -costs, np.array([future.probability for future in futures]))
+
+    def _mean_plus_bad_case(self, point: FrontierPoint) -> float:
+        """With the expected cost taken for the same hours as the bad case."""
+        frontier, share = self.frontier, 1.0
+        if frontier.futures:
+            share = self.terms.to_span
+        elif frontier.risk_measure == "tail_cost":
+            share = (frontier.risk_hours or 1) / frontier.periods
+        return point.expected_cost * share + self._bad_case(point)
+
+    def sites(self) -> list[tuple[str, str]]:
+        """Each cluster that is built in, the largest first, with how much."""
+        capacities_mw = self.terms.capacities_mw(self.point)
+        sizes = capacities_mw or self.point.turbines
+        names = sorted((name for name in sizes if sizes[name]), key=lambda name: -sizes[name])
+        return [(self.terms.site_name(name), self._amount(sizes[name])) for name in names]
+
+    def _amount(self, size: float) -> str:
+        return f"{number(size)} MW" if self.terms.ratings_mw else counted(round(size), "turbine")
+
+    def headline(self) -> str:
+        if not builds(self.point):
+            return "Build nothing: no portfolio that was tried pays for its turbines"
+        total = self._amount(sum((self.terms.capacities_mw(self.point) or self.point.turbines).values()))
+        sites = self.sites()
+        if len(sites) == 1:
+            what = f"{total} in {shortened(sites[0][0])}"
+        elif len(sites) <= _MOST_SITES_NAMED:
+            parts = [f"{amount.removesuffix(' turbines')} in {shortened(name)}" for name, amount in sites]
+            what = f"{total}: {listed(parts)}"
+        else:
+            what = f"{total} in {len(sites)} clusters, most in {shortened(sites[0][0])} ({sites[0][1]})"
+        return (
+            f"Nothing that was tried pays. The least loss is from {what}" if self.loses else f"Build {what}"
+        )
+
+    def reasons(self) -> str:
+        """Why this portfolio, and what the next pick offers. It claims no more than was searched."""
+        return " ".join(filter(None, [self._why(), self._alternative(), self._hedge()]))
+
+    def _why(self) -> str:
+        found = " found" if self.frontier.optimisation else ""
+        best = f"{self.terms.pick_names['cheapest']} portfolio{found}"
+        if self.point is not self.cheapest:
+            name, trade = self.terms.label_of(self.point).lower(), self._trade(self.point)
+            return f"This {name} pick gains more in safety than it gives up. Against the {best}, it {trade}."
+        if self.loses:
+            return "Building nothing would do better, but the scenario's levels or limits rule that out."
+        return f"This is the {best}." if builds(self.point) else self._closest_cluster()
+
+    def _alternative(self) -> str:
+        if self.point is not self.cheapest:
+            return ""
+        if len(self.frontier.frontier) == 1:
+            return self._nothing_safer()
+        other = next(point for point in self.terms.picks.values() if point.turbines != self.point.turbines)
+        name = f"{self.terms.label_of(other).lower()} pick"
+        return f"The {name}{'' if builds(other) else ', which builds nothing,'} {self._trade(other)}."
+
+    def _trade(self, safer: FrontierPoint) -> str:
+        """What a safer portfolio gives and takes, against the cheapest."""
+        terms = self.terms
+        dearer = money((safer.expected_cost - self.cheapest.expected_cost) * terms.to_span)
+        price = (
+            f"earns {dearer} less {terms.when}" if terms.by_profit else f"costs {dearer} more {terms.when}"
+        )
+        relief = self._bad_case(self.cheapest) - self._bad_case(safer)
+        whose = "does" if terms.is_developer else "its whole bill does"
+        if self.frontier.risk_measure == "tail_cost":
+            return f"{price}, but {whose} {money(relief)} better in the {terms.tail}"
+        if not self.frontier.futures:
+            return f"{price}, but has {money(relief)} less risk"
+        if relief > 0:
+            return f"{price}, but {whose} {money(relief)} better in a bad year"
+        return f"{price}, and though it varies less, {whose} no better in a bad year"
+
+    def _hedge(self) -> str:
+        """A supplier's turbines earn least when its bill is low, which their own figures do not show."""
+        change = self.terms.columns([self.point]).get("risk_change")
+        if change is None or not (self.frontier.futures and builds(self.point)):
+            return ""
+        return f"The turbines change the risk of the whole bill by {change.texts[0]}."
+
+    def _nothing_safer(self) -> str:
+        if self.frontier.optimisation:
+            return "The search found none safer, but it is local: a better or safer portfolio may exist."
+        if self.frontier.portfolios == 1:
+            return "The scenario allows one portfolio."
+        return f"It is also the safest of the {self.frontier.portfolios:,} portfolios that were tried."
+
+    def _closest_cluster(self) -> str:
+        margins = {name: margin(self.frontier, one) for name, one in self.frontier.clusters.items()}
+        known = {name: value for name, value in margins.items() if value is not None}
+        if not known:
+            return ""
+        name = max(known, key=known.__getitem__)
+        gap, site = f"{number(abs(known[name]), 1)} €/MWh", self.terms.site_name(name)
+        if known[name] > 0:
+            return (
+                f"A first turbine in {site} would earn {gap} more than it costs, so smaller levels may pay."
+            )
+        return f"The closest is {site}, where a first turbine earns {gap} less than it costs."
+
+    def key_figures(self) -> list[KeyFigure]:
+        """Those of the first screen: what the portfolio earns, how bad it can get, and its returns."""
+        terms, point = self.terms, self.point
+        if not builds(point):
+            return [*([] if terms.is_developer else [self._cost(), self._risk()]), self._price()]
+        figures = [self._gain() if terms.baseline else self._cost()]
+        figures += self._bad_years() if terms.by_profit and self.frontier.futures else [self._risk()]
+        return figures + (
+            self._returns(point.returns) if point.returns else [self._turbines(), self._price()]
+        )
+
+    def _cost(self) -> KeyFigure:
+        cost = money(self.point.expected_cost * self.terms.to_span)
+        return KeyFigure(f"Expected cost {self.terms.when}", cost, "The whole bill, with any new turbines")
+
+    def _gain(self) -> KeyFigure:
+        terms = self.terms
+        gain, cost = terms.gain(self.point), self.point.investment * terms.to_span
+        income = (
+            f"Revenue of {money(gain + cost)}" if terms.is_developer else f"{money(gain + cost)} off the bill"
+        )
+        spent_on = "capital and upkeep" if terms.has_returns else "the turbines"
+        note = f"{income}, less {money(cost)} for {spent_on}"
+        return KeyFigure(
+            f"Expected {terms.gain_name} {terms.when}", terms.gain_scale.text(gain), note, gain < 0
+        )
+
+    def _bad_years(self) -> list[KeyFigure]:
+        terms, futures = self.terms, self.frontier.futures or []
+        gains, p90 = terms.gain_by_future(self.point), terms.columns([self.point])["p90"]
+        chance = sum(future.probability for future, gain in zip(futures, gains, strict=True) if gain < 0)
+        losses = f"Chance of a loss: {number(100 * chance, digits=2)}%" if chance else "No future has a loss"
+        worst = future_name(futures[int(np.argmin(gains))].choices)
+        return [
+            KeyFigure(
+                "Bad year (P90)" if terms.when == "a year" else "Bad case (P90)",
+                p90.texts[0],
+                f"9 in 10 do at least this well. {losses}",
+                (p90.values[0] or 0) < 0,
+            ),
+            KeyFigure(
+                f"Worst of {counted(len(futures), 'future')}",
+                terms.gain_scale.text(gains.min()),
+                worst,
+                chance > 0,
+            ),
+        ]
+
+    def _risk(self) -> KeyFigure:
+        terms, columns = self.terms, self.terms.columns([self.point])
+        if terms.risk_is_profit:
+            is_loss = self.point.risk > 0
+            return KeyFigure(
+                "Bad case", columns["risk"].texts[0], f"Mean profit in the {terms.tail}", is_loss
+            )
+        note = terms.risk_name.removeprefix("Risk: ")
+        note = note[0].upper() + note[1:]
+        if self.frontier.risk_measure == "tail_cost":
+            note = f"Mean bill of the {terms.tail}"
+        elif terms.to_span != 1 and not self.frontier.futures:
+            note += f" over {counted(self.frontier.periods, 'hour')}"
+        if "risk_change" in columns and builds(self.point):
+            note += f"; {columns['risk_change'].texts[0]} against building nothing"
+        return KeyFigure("Risk", money(terms.risk(self.point)), note)
+
+    def _returns(self, returns: Returns) -> list[KeyFigure]:
+        portfolio = self.terms.scenario.portfolio if self.terms.scenario else None
+        spent, hurdle = f"On {money(returns.capex)} of capex", "The rate at which the NPV is 0"
+        if portfolio:
+            rate = f"{number(100 * (portfolio.investment.discount_rate or 0))}%"
+            spent += f", over {number(portfolio.investment.lifetime_years)} years"
+            hurdle = f"Against a discount rate of {rate}"
+        irr = "none" if returns.irr is None else f"{number(100 * returns.irr, 1)}%"
+        earned = "€/MWh: what the energy costs, and what it fetches"
+        if self.frontier.contract:
+            share, price = number(100 * self.frontier.contract.share), number(self.frontier.contract.price)
+            earned += f". {share}% is sold at {price}"
+        return [
+            KeyFigure("NPV", money(returns.npv), spent, returns.npv < 0),
+            KeyFigure("IRR", irr, hurdle, returns.npv < 0),
+            KeyFigure(
+                "LCOE vs capture price",
+                f"{number(returns.lcoe, 1)} vs {number(returns.capture_price, 1)}",
+                earned,
+            ),
+        ]
+
+    def _turbines(self) -> KeyFigure:
+        """With its yearly rate, since a cost that was meant for other hours is an easy slip."""
+        each = self.point.investment / sum(self.point.turbines.values())
+        note = f"{money(each)} a turbine"
+        if self.frontier.periods != HOURS_IN_A_YEAR:
+            note += f", which is {money(each * HOURS_IN_A_YEAR / self.frontier.periods)} a year"
+        return KeyFigure(f"Turbines' cost {self.terms.when}", money(self.point.investment), note)
+
+    def _price(self) -> KeyFigure:
+        (market, price), *others = self.terms.prices(self.point).items()
+        notes = [f"{number(value, 2)} in {name}" for name, value in others]
+        if self.terms.baseline and builds(self.point):
+            notes.insert(0, f"{number(self.terms.prices(self.terms.baseline)[market], 2)} with nothing built")
+        label = f"Day-ahead price in {shortened(market)}"
+        return KeyFigure(label, f"{number(price, 2)} €/MWh", "; ".join(notes) or "The mean over all hours")
+
+    def key_table(self) -> TextTable:
+        rows = [[figure.label, figure.value, figure.note] for figure in self.key_figures()]
+        return TextTable(f"{self.headline()}.", ["", "", ""], rows, text_columns=3, note=self.reasons())
+
+    def limits(self) -> str:
+        """What the key figures leave out."""
+        frontier, sentences = self.frontier, [self.frontier.risk_leaves_out]
+        if self.terms.has_returns and not frontier.futures and (frontier.hours or 0) < 0.9 * HOURS_IN_A_YEAR:
+            sentences.append(f"The yearly figures are scaled up from {frontier.hours:,} hours.")
+        if frontier.optimisation and len(frontier.frontier) > 1:
+            sentences.append("The search is local, so a better portfolio may exist.")
+        if builds(self.point) and self.terms.by_profit and not self.terms.has_returns:
+            sentences.append("Give `capex_per_kw` to see the NPV, IRR and LCOE.")
+        return " ".join(filter(None, sentences))
+
+    def cautions(self, serious: bool) -> list[str]:
+        """As sentences, the serious warnings or else the other ones that bear on efficient portfolios."""
+        # That one is about `tail_cost` alone.
+        idle = "shortfall_earns_money" if self.frontier.risk_measure != "tail_cost" else None
+        relevant = [one for one in self.frontier.warnings if one.efficient != 0 and one.code != idle]
+        return [self._caution(one) for one in relevant if (one.code in SERIOUS_WARNINGS) == serious]
+
+    def _caution(self, warning: CountedNotice) -> str:
+        if warning.efficient is None or warning.code not in EXPLANATIONS:
+            return warning.message
+        count, explanation = len(self.frontier.frontier), EXPLANATIONS[warning.code]
+        some = f"{warning.efficient:,} of the {count:,} efficient portfolios"
+        where = "every efficient portfolio" if warning.efficient == count else some
+        return f"In {where}, {explanation[0].lower()}{explanation[1:]}."
+
+
+def future_name(choices: dict[str, str]) -> str:
+    return ", ".join(choice if axis == "years" else f"{axis} {choice}" for axis, choice in choices.items())
+
+
+def margin(frontier: Frontier, cluster: ClusterFigures) -> float | None:
+    """What a first turbine earns for each MWh, after imbalances and the contract, less what it costs."""
+    if cluster.capture_price is None or cluster.imbalance_cost is None or cluster.lcoe is None:
+        return None
+    contract = frontier.contract
+    premium = contract.share * (contract.price - cluster.capture_price) if contract else 0.0
+    return cluster.capture_price + premium - cluster.imbalance_cost - cluster.lcoe
