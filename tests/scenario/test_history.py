@@ -157,7 +157,8 @@ def test_a_forecast_in_another_unit_is_noticed(history):
 def test_copies_and_pickles_read_no_file(history):
     scenario = load_scenario(history())
     Path("study/hours.csv").unlink()
-    assert hours_of(scenario.with_overrides({"markets.A.day_ahead.slope": 2})) is hours_of(scenario)
+    steeper = scenario.with_overrides({"markets.A.day_ahead.slope": 2})
+    assert hours_of(steeper).markets["A"] is hours_of(scenario).markets["A"]
     shorter = pickle.loads(pickle.dumps(scenario)).with_overrides({"history.from": "2021-01-06"})
     assert hours_of(shorter).markets["A"].demand_gw == pytest.approx(10 + 0.03 * HOUR[48:])
     doubled = hours_of(scenario.with_overrides({f"{NORTH}.turbines": 200}))

@@ -197,5 +197,5 @@ def test_loading_imports_no_heavy_library():
 
 def test_reference_page_is_current():
     page = (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8")
-    assert "| `markets.NAME.day_ahead.slope` | number > 0 | €/MWh per GW | required |" in page
+    assert "| `markets.NAME.real_time.slope` | number ≥ 0 | €/MWh per GW | required |" in page
     assert page == with_current_tables(page), "run: python -m windfolio.scenario.reference docs/scenario.md"

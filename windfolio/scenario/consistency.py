@@ -6,9 +6,13 @@ from typing import Any
 from windfolio.errors import InputError, KeyPath, dotted, under
 from windfolio.scenario.correlation import check_correlation_matrix
 from windfolio.scenario.document import mapping_at, value_at
+from windfolio.scenario.history.columns import sources_of
+from windfolio.scenario.history.keys import kind_of
 from windfolio.scenario.problems import listed, missing, shown, suggestion
-from windfolio.scenario.schema import FORMAT, Cluster, Market, Portfolio, ScenarioKeys
+from windfolio.scenario.schema import FORMAT, Cluster, Link, Market, Portfolio, ScenarioKeys
 
+CROSSING_CURE = "Each is the most that may flow its own way, so both are usually positive. Correct one."
+_OTHER_RISKS = "Choose variance or tail_cost."
 _TOTALS = ("demand_gw", "wind_gw", "sigma_gw")
 _NOT_FOR_SERIES = "does not apply to series, which hold the errors themselves."
 _STATISTICS = ("turbine_mean_mw", "turbine_std_mw", "demand_gw", "demand_std_gw")
@@ -18,6 +22,8 @@ def check(scenario: ScenarioKeys) -> None:
     for name, market in scenario.markets.items():
         with under("markets", name):
             _check_market(market)
+    if all(market.is_neighbour for market in scenario.markets.values()):
+        raise InputError("are all neighbours.", "Add a market with a demand.", key=["markets"])
     _check_history(scenario)
     _check_links(scenario)
     _check_prices(scenario)
@@ -38,26 +44,38 @@ def check_format(given: Any) -> None:
 
 def with_history_defaults(data: dict[str, Any]) -> dict[str, Any]:
     """A scenario with series has a history, even if each series names its own file."""
-    if all(value_at(market, "series") is None for market in mapping_at(data, "markets").values()):
-        return data
-    if data.get("history") is None:
+    links = data.get("links")
+    owners = [data, *mapping_at(data, "markets").values(), *(links if isinstance(links, list) else ())]
+    has_series = any(value_at(owner, "series") not in (None, {}) for owner in owners)
+    if has_series and data.get("history") is None:
         data = {**data, "history": {}}
-    if isinstance(portfolio := data.get("portfolio"), dict) and portfolio.get("risk") is None:
+    portfolio = mapping_at(data, "portfolio")
+    if portfolio and portfolio.get("risk") is None and (has_series or len(_portfolio_markets(data)) > 1):
         data = {**data, "portfolio": {**portfolio, "risk": "variance"}}
     return data
 
 
+def _portfolio_markets(data: dict[str, Any]) -> list[str]:
+    given = value_at(data, "portfolio", "market")
+    return [str(market) for market in (given if isinstance(given, list) else [given])]
+
+
+def _cluster_names(data: dict[str, Any], markets: list[str]) -> list[str]:
+    return [name for market in markets for name in mapping_at(data, "markets", market, "clusters")]
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(row, list) for row in value)
+
+
 def with_levels_by_name(data: dict[str, Any]) -> dict[str, Any]:
     """Turn a list of level lists, in cluster order, into a mapping by cluster."""
-    portfolio, markets = data.get("portfolio"), data.get("markets")
-    if not isinstance(portfolio, dict) or not isinstance(markets, dict):
+    portfolio = mapping_at(data, "portfolio")
+    levels, markets = portfolio.get("levels", []), _portfolio_markets(data)
+    if not _is_table(levels):
         return data
-    levels = portfolio.get("levels")
-    if not (isinstance(levels, list) and levels and all(isinstance(entry, list) for entry in levels)):
-        return data
-    market = markets.get(str(portfolio.get("market")))
-    clusters = market.get("clusters") if isinstance(market, dict) else None
-    if not isinstance(clusters, dict):
+    clusters = _cluster_names(data, markets)
+    if len(set(clusters)) < len(clusters) or not all(_cluster_names(data, [market]) for market in markets):
         # The real fault is the market, which a later check names.
         return {**data, "portfolio": {**portfolio, "levels": levels[0]}}
     if len(levels) != len(clusters):
@@ -70,33 +88,70 @@ def with_levels_by_name(data: dict[str, Any]) -> dict[str, Any]:
 
 def check_cluster_order_kept(before: dict[str, Any], after: dict[str, Any]) -> None:
     """Refuse a change that swaps clusters under an inherited matrix, whose size would still look right."""
-    for market in mapping_at(after, "markets"):
-        old, new = (list(mapping_at(data, "markets", market, "clusters")) for data in (before, after))
-        if old == new or len(old) != len(new):
-            continue
-        in_cluster_order: list[tuple[str, ...]] = [("markets", market, "error_correlation")]
-        if value_at(after, "portfolio", "market") == market:
-            in_cluster_order.append(("portfolio", "levels"))
-        for path in in_cluster_order:
-            rows = value_at(after, *path)
-            is_inherited = rows is value_at(before, *path)
-            if is_inherited and isinstance(rows, list) and rows and isinstance(rows[0], list):
-                message = f"was written for the clusters {listed(old)}, which are now {listed(new)}."
-                raise InputError(message, "Give it again where the clusters are changed.", key=path)
+    # Each key that is in cluster order, with the markets of its clusters before and after.
+    ordered: dict[tuple[str, ...], tuple[list[str], list[str]]] = {
+        ("markets", market, "error_correlation"): ([market], [market])
+        for market in mapping_at(after, "markets")
+    }
+    ordered["portfolio", "levels"] = _portfolio_markets(before), _portfolio_markets(after)
+    for path, (old_markets, new_markets) in ordered.items():
+        old, new = _cluster_names(before, old_markets), _cluster_names(after, new_markets)
+        rows = value_at(after, *path)
+        is_other_market = len(new_markets) == 1 and new_markets != old_markets
+        if (
+            old != new
+            and len(old) == len(new)
+            and rows is value_at(before, *path)
+            and _is_table(rows)
+            and not is_other_market
+        ):
+            cause = f"was written for the clusters {listed(old)}, which are now {listed(new)}."
+            raise InputError(cause, "Give it again where the clusters are changed.", key=path)
 
 
 def _check_market(market: Market) -> None:
-    clusters = market.clusters or {}
-    for name, cluster in clusters.items():
+    if market.is_neighbour:
+        _check_neighbour(market)
+    for name, cluster in (market.clusters or {}).items():
         with under("clusters", name):
             _check_cluster(cluster, market)
     _check_totals(market)
-    if market.series and market.series.demand is None and market.series.demand_forecast is None:
-        raise missing("Name the column of the market's demand.", "series", "demand")
-    if market.real_time and "surplus_intercept" in market.real_time.model_fields_set:
-        check_price_step(market)
+    _check_curves(market)
+    series = market.series
+    if series and not market.is_neighbour and series.demand is None and series.demand_forecast is None:
+        cure = "Name the column of the market's demand, or make it a neighbour with `given_price`."
+        raise missing(cure, "series", "demand")
     if market.error_correlation is not None:
         _check_error_correlation(market)
+
+
+def _check_neighbour(market: Market) -> None:
+    keys: list[KeyPath] = [("series", role) for role, given in market.series or () if given is not None]
+    keys = [key for key in keys if kind_of(("markets", "", *key)).content == "power"]
+    keys += [(key,) for key in (*_TOTALS, "clusters") if getattr(market, key) is not None]
+    if keys:
+        cause = (
+            "cannot be given in a neighbour: a market with a `given_price` has no demand, wind or supplier."
+        )
+        raise InputError(cause, "Remove one of the two.", key=keys[0])
+    if market.day_ahead and "intercept" in market.day_ahead.model_fields_set:
+        cause = "cannot be given in a neighbour, whose `given_price` takes its place."
+        raise InputError(cause, "Remove it.", key=["day_ahead", "intercept"])
+    if market.real_time and market.real_time.width_gw is None:
+        cure = "A neighbour has no forecast error to take it from: give one, such as 0.1."
+        raise missing(cure, "real_time", "width_gw")
+
+
+def _check_curves(market: Market) -> None:
+    for key in ("intercept", "slope"):
+        if market.day_ahead and not market.is_neighbour and key not in market.day_ahead.model_fields_set:
+            raise missing("Add this key, with a value.", "day_ahead", key)
+    for stage, curve in (("day_ahead", market.day_ahead), ("real_time", market.real_time)):
+        # The paper's designs divide by the slopes.
+        if curve and curve.slope == 0 and market.has_statistics:
+            raise InputError("must be greater than 0, not 0.", key=[stage, "slope"])
+    if market.real_time and "surplus_intercept" in market.real_time.model_fields_set:
+        check_price_step(market)
 
 
 def _check_cluster(cluster: Cluster, market: Market) -> None:
@@ -108,6 +163,8 @@ def _check_cluster(cluster: Cluster, market: Market) -> None:
         raise missing(
             "Every cluster of a market with series needs it: add `series: {wind: COLUMN}`.", "series"
         )
+    if cluster.series and cluster.series.installed is not None and cluster.turbine_mw is None:
+        raise missing("`installed` needs it: give one new turbine's rating in MW.", "turbine_mw")
     # A market's Gaussian is a sum over all its clusters, so one cluster's figures call for them all.
     every = (market.clusters or {}).values()
     if not cluster.series or any(getattr(c, name) is not None for c in every for name in _STATISTICS):
@@ -148,7 +205,7 @@ def _check_history(scenario: ScenarioKeys) -> None:
     if history is None:
         return
     with_series = [market.series is not None for market in scenario.markets.values()]
-    if not any(with_series):
+    if not sources_of(scenario):
         raise InputError(
             "is not used: no market has `series`.", "Add them, or remove this key.", key=["history"]
         )
@@ -209,6 +266,24 @@ def _check_links(scenario: ScenarioKeys) -> None:
         if first != position:
             message = f"links.{first} already joins '{start}' and '{end}'."
             raise InputError(message, "Keep one link for each pair.", key=["links", position])
+        with under("links", position):
+            _check_limits(link)
+
+
+def _check_limits(link: Link) -> None:
+    """Those that are numbers. `scenario.hours` checks those of each hour."""
+    by_hour = {role for role, given in link.series or () if given is not None}
+    forward, reverse = link.capacity_gw, link.reverse_capacity_gw
+    if forward is None and "capacity" not in by_hour:
+        raise missing("Give it, or the limit by hour as `series: {capacity: COLUMN}`.", "capacity_gw")
+    if forward is None or by_hour:
+        return
+    if reverse is None and forward < 0:
+        cure = "To force a flow the other way, give reverse_capacity_gw too."
+        raise InputError(f"must be at least 0, not {forward:g}.", cure, key=["capacity_gw"])
+    if reverse is not None and forward + reverse < 0:
+        cause = f"the limits cross: the flow must be at least {-reverse:g} GW and at most {forward:g} GW."
+        raise InputError(cause, CROSSING_CURE, key=["reverse_capacity_gw" if reverse < 0 else "capacity_gw"])
 
 
 def series_lengths(scenario: ScenarioKeys) -> dict[KeyPath, int]:
@@ -234,11 +309,19 @@ def _check_prices(scenario: ScenarioKeys) -> None:
 
 
 def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
-    _check_known(portfolio.market, scenario.markets, "market", "market")
-    market = scenario.markets[portfolio.market]
-    if market.clusters is None:
-        cure = "Give it clusters, name another market, or remove the portfolio."
-        raise InputError(f"'{portfolio.market}' has no clusters to build in.", cure, key=["market"])
+    market_of: dict[str, str] = {}
+    for place, name in enumerate(portfolio.markets):
+        key: KeyPath = ("market",) if isinstance(portfolio.market, str) else ("market", place)
+        _check_known(name, scenario.markets, "market", *key)
+        clusters = scenario.markets[name].clusters
+        if clusters is None:
+            cure = "Give it clusters, name another market, or remove the portfolio."
+            raise InputError(f"'{name}' has no clusters to build in.", cure, key=key)
+        for cluster in clusters:
+            if market_of.setdefault(cluster, name) != name:
+                cause = f"'{market_of[cluster]}' and '{name}' both have a cluster named '{cluster}'."
+                cure = f"A portfolio tells its clusters by name: rename one, as to '{name} {cluster}'."
+                raise InputError(cause, cure, key=key)
     _check_counts(portfolio)
     for path, value in (
         (("levels",), portfolio.levels),
@@ -246,21 +329,27 @@ def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
         (("investment", "cost"), portfolio.investment.cost),
     ):
         if isinstance(value, dict):
-            _check_names_all(value, market.clusters, "cluster", *path)
+            _check_names_all(value, market_of, "cluster", *path)
     length = next(iter(series_lengths(scenario).values()), None)
     if length is not None and portfolio.periods not in (None, length):
         message = f"is {portfolio.periods}, but the price series has {length} values."
         raise InputError(message, f"Set it to {length}, or to null.", key=["periods"])
-    if portfolio.demand_share != 1 and market.series is None:
-        cure = f"Give '{portfolio.market}' `series`, or remove this key."
-        raise InputError(
-            "needs a history, to tell the wind's errors from the demand's.", cure, key=["demand_share"]
-        )
-    if portfolio.demand_share != 1 and portfolio.risk in ("paper", "conditional_variance"):
-        cause = (
-            f"'{portfolio.risk}' is the risk of a whole market's supplier, so it needs a demand_share of 1."
-        )
-        raise InputError(cause, "Choose variance or tail_cost.", key=["risk"])
+    _check_investor(scenario, portfolio)
+
+
+def _check_investor(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
+    if isinstance(portfolio.demand_share, dict):
+        _check_names_all(portfolio.demand_share, portfolio.markets, "market of the portfolio", "demand_share")
+    for name in portfolio.markets:
+        if portfolio.demand_share_of(name) != 1 and scenario.markets[name].series is None:
+            cause = "needs a history, to tell the wind's errors from the demand's."
+            raise InputError(cause, f"Give '{name}' `series`, or remove this key.", key=["demand_share"])
+    if portfolio.risk in ("paper", "conditional_variance"):
+        cause = f"'{portfolio.risk}' is the risk of one whole market's supplier, so it"
+        if not portfolio.supplies_whole_markets:
+            raise InputError(f"{cause} needs a demand_share of 1.", _OTHER_RISKS, key=["risk"])
+        if len(portfolio.markets) > 1:
+            raise InputError(f"{cause} cannot span several markets.", _OTHER_RISKS, key=["risk"])
 
 
 def _check_counts(portfolio: Portfolio) -> None:

@@ -13,7 +13,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from windfolio.errors import InputError, KeyPath
+from windfolio.errors import InputError, KeyPath, under
+from windfolio.scenario.history.frames import FRAME_NAME, Frame, with_frame_as_file
 from windfolio.scenario.limits import MAX_NESTING
 from windfolio.scenario.problems import MISSING, missing, shown, suggestion
 from windfolio.scenario.section import Section
@@ -53,14 +54,17 @@ class Document:
         return self.placed(InputError(cause, cure, key=key, line=line))
 
 
-def value_at(data: Any, *path: str) -> Any:
-    """The value under nested mappings, or None where there is none."""
+def value_at(data: Any, *path: str | int) -> Any:
+    """The value under nested mappings and lists, or None where there is none."""
     for part in path:
-        data = data.get(part) if isinstance(data, dict) else None
+        if isinstance(data, list) and isinstance(part, int):
+            data = data[part] if part < len(data) else None
+        else:
+            data = data.get(part) if isinstance(data, dict) else None
     return data
 
 
-def mapping_at(data: Any, *path: str) -> dict[str, Any]:
+def mapping_at(data: Any, *path: str | int) -> dict[str, Any]:
     value = value_at(data, *path)
     return value if isinstance(value, dict) else {}
 
@@ -72,6 +76,10 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         raise InputError(f"must be a finite number, not {value}.", key=path)
     if value is None or type(value) in (str, int, float, bool):
+        return value
+    with under(*path):
+        value = with_frame_as_file(value, path)
+    if isinstance(value, Frame):
         return value
     if isinstance(value, Section):
         return value.model_dump(by_alias=True, exclude_none=True)
@@ -114,7 +122,9 @@ def _is_path(key: KeyPath, text: str) -> bool:
     match key:
         case ("model",):
             return text.endswith(".py") or "/" in text or "\\" in text
-        case ("history" | "prices" | "markets", *_, "file") | ("markets", _, "error_correlation"):
+        case ("history" | "prices" | "markets" | "links", *_, "file") | ("series", _, *_, "file"):
+            return not FRAME_NAME.fullmatch(text)
+        case ("markets", _, "error_correlation"):
             return True
     return False
 

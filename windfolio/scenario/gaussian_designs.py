@@ -17,12 +17,15 @@ def require_gaussians(scenario: ScenarioKeys) -> None:
         return ScenarioMismatchError(cause, cure, key=path, file=scenario.origin)
 
     for name, market in scenario.markets.items():
+        if market.is_neighbour:
+            raise refuse(("markets", name), "is a neighbour, and this design knows none.", "remove it")
         if not market.has_statistics:
             cause = "has only series, and this design needs one average hour with a Gaussian error."
             cure = "add demand_gw, wind_gw and sigma_gw, or clusters' figures as `calibrate` makes them"
             raise refuse(("markets", name), cause, cure)
     for path in _hourly_keys(scenario):
-        raise refuse(path, "this design cannot take it into account.", "remove this key")
+        other_cure = "name one market" if path == ("portfolio", "market") else "remove this key"
+        raise refuse(path, "this design cannot take it into account.", other_cure)
     for site in sites_of(scenario):
         if not site.keys.has_statistics:
             path = ("markets", site.market, "clusters", site.cluster)
@@ -34,8 +37,20 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
         for key in RealTimeCurve.dumped_only_if_given:
             if market.real_time and getattr(market.real_time, key):
                 yield "markets", name, "real_time", key
+        for key, factor in market.scale or ():
+            if factor != 1:
+                yield "markets", name, "scale", key
+    if scenario.series:
+        yield ("series",)
+    for place, link in enumerate(scenario.links):
+        if link.reverse_capacity_gw not in (None, link.capacity_gw):
+            yield "links", place, "reverse_capacity_gw"
+        if link.series:
+            yield "links", place, "series"
     if portfolio := scenario.portfolio:
-        if portfolio.demand_share != 1:
+        if len(portfolio.markets) > 1:
+            yield "portfolio", "market"
+        if not portfolio.supplies_whole_markets:
             yield "portfolio", "demand_share"
         if portfolio.risk_hours not in (None, 1):
             yield "portfolio", "risk_hours"

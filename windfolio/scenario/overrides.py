@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -61,23 +61,41 @@ def _position(part: str, entries: list[Any], path: KeyPath) -> int:
     return int(part)
 
 
+def resolve_keys(data: dict[str, Any], key: str) -> list[KeyPath]:
+    """The paths that a dotted key names in `data`, where `*` stands for every name or list position.
+
+    An existing name with dots in it needs no quotes.
+    """
+    paths = list(_paths(data, split_key(key), ()))
+    if not paths:
+        raise InputError(f"{key}: names nothing, as there is no entry where the * stands.", "Check the key.")
+    return paths
+
+
 def resolve_key(data: dict[str, Any], key: str) -> KeyPath:
-    """The path that a dotted key names in `data`. An existing name with dots in it needs no quotes."""
-    parts = split_key(key)
-    path: KeyPath = ()
-    node: Any = data
-    while parts:
-        step: str | int
-        if isinstance(node, list):
-            used, step = 1, _position(parts[0], node, path)
-            node = node[step]
-        else:
-            known = node if isinstance(node, dict) else {}
-            used = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in known), 1)
-            step = ".".join(parts[:used])
-            node = known.get(step)
-        path, parts = (*path, step), parts[used:]
+    """The one path that a dotted key names."""
+    path, *others = resolve_keys(data, key)
+    if others:
+        raise InputError(f"names {len(others) + 1} keys.", "Name one, with no *.")
     return path
+
+
+def _paths(node: Any, parts: list[str], path: KeyPath) -> Iterator[KeyPath]:
+    if not parts:
+        yield path
+        return
+    known: dict[Any, Any] = node if isinstance(node, dict) else {}
+    if isinstance(node, list):
+        known = dict(enumerate(node))
+    used = next((n for n in range(len(parts), 1, -1) if ".".join(parts[:n]) in known), 1)
+    name = ".".join(parts[:used])
+    steps: list[str | int] = [name]
+    if name == "*" and name not in known:
+        steps = [step for step, value in known.items() if value is not None]
+    elif isinstance(node, list):
+        steps = [_position(name, node, path)]
+    for step in steps:
+        yield from _paths(known.get(step), parts[used:], (*path, step))
 
 
 def with_value(node: Any, path: KeyPath, value: Any) -> Any:
@@ -97,6 +115,17 @@ def with_value(node: Any, path: KeyPath, value: Any) -> Any:
     return copy
 
 
+def changes_of(data: dict[str, Any], key: str, given: Any) -> dict[KeyPath, Any]:
+    """What one override does to `data`: the plain value at each path that its key names."""
+    paths = resolve_keys(data, key)
+    if paths[0][0] == "extends":
+        raise InputError("cannot be overridden.", "Write it in the scenario file.", key=paths[0])
+    if given is None:
+        # With a *, remove the key wherever there is one.
+        paths = [path for path in paths if Document("", data).depth_of(path) == len(path)] or paths
+    return {path: with_absolute_paths(plain(given, path), Path(), path) for path in paths}
+
+
 def apply_overrides(
     data: dict[str, Any], overrides: Mapping[str, Any], origin: str
 ) -> tuple[dict[str, Any], list[Document]]:
@@ -107,19 +136,17 @@ def apply_overrides(
     for key, given in overrides.items():
         layer = Document(origin, argument=label())
         try:
-            path = resolve_key(data, str(key))
-            if path[0] == "extends":
-                raise InputError("cannot be overridden.", "Write it in the scenario file.", key=path)
-            value = with_absolute_paths(plain(given, path), Path(), path)
+            changes = changes_of(data, str(key), given)
         except InputError as error:
             raise layer.placed(error) from None
-        layer.data = with_value({}, path, value)
         layers.append(layer)
-        entries_to_remove = {entry for entry in entries_to_remove if entry[: len(path)] != path}
-        if value is None and isinstance(path[-1], int):
-            entries_to_remove.add(path)
-        else:
-            data = with_value(data, path, value)
+        for path, value in changes.items():
+            layer.data = with_value(layer.data, path, value)
+            entries_to_remove = {entry for entry in entries_to_remove if entry[: len(path)] != path}
+            if value is None and isinstance(path[-1], int):
+                entries_to_remove.add(path)
+            else:
+                data = with_value(data, path, value)
     for path in sorted(entries_to_remove, reverse=True):
         data = with_value(data, path, None)
     return data, layers

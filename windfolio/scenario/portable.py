@@ -35,7 +35,7 @@ def portable(scenario: Scenario, *, all_dates: bool = False) -> Portable:
     hours = all_hours(scenario) if all_dates else aligned(scenario).times.astype(np.int64)
     table: dict[str, Floats] = {}
     for path, column in read_series(scenario).items():
-        section, values = mapping_at(data, *map(str, path[:-1])), column.steps.at(hours)
+        section, values = mapping_at(data, *path[:-1]), column.steps.at(hours)
         header = header_for(path, table)
         table[header] = values
         section[str(path[-1])] = {"column": header, "unit": "factor"} if column.is_factor else header
@@ -53,7 +53,7 @@ def contents(scenario: Scenario) -> dict[str, Any]:
     kept_times = history.times[history.kept]
     data["history"] = {"hours": len(kept_times), "first": str(kept_times[0]), "last": str(kept_times[-1])}
     for path, values in history.values.items():
-        section, kept = mapping_at(data, *map(str, path[:-1])), values[history.kept]
+        section, kept = mapping_at(data, *path[:-1]), values[history.kept]
         if np.isnan(kept).all():
             del section[str(path[-1])]
             continue

@@ -11,6 +11,8 @@ from windfolio.scenario.csv_inputs import with_csv_contents
 from windfolio.scenario.document import Document, faults_located, mapping_at, value_at
 from windfolio.scenario.history.alignment import aligned
 from windfolio.scenario.history.columns import columns_within
+from windfolio.scenario.history.frames import FRAME_NAME
+from windfolio.scenario.hours import link_hours
 from windfolio.scenario.overrides import apply_overrides
 from windfolio.scenario.problems import nearest
 from windfolio.scenario.schema import DEFAULT_PERIODS, DEFAULT_RISK_HOURS, Memory, ScenarioKeys
@@ -107,7 +109,11 @@ class Scenario(Shown, ScenarioKeys):
 
     def to_yaml(self) -> str:
         """The text of a scenario file with these keys."""
-        return dump_yaml(self.to_dict())
+        data = self.to_dict()
+        if FRAME_NAME.search(repr(data)):
+            cause = "This scenario has series from pandas, which YAML cannot hold."
+            raise InputError(cause, "`save_results` writes it with a table of its hours.")
+        return dump_yaml(data)
 
 
 def scenario_from(
@@ -131,7 +137,7 @@ def scenario_from(
         scenario._origin, scenario._memory = origin, memory or Memory()
         scenario._is_cost_stale = is_cost_stale(was_cost_stale, written, data, override_layers)
         if scenario.history:
-            aligned(scenario)
+            link_hours(scenario, int(aligned(scenario).kept.sum()))
     return scenario
 
 

@@ -7,7 +7,14 @@ from typing import Any, Literal, TypeVar
 from pydantic import PrivateAttr
 
 from windfolio.notices import Notice
-from windfolio.scenario.history.keys import ClusterSeries, History, MarketSeries, Sampling
+from windfolio.scenario.history.keys import (
+    ClusterSeries,
+    History,
+    LinkSeries,
+    MarketSeries,
+    Sampling,
+    Sources,
+)
 from windfolio.scenario.limits import LEAST_SIGMA_GW, MAX_CLUSTERS, MAX_MARKETS, MAX_POINTS
 from windfolio.scenario.section import (
     Concentration,
@@ -18,9 +25,11 @@ from windfolio.scenario.section import (
     Flag,
     Levels,
     Name,
+    Names,
     Number,
     Section,
     Series,
+    Shares,
     Text,
     Totals,
     Whole,
@@ -31,12 +40,26 @@ FORMAT = 1
 DEFAULT_PERIODS = 365
 DEFAULT_RISK_HOURS = 168
 UNNAMED = "scenario"
+_SLOPE = "Rise of the marginal cost with output. It may be 0 only in a market that has only series."
+_MOST_RECALLED = 32
+"""Two for each set of hours, so that some years of futures are each aligned once."""
 T = TypeVar("T")
 
 
 class Curve(Section):
     intercept: Number = key("number", "€/MWh", "Marginal cost at zero output.")
-    slope: Number = key("number", "€/MWh per GW", "Rise of the marginal cost with output.", gt=0)
+    slope: Number = key("number", "€/MWh per GW", _SLOPE, ge=0)
+
+
+class DayAheadCurve(Curve):
+    """A neighbour's has no intercept, and needs no slope."""
+
+    dumped_only_if_given = ("intercept", "slope")
+
+    intercept: Number = key(
+        "number", "€/MWh", "Marginal cost at zero output.", "required, but not of a neighbour", default=0.0
+    )
+    slope: Number = key("number", "€/MWh per GW", _SLOPE, "required; `0` for a neighbour", default=0.0, ge=0)
 
 
 class RealTimeCurve(Curve):
@@ -80,8 +103,17 @@ class Cluster(Section):
         return self.turbine_mean_mw is not None
 
 
+class Scale(Section):
+    demand: Number = key("number", "", "Multiplies the demand and its forecast.", default=1.0, ge=0)
+    wind: Number = key(
+        "number", "", "Multiplies the installed fleet's output and its forecast.", default=1.0, ge=0
+    )
+    must_run: Number = key("number", "", "Multiplies the must-run output.", default=1.0, ge=0)
+    price_level: Number = key("number", "", "Multiplies the price level.", default=1.0, gt=0)
+
+
 class Market(Section):
-    day_ahead: Curve | None = key(
+    day_ahead: DayAheadCurve | None = key(
         "mapping", "", "Day-ahead cost curve; `exogenous` needs none.", default=None
     )
     real_time: RealTimeCurve | None = key(
@@ -113,6 +145,12 @@ class Market(Section):
         default=None,
     )
     series: MarketSeries | None = key("mapping", "", "Its figures in each hour of the history.", default=None)
+    scale: Scale | None = key("mapping", "", "Factors on its figures, in every hour.", default=None)
+
+    @property
+    def is_neighbour(self) -> bool:
+        """Whether it is known by its price alone, and has no demand, wind or supplier."""
+        return self.series is not None and self.series.given_price is not None
 
     @property
     def has_statistics(self) -> bool:
@@ -123,7 +161,23 @@ class Market(Section):
 class Link(Section):
     from_market: Name = key("market name", "", "The market that exports the capacity.", alias="from")
     to_market: Name = key("market name", "", "The market that imports it.", alias="to")
-    capacity_gw: Number = key("number", "GW", "κ from `from` to `to`; the other way it is −κ.", ge=0)
+    capacity_gw: Number | None = key(
+        "number",
+        "GW",
+        "κ: the most that may flow from `from` to `to`.",
+        "required without `series.capacity`",
+        default=None,
+    )
+    reverse_capacity_gw: Number | None = key(
+        "number",
+        "GW",
+        "The most that may flow the other way. A negative limit forces a flow.",
+        "the same",
+        default=None,
+    )
+    series: LinkSeries | None = key(
+        "mapping", "", "Its limits by hour, in place of the numbers.", default=None
+    )
 
 
 class Prices(Section):
@@ -143,7 +197,7 @@ class Investment(Section):
 class Portfolio(Section):
     dumped_only_if_given = ("points", "demand_share")
 
-    market: Name = key("market name", "", "Where turbines are built. It must have `clusters`.")
+    market: Names = key("market name, or a list", "", "Where turbines are built. Each must have `clusters`.")
     levels: Levels | None = key(
         "list of whole numbers, or one by cluster",
         "turbines",
@@ -182,8 +236,11 @@ class Portfolio(Section):
         default=None,
         ge=1,
     )
-    demand_share: Number = key(
-        "number", "", "The investor's share of the market's demand; 0 only sells.", default=1.0, ge=0, le=1
+    demand_share: Shares = key(
+        "number from 0 to 1, or one by market",
+        "",
+        "The investor's share of a market's demand; 0 only sells.",
+        default=1.0,
     )
     tail_level: Number = key("number", "", "Confidence level of `tail_cost`.", default=0.99, gt=0, lt=1)
     budget: Number | None = key("number", "k€", "Most that may be invested.", default=None, ge=0)
@@ -202,11 +259,17 @@ class Portfolio(Section):
     @property
     def markets(self) -> list[str]:
         """The markets in which turbines are built."""
-        return [self.market]
+        return [self.market] if isinstance(self.market, str) else list(self.market)
 
     def demand_share_of(self, market: str) -> float:
         """The investor's share of this market's demand."""
-        return self.demand_share
+        return (
+            self.demand_share.get(market, 0.0) if isinstance(self.demand_share, dict) else self.demand_share
+        )
+
+    @property
+    def supplies_whole_markets(self) -> bool:
+        return all(self.demand_share_of(market) == 1 for market in self.markets)
 
     def levels_of(self, cluster: str) -> list[int]:
         """The counts to try. With `max_turbines`, the two ends of the range."""
@@ -245,7 +308,7 @@ class Memory:
     def recall(self, key: str, make: Callable[[], T]) -> T:
         """`make()`, which must depend on nothing but `key`. Only the last few are kept."""
         value = self.recent.pop(key, None) or make()
-        self.recent = dict([*self.recent.items(), (key, value)][-4:])
+        self.recent = dict([*self.recent.items(), (key, value)][-_MOST_RECALLED:])
         return value
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -271,6 +334,12 @@ class ScenarioKeys(Section):
         "mapping by name", "", "The markets.", min_length=1, max_length=MAX_MARKETS
     )
     links: list[Link] = key("list", "", "At most one for each pair of markets.", default_factory=list)
+    series: dict[Name, Sources] | None = key(
+        "series, by name",
+        "the file's",
+        'Series of your own, which a model file reads as `m.series("NAME")`.',
+        default=None,
+    )
     prices: Prices | None = key("mapping", "", "Given prices, for `exogenous`.", default=None)
     portfolio: Portfolio | None = key("mapping", "", "The portfolios of the frontier.", default=None)
 

@@ -13,6 +13,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PlainSerializer,
     PlainValidator,
     model_serializer,
     model_validator,
@@ -114,6 +115,12 @@ def text(value: Any) -> str:
     return str(value)
 
 
+def _file(value: Any) -> str:
+    if not text(value):
+        raise InputError("must not be empty.")
+    return value if isinstance(value, str) else text(value)  # A DataFrame is a kind of str here.
+
+
 def name(value: Any) -> str:
     # Editors differ on whether an accent is its own character; names must match either way.
     result = unicodedata.normalize("NFC", text(value))
@@ -166,14 +173,28 @@ def _one_or_by_name(check: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(_rule(either))
 
 
-def _distinct_counts(value: Any) -> list[int]:
-    counts = _list_of(count, value, MAX_LEVELS)
-    seen: set[int] = set()
-    for position, entry in enumerate(counts):
+def _distinct(check: Callable[[Any], T], value: Any) -> list[T]:
+    entries = _list_of(check, value, MAX_LEVELS)
+    seen: set[T] = set()
+    for position, entry in enumerate(entries):
         if entry in seen:
             raise InputError(f"{entry} is listed twice.", "Remove the repeat.", key=[position])
         seen.add(entry)
-    return counts
+    return entries
+
+
+def _distinct_counts(value: Any) -> list[int]:
+    return _distinct(count, value)
+
+
+def _names(value: Any) -> str | list[str]:
+    return _distinct(name, value) if isinstance(value, list) else name(value)
+
+
+def _share(value: Any) -> float:
+    if non_negative(value) > 1:
+        raise InputError(f"must be at most 1, not {shown(value)}.")
+    return number(value)
 
 
 def _totals(value: Any) -> list[int]:
@@ -202,6 +223,9 @@ Date = Annotated[str, BeforeValidator(_rule(date))]
 Flag = Annotated[bool, BeforeValidator(_rule(flag))]
 Marks = Annotated[list[str], BeforeValidator(_rule(_marks))]
 Series = Annotated[float | list[float], PlainValidator(_rule(_series))]
+File = Annotated[str, PlainValidator(_rule(_file)), PlainSerializer(lambda file: file, Any)]
+Names = Annotated[str | list[str], PlainValidator(_rule(_names))]
+Shares = Annotated[float | dict[str, float], _one_or_by_name(_share)]
 Totals = Annotated[list[int], PlainValidator(_rule(_totals))]
 Concentration = Annotated[str | float, PlainValidator(_rule(_concentration))]
 Counts = Annotated[int | dict[str, int], _one_or_by_name(count)]

@@ -32,7 +32,7 @@ _COMMA_CURE = "Use a decimal point and no thousands marks"
 
 def _holds_text(path: KeyPath) -> bool:
     match path:
-        case ("name" | "description" | "extends" | "model",) | ("portfolio", "market"):
+        case ("name" | "description" | "extends" | "model",) | ("portfolio", "market", *_):
             return True
         case ("links", _, "from" | "to") | ("prices", _, *_, "file" | "column"):
             return True

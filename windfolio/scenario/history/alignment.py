@@ -10,9 +10,9 @@ from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.notices import Notice
 from windfolio.scenario.history.columns import Column, read_series, sources_of
 from windfolio.scenario.history.keys import kind_of
+from windfolio.scenario.history.plausibility import checked_values, time_label
 from windfolio.scenario.limits import MAX_HOURS
-from windfolio.scenario.problems import listed
-from windfolio.scenario.schema import Cluster, ScenarioKeys
+from windfolio.scenario.schema import ScenarioKeys
 from windfolio.series.steps import Floats
 
 NO_HOURS = "no_hours"
@@ -21,18 +21,6 @@ NO_HOURS = "no_hours"
 # Series barely overlap if fewer hours are kept than these shares of all hours, or of the shortest series.
 _LEAST_SHARE_OF_SPAN, _LEAST_SHARE_OF_SHORTEST = 0.1, 0.5
 _GAPS_NAMED = 4
-# A forecast whose mean is off by more than this factor is probably of something else, or in another unit.
-_PLAUSIBLE_BIAS = 1.5
-_LEAST_PLAUSIBLE_TURBINE_MW = 0.05
-_OVER_RATING = 1.1
-_IDLE_SHARE = 0.05
-# A series in GW that is read as MW is a thousand times too small. No market's demand reaches 200 GW, and
-# hardly any supply is three times its market's demand.
-_LEAST_PLAUSIBLE_DEMAND_MW, _LEAST_PLAUSIBLE_SHARE = 200, 0.003
-_MOST_OVER_LEAST = 10_000
-# A wrong time zone moves a forecast by at most so many hours. A true forecast gains far less by a shift.
-_MOST_SHIFT_HOURS, _ERROR_LEFT_BY_SHIFT = 12, 0.6
-_HOURS_COMPARED = 2000
 
 
 @dataclass(frozen=True)
@@ -49,22 +37,23 @@ class Aligned:
     """The hours of the scenario's dates, or from the first time to the last where it gives none."""
 
 
-def time_label(hour: np.datetime64) -> str:
-    return f"{np.datetime_as_string(hour, 'm').replace('T', ' ')} UTC"
-
-
 def aligned(scenario: ScenarioKeys) -> Aligned:
     """The history within the scenario's dates."""
-    fleets = [
-        (c.turbines, c.turbine_mw) for m in scenario.markets.values() for c in (m.clusters or {}).values()
+    return scenario._memory.recall(history_key(scenario), lambda: _align(scenario))
+
+
+def history_key(scenario: ScenarioKeys) -> str:
+    """All that the aligned history depends on."""
+    clusters = [
+        cluster for market in scenario.markets.values() for cluster in (market.clusters or {}).values()
     ]
-    key = repr(("aligned", scenario.history, sources_of(scenario), fleets))
-    return scenario._memory.recall(key, lambda: _align(scenario))
+    fleets = [(cluster.turbines, cluster.turbine_mw) for cluster in clusters]
+    return repr((scenario.history, sources_of(scenario), fleets))
 
 
 def _align(scenario: ScenarioKeys) -> Aligned:
     series = read_series(scenario)
-    needed = {path: column for path, column in series.items() if kind_of(path).gaps != "keep"}
+    needed = {path: column for path, column in series.items() if kind_of(path).gaps == "drop"} or series
     hours = _span(scenario, needed)
     times = hours.astype("datetime64[h]")
     values = {path: column.steps.at(hours) for path, column in series.items()}
@@ -72,16 +61,11 @@ def _align(scenario: ScenarioKeys) -> Aligned:
     kept = ~np.any(list(gaps.values()), axis=0)
     _refuse_small_overlap(needed, gaps, kept, times)
     factors = frozenset(path for path, column in series.items() if column.is_factor)
-    notices = [notice for column in series.values() for notice in column.notices]
     first, last = _dates(scenario)
     span = int((last if np.isfinite(last) else hours[-1]) - (first if np.isfinite(first) else hours[0])) + 1
+    notices = [notice for column in series.values() for notice in column.notices]
     notices += _coverage_notices(gaps, kept, span)
-    notices += _doubts(needed.values(), times[kept])
-    notices += _unit_notices(needed, values)
-    notices += _shifted_forecasts(values)
-    for path in needed:
-        notices += _check_values(scenario, path, values[path][kept], times[kept], path in factors)
-    notices += _unlike_forecasts({path: values[path][kept] for path in needed}, factors)
+    notices += checked_values(scenario, series, values, times, kept)
     credits = dict.fromkeys(credit for column in series.values() for credit in column.credits)
     return Aligned(times, values, factors, kept, tuple(dict.fromkeys(notices)), tuple(credits), span)
 
@@ -113,7 +97,9 @@ def _span_of(
 
 
 def _demand(series: dict[KeyPath, Column]) -> list[Column]:
-    return [column for path, column in series.items() if path[-1] in ("demand", "demand_forecast")]
+    """The series that say which hours there are: the demand or, if all demand is drawn, any."""
+    demand = [column for path, column in series.items() if kind_of(path).role.startswith("demand")]
+    return demand or list(series.values())
 
 
 def all_hours(scenario: ScenarioKeys) -> NDArray[np.int64]:
@@ -202,114 +188,3 @@ def _coverage_notices(
             f"{total - kept.sum():,} of {total:,} hours are dropped and {kept.sum():,} kept, as one needs "
             f"a value in every series: {'; '.join(causes[:_GAPS_NAMED])}{more}.",
         )
-
-
-def _check_values(
-    scenario: ScenarioKeys, path: KeyPath, values: Floats, times: NDArray[np.datetime64], is_factor: bool
-) -> Iterator[Notice]:
-    def refuse(wrong: NDArray[np.bool_], reason: str, cure: str) -> None:
-        if wrong.any():
-            at = int(np.argmax(wrong))
-            raise InputError(f"is {values[at]:g} at {time_label(times[at])}, but {reason}.", cure, key=path)
-
-    kind = kind_of(path)
-    if kind.sign == "positive":
-        refuse(values <= 0, "it must be above 0", "Correct the file.")
-    if is_factor:
-        refuse(
-            values > _OVER_RATING, "a capacity factor is at most 1", "If it is in %, give `unit: percent`."
-        )
-    if kind.sign == "not negative":
-        # Idle turbines draw a little power. Far more than that is a publisher's mark for a gap.
-        cure = "If that marks a gap, add it to `missing`."
-        refuse(values < -_IDLE_SHARE * max(values.max(), 0.0), "it cannot be so far below 0", cure)
-    if kind.owner == "cluster":
-        cluster = (scenario.markets[str(path[1])].clusters or {})[str(path[3])]
-        yield from _check_fleet(cluster, path, float(values.max()), is_factor)
-
-
-def _check_fleet(cluster: Cluster, path: KeyPath, peak: float, is_factor: bool) -> Iterator[Notice]:
-    if is_factor:
-        if cluster.turbine_mw is None:
-            message = "is missing, and capacity factors need it. Give one turbine's rating in MW."
-            raise InputError(message, key=[*path[:4], "turbine_mw"])
-        return
-    as_factors = "If it holds capacity factors, give it `unit: factor`, and the cluster `turbine_mw`."
-    if cluster.turbines == 0:
-        message = f"must say how many turbines made the cluster's series. {as_factors}"
-        raise InputError(message, key=[*path[:4], "turbines"])
-    each_mw = peak / cluster.turbines
-    is_tiny = each_mw < min(_LEAST_PLAUSIBLE_TURBINE_MW, 0.1 * (cluster.turbine_mw or np.inf))
-    if is_tiny and 0 < peak <= 1:
-        message = f"never passes 1 MW, which is too little for {cluster.turbines:,} turbines."
-        raise InputError(f"{message} {as_factors} If it is in GW, give `unit: GW`.", key=path)
-    if is_tiny or each_mw > _OVER_RATING * (cluster.turbine_mw or 25.0):
-        rating = f", against a rating of {cluster.turbine_mw:g} MW" if cluster.turbine_mw else ""
-        message = f"{dotted(path)} peaks at {each_mw:.3g} MW a turbine{rating}."
-        yield Notice("implausible_turbine", message, "Check its `unit` and the cluster's `turbines`.")
-
-
-def _unlike_forecasts(values: dict[KeyPath, Floats], factors: frozenset[KeyPath]) -> Iterator[Notice]:
-    unlike = []
-    for path, actual in values.items():
-        forecast_path = (*path[:-1], f"{path[-1]}_forecast")
-        if forecast_path in values and (path in factors) == (forecast_path in factors):
-            mean, forecast = actual.mean(), values[forecast_path].mean()
-            if max(mean, forecast) > _PLAUSIBLE_BIAS * min(mean, forecast):
-                unlike.append(f"{dotted(forecast_path)} ({forecast:.4g} against {mean:.4g})")
-    if unlike:
-        cure = f"Check the column and unit of {listed(unlike)}."
-        yield Notice("forecast_unlike_actual", "A forecast's mean is far from the actual one.", cure)
-
-
-def _doubts(columns: Iterable[Column], used: NDArray[np.datetime64]) -> Iterator[Notice]:
-    """The reader's doubts about single values, if one of those is used."""
-    for doubt in (doubt for column in columns for doubt in column.doubts):
-        if np.isin(doubt.times.astype("datetime64[h]"), used).any():
-            yield Notice(doubt.note.code, doubt.note.message)
-
-
-def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) -> Iterator[Notice]:
-    """Power with no unit is read as MW. Warn where its size, beside the demand, speaks against that."""
-    for path, column in series.items():
-        if kind_of(path).owner != "market" or not column.unitless_peaks:
-            continue  # A cluster is measured against its turbines.
-        demands = [values.get((*path[:-1], role), np.zeros(0)) for role in ("demand", "demand_forecast")]
-        demand_mw = float(np.nanmax(np.concatenate(demands), initial=0))
-        for header, peak in column.unitless_peaks:
-            least, beside = _LEAST_PLAUSIBLE_SHARE * demand_mw, f"beside a demand of {demand_mw:,.0f} MW"
-            if str(path[-1]).startswith("demand"):
-                least, beside = _LEAST_PLAUSIBLE_DEMAND_MW, "which is unlike a market's demand"
-            if peak > 0 and not least <= peak <= _MOST_OVER_LEAST * least:
-                likely = "GW" if peak < least else "kW"
-                yield Notice(
-                    "unit_assumed",
-                    f"{dotted(path)}: '{header}' names no unit, so it is read as MW, and peaks at "
-                    f"{peak:,.6g} MW, {beside}. If it is in {likely}, give `unit: {likely}`; if this is "
-                    "right, give `unit: MW`.",
-                )
-
-
-def _shifted_forecasts(values: dict[KeyPath, Floats]) -> Iterator[Notice]:
-    """A forecast that fits far better when it is moved by some hours is on another clock than its actual."""
-    most = _MOST_SHIFT_HOURS
-    for path, actual in values.items():
-        forecast_path = (*path[:-1], f"{path[-1]}_forecast")
-        if forecast_path not in values or len(actual) < 4 * most:
-            continue
-        # Row k has the forecast moved k − most hours earlier. All rows are compared on the same hours.
-        moved = np.lib.stride_tricks.sliding_window_view(values[forecast_path], len(actual) - 2 * most)
-        errors = actual[most:-most][:_HOURS_COMPARED] - moved[:, :_HOURS_COMPARED]
-        errors = errors[:, ~np.isnan(errors).any(axis=0)]
-        if errors.shape[1] < 2 * most:
-            continue
-        deviations = errors.std(axis=1)
-        best = int(deviations.argmin())
-        if deviations[best] < _ERROR_LEFT_BY_SHIFT * deviations[most] - 1e-6:
-            yield Notice(
-                "forecast_shifted",
-                f"{dotted(forecast_path)} errs by {deviations[most]:.4g}, but by only "
-                f"{deviations[best]:.4g} if it is moved {abs(best - most)} h "
-                f"{'earlier' if best > most else 'later'}. Check the `timezone` and the `time_marks` of the "
-                "forecast and of its actual.",
-            )

@@ -10,6 +10,7 @@ import numpy as np
 
 from windfolio.errors import InputError, KeyPath
 from windfolio.notices import Notice
+from windfolio.scenario.history.frames import FRAME_NAME, Frame
 from windfolio.scenario.history.keys import Reading, Source, kind_of
 from windfolio.scenario.history.saved_table import read_saved_table
 from windfolio.scenario.problems import named_by
@@ -62,6 +63,8 @@ def sources_of(scenario: ScenarioKeys) -> dict[KeyPath, list[Source]]:
         sections["markets", name, "series"] = market.series
         for cluster_name, cluster in (market.clusters or {}).items():
             sections["markets", name, "clusters", cluster_name, "series"] = cluster.series
+    sections |= {("links", place, "series"): link.series for place, link in enumerate(scenario.links)}
+    sections["series",] = scenario.series
     return {
         (*path, role): [
             Source(column=source) if isinstance(source, str) else source
@@ -198,11 +201,14 @@ def _read_file(terms: list[Term]) -> dict[str, _Found]:
     settings: dict[str, Any] = terms[0].reading.settings()
     file, log, requests = settings.pop("file"), Log(), []
     with reading_for(terms[0].path if terms[0].source.file else ("history", "file")):
+        if FRAME_NAME.fullmatch(file) and not isinstance(file, Frame):
+            cause = "stands for a DataFrame that was given in Python, and is no longer there."
+            raise InputError(cause, "Give the DataFrame again, or a file.")
         for term in terms:
-            options, label = ReadOptions([term.source.column], **settings), str(term.path[-1])
+            options, label = ReadOptions([term.source.column], **settings), kind_of(term.path).role
             requests.append(Request(options, kind_of(term.path).content, label.replace("_", " ")))
         try:
-            pieces = read_file(file, requests, log)
+            pieces = read_file(file.table if isinstance(file, Frame) else file, requests, log)
         except ColumnError as error:
             raise error.but(key=terms[requests.index(error.request)].path) from None
     return {term.key: _Found(requests[place], pieces[place], log) for place, term in enumerate(terms)}

@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, create_model
 
 from windfolio.errors import KeyPath
 from windfolio.scenario.limits import MAX_CLUSTERS, MAX_HOURS
-from windfolio.scenario.section import Date, Marks, Name, Number, Section, Text, Whole, key
+from windfolio.scenario.section import Date, File, Marks, Name, Number, Section, Text, Whole, key
 
 _HOURS_OF_A_LEAP_YEAR = 8784
 
@@ -16,21 +16,21 @@ _HOURS_OF_A_LEAP_YEAR = 8784
 class SeriesKind:
     """One row of the table from which the schema, the reading, the saving and the docs take all series."""
 
-    owner: Literal["market", "cluster"]
+    owner: Literal["market", "cluster", "link", "scenario"]
     role: str
     """Its key in the owner's `series`."""
-    content: Literal["power", "price", "number"]
-    """How its files are read. This gives its unit."""
+    content: Literal["power", "capacity", "price", "number"]
+    """How its files are read. This gives its unit. A `capacity` holds until its next value."""
     meaning: str
     default: float | str = "none"
     """A constant that stands in for it. Or, in words, the rule by which `scenario.hours` makes it."""
-    gaps: Literal["drop", "keep"] = "drop"
-    """Whether an hour without a value is dropped, or kept with NaN."""
+    gaps: Literal["drop", "keep", "refuse"] = "drop"
+    """Whether an hour without a value is dropped, is kept with NaN, or is an error."""
     sign: Literal["any", "not negative", "positive"] = "any"
 
     @property
     def unit(self) -> str:
-        return {"power": "MW", "price": "€/MWh", "number": ""}[self.content]
+        return {"power": "MW", "capacity": "MW", "price": "€/MWh", "number": ""}[self.content]
 
 
 # fmt: off
@@ -45,12 +45,19 @@ SERIES = (
     SeriesKind("market", "must_run", "power", "Other output that ignores the price.", 0),
     SeriesKind("market", "price_level", "number", "Multiplies the day-ahead curve: a fuel price, say.", 1,
                sign="positive"),
+    SeriesKind("market", "given_price", "price", "Makes the market a neighbour, known by this price alone."),
     SeriesKind("market", "day_ahead_price", "price", "Observed; for fits and backtests.", gaps="keep"),
     SeriesKind("market", "real_time_price", "price", "Observed; for fits.", gaps="keep"),
     SeriesKind("cluster", "wind", "power", "Output of its `turbines`, or capacity factors.", "required",
                sign="not negative"),
     SeriesKind("cluster", "wind_forecast", "power", "Its day-ahead forecast.", "the market's relative error",
                sign="not negative"),
+    SeriesKind("cluster", "installed", "capacity", "The capacity behind its series, in place of `turbines`.",
+               gaps="refuse", sign="positive"),
+    SeriesKind("link", "capacity", "power", "The limit from `from` to `to`.", "`capacity_gw`", gaps="refuse"),
+    SeriesKind("link", "reverse_capacity", "power", "The limit the other way.", "`reverse_capacity_gw`",
+               gaps="refuse"),
+    SeriesKind("scenario", "series", "number", "Your own, for a model file to read."),
 )
 # fmt: on
 _KINDS = {(kind.owner, kind.role): kind for kind in SERIES}
@@ -58,13 +65,18 @@ _KINDS = {(kind.owner, kind.role): kind for kind in SERIES}
 
 def kind_of(path: KeyPath) -> SeriesKind:
     """The row of the series at this key."""
+    match path:
+        case ("series", _):
+            return _KINDS["scenario", "series"]
+        case ("links", *_):
+            return _KINDS["link", str(path[-1])]
     return _KINDS["cluster" if path[2] == "clusters" else "market", str(path[-1])]
 
 
 class Reading(Section):
     """A file, and what settles the questions that it leaves open."""
 
-    file: Text | None = key("path", "", "A CSV, xlsx, parquet, gzip or zip file.", default=None, min_length=1)
+    file: File | None = key("path", "", "A CSV, xlsx, parquet, gzip or zip file.", default=None)
     part: Text | None = key("text", "", "The sheet, or the files of a zip; `*` is any text.", default=None)
     unit: Text | None = key(
         "text", "", "Such as `GW`, `MWh`, `factor` or `percent`.", "the file's, else MW", default=None
@@ -80,7 +92,7 @@ class Reading(Section):
 
     def settings(self) -> dict[str, Any]:
         """The keys above that are given."""
-        return self.model_dump(include=set(Reading.model_fields), exclude_none=True)
+        return {name: value for name, value in self if name in Reading.model_fields and value is not None}
 
 
 class History(Reading):
@@ -142,8 +154,9 @@ def _section_of(owner: str) -> type[SeriesSection]:
 if TYPE_CHECKING:
     MarketSeries = SeriesSection
     ClusterSeries = SeriesSection
+    LinkSeries = SeriesSection
 else:
-    MarketSeries, ClusterSeries = _section_of("market"), _section_of("cluster")
+    MarketSeries, ClusterSeries, LinkSeries = map(_section_of, ("market", "cluster", "link"))
 
 
 class Sampling(Section):

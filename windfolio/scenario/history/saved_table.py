@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from windfolio.errors import KeyPath
-from windfolio.scenario.history.keys import SERIES
+from windfolio.scenario.history.keys import SERIES, kind_of
 from windfolio.series.steps import Floats, HourNumbers, Steps
 
 HISTORY_FILE = "history.csv"
@@ -22,8 +22,9 @@ _MAX_BYTES = 2_000_000_000
 
 def header_for(path: KeyPath, taken: Collection[str]) -> str:
     """The names as one word after the role, so that no part of them is read as a unit or a formula."""
-    names = re.sub(r"[\W_]+", "", "".join(str(name) for name in path[1:-1:2]))[:_LONGEST_NAMES]
-    header = stem = f"{path[-1]}.{names}"
+    names = path[1:] if path[0] == "series" else path[1:-1:2]
+    word = re.sub(r"[\W_]+", "", "".join(map(str, names)))[:_LONGEST_NAMES]
+    header = stem = f"{kind_of(path).role}.{word}"
     count = 1
     while header.casefold() in map(str.casefold, taken):
         count += 1

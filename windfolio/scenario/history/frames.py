@@ -1,0 +1,71 @@
+"""Series that are given in Python, as pandas objects, in the place of files."""
+
+import hashlib
+import re
+import sys
+from typing import Any, Self
+
+from windfolio.errors import InputError, KeyPath
+
+FRAME_NAME = re.compile(r"<DataFrame [0-9a-f]{16}>")
+
+
+class Frame(str):
+    """The value of a `file` key that is a table in memory. As text, it is a name made from its contents.
+
+    So a scenario's keys stay plain data, and two scenarios are equal if their tables are.
+    """
+
+    table: Any
+
+    @classmethod
+    def of(cls, table: Any) -> Self:
+        import pandas as pd
+
+        rows = pd.util.hash_pandas_object(table).to_numpy().tobytes()
+        digest = hashlib.sha256(rows + repr((list(table), table.index.dtype)).encode()).hexdigest()
+        frame = cls(f"<DataFrame {digest[:16]}>")
+        frame.table = table.copy()  # What its owner does to it later must not change the scenario.
+        return frame
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        # A pickled scenario carries the columns that it has read, as it does for a file.
+        return str, (str(self),)
+
+
+def _is_pandas(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")  # Whoever gives such a value has imported it.
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def with_frame_as_file(value: Any, key: KeyPath) -> Any:
+    """If `value` is a pandas object where `key` takes a history or a series, the keys that stand for it."""
+    if key[-1:] and isinstance(key[-1], int):
+        key = key[:-1]  # An entry of a list of series is a series.
+    match key:
+        case ("history",) if _is_pandas(value):
+            return {"file": _frame(value)}
+        case ("series", _) | ("markets" | "links", *_, "series", _):
+            source = {"file": value} if _is_pandas(value) else value
+            if isinstance(source, dict) and _is_pandas(source.get("file")):
+                frame = _frame(source["file"])
+                only_column = {"column": frame.table.columns[0]} if frame.table.shape[1] == 1 else {}
+                return only_column | source | {"file": frame}
+        case ("history" | "series" | "markets" | "links", *_, "file") if _is_pandas(value):
+            return _frame(value)
+    return value
+
+
+def _frame(value: Any) -> Frame:
+    import pandas as pd
+
+    if isinstance(value, pd.Series):
+        if isinstance(value.index, pd.RangeIndex) and value.index.start == 0:
+            raise InputError("is a Series with no times.", "Give it a DatetimeIndex.")
+        value = value.to_frame(value.name if isinstance(value.name, str) and value.name.strip() else "value")
+    if isinstance(value.columns, pd.MultiIndex):
+        raise InputError("has several levels of columns.", "Give each column one name.")
+    return Frame.of(value.rename(columns=lambda header: str(header).strip()))
