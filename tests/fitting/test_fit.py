@@ -149,7 +149,7 @@ def test_the_written_scenario_is_commented_and_runs_from_anywhere(table, tmp_pat
     Path("hours.csv").unlink()
     path = Path("fitted").rename("moved") / "scenario.yaml"
     text = path.read_text(encoding="utf-8")
-    assert f"slope: {number['value']}  # ± {number['standard_error']:.2g} €/MWh per GW" in text
+    assert f"slope: {number['value']} # ± {number['standard_error']:.2g} €/MWh per GW" in text
     assert text.count("# assumed, not fitted") == 6
     assert load_scenario(path).markets[odd].day_ahead.slope == number["value"]
     assert main(["backtest", str(path), "--from", "2021-01-18", "--to", "2021-01-19", "--json"]) == 0

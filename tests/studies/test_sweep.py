@@ -9,8 +9,8 @@ import pytest
 
 import windfolio
 from windfolio import InputError, sweep
+from windfolio.cli.commands.sweep import parse_variations
 from windfolio.cli.main import main
-from windfolio.cli.varying import parse_variations
 from windfolio.equilibrium.gaussian.search import EquilibriumSearch
 from windfolio.modeling.model_file import ModelFile
 

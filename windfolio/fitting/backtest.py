@@ -1,7 +1,9 @@
 """Hold a scenario's reserves, replay other hours, and set the model beside what was observed."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +13,27 @@ from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.risk import is_short
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.equilibrium.result import Inputs, Notice
+from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import ScenarioLike, as_scenario
+from windfolio.errors import InputError, argument
 from windfolio.fitting import scores
 from windfolio.fitting.fit import require_history
-from windfolio.fitting.other_hours import other_hours
 from windfolio.fitting.portfolios import PortfolioTests, replay_picks
 from windfolio.fitting.result import Backtest, Fit, LinkTest, MarketTest
 from windfolio.fitting.verdict import verdict
-from windfolio.scenario import Scenario
+from windfolio.notices import Notice
+from windfolio.scenario import Scenario, section
+from windfolio.scenario.document import plain
+from windfolio.scenario.history.alignment import NO_HOURS
+from windfolio.scenario.hours import hours_of
 from windfolio.scenario.problems import listed
+
+# The markets are tested without the clusters' series if those would cost more than this share of the hours.
+_MOST_LOST_TO_CLUSTERS = 0.1
+_NO_HOURS_CURE = (
+    "Test days that the files hold. For others, put both spans in one file or zip, and start again from the "
+    "original scenario, as a run's results keep only its own dates."
+)
 
 
 def backtest(
@@ -50,7 +63,7 @@ def backtest(
     scenario = scenario.fitted_scenario if isinstance(scenario, Fit) else as_scenario(scenario)
     require_history(scenario, "A backtest")
     own = HourlySearch(CompiledHours(scenario), solver)
-    model_file, other = own.compiled.model_file, other_hours(own.compiled, first_day, last_day)
+    model_file, other = own.compiled.model_file, _other_hours(own.compiled, first_day, last_day)
     decided = own.solve()
     replayed = HourlySearch(CompiledHours(other.for_markets, model_file), solver).replay(decided)
     hours, own_hours = replayed.compiled.hours, own.compiled.hours
@@ -151,7 +164,8 @@ def _overlaps(is_own: Array, is_fitted: Array) -> Iterator[Notice]:
 
 
 def _missing_prices(markets: dict[str, MarketTest], hours: int) -> Iterator[Notice]:
-    if unobserved := [name for name, market in markets.items() if not market.observed_hours]:
+    unobserved = [name for name, market in markets.items() if not market.observed_hours]
+    if unobserved:
         message = f"No day-ahead price was observed in these hours, so none is tested: {listed(unobserved)}."
         yield Notice(code="no_observed_prices", message=message)
     sparse = [
@@ -163,3 +177,61 @@ def _missing_prices(markets: dict[str, MarketTest], hours: int) -> Iterator[Noti
             message=f"Prices were observed in only some of the {hours:,} hours: {listed(sparse)}. Errors are "
             "taken over those, but the model's mean price and value factor over all.",
         )
+
+
+@dataclass(frozen=True)
+class _OtherHours:
+    for_markets: Scenario
+    for_portfolios: Scenario | None
+    """None if the clusters have no series on these dates."""
+    warnings: list[Notice]
+
+
+def _other_hours(own: CompiledHours, first_day: str | date, last_day: str | date) -> _OtherHours:
+    """The scenario moved to other dates, with nothing else about it changed by them."""
+    scenario = own.scenario
+    last_flag = argument("last_day", "--to")
+    first, last = _day(first_day, argument("first_day", "--from")), _day(last_day, last_flag)
+    if last < first:
+        raise InputError(f"{last} is before the first day, {first}.", "Swap them.", argument=last_flag)
+    markets = scenario.to_dict()["markets"]
+    if all(market.day_ahead and market.real_time for market in scenario.markets.values()):
+        # The default width comes from the errors of the hours, and must stay that of the scenario's own.
+        for name, curve in own.game.curves()[1].items():
+            markets[name]["real_time"]["width_gw"] = curve.width_gw
+
+    def moved(changes: dict[str, Any]) -> Scenario | InputError:
+        try:
+            return scenario.with_overrides({"history.from": first, "history.to": last, **changes})
+        except InputError as error:
+            if error.code == NO_HOURS and error.key == ("history",):
+                error = error.but(cure=_NO_HOURS_CURE)
+            return error.but(argument="").within(f"Cannot test {first} to {last}")
+
+    whole = moved({"markets": markets})
+    fleets_only = {name: _without_clusters(market) for name, market in markets.items()}
+    reduced = whole if fleets_only == markets else moved({"markets": fleets_only, "portfolio": None})
+    if isinstance(reduced, InputError):
+        raise reduced
+    if isinstance(whole, InputError):
+        message = f"The markets are tested without their clusters, and no portfolio is replayed. {whole}"
+        return _OtherHours(reduced, None, [Notice(code="clusters_not_replayed", message=message)])
+    kept, possible = len(hours_of(whole)), len(hours_of(reduced))
+    if kept >= (1 - _MOST_LOST_TO_CLUSTERS) * possible:
+        return _OtherHours(whole, whole, [])
+    message = f"The clusters have values in {kept:,} of the {possible:,} hours, so portfolios see only those."
+    return _OtherHours(reduced, whole, [Notice(code="clusters_lack_hours", message=message)])
+
+
+def _day(given: str | date, name: str) -> str:
+    try:
+        return section.date(plain(given))
+    except InputError as error:
+        raise error.but(argument=name) from None
+
+
+def _without_clusters(market: dict[str, Any]) -> dict[str, Any]:
+    """A market's prices do not depend on its clusters if it has a wind series of its own."""
+    if "wind" not in market.get("series", {}):
+        return market
+    return {key: value for key, value in market.items() if key not in ("clusters", "error_correlation")}

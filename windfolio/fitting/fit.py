@@ -1,11 +1,9 @@
 """Find the numbers that make a design's equilibrium prices match the observed ones."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.sparse.csgraph import connected_components
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.assumptions import notices
@@ -13,39 +11,25 @@ from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import ScenarioLike, as_scenario
-from windfolio.errors import InputError, SolveError, argument
-from windfolio.fitting import cautions
-from windfolio.fitting.mismatch import SPIKE, Mismatch
+from windfolio.errors import InputError, KeyPath, argument, dotted
 from windfolio.fitting.result import Fit, FittedNumber, Period
 from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, period_of, price_fit
-from windfolio.fitting.start import first_guess
+from windfolio.fitting.search import Mismatch, feasible_start, optimum, refit
 from windfolio.fitting.uncertainty import BLOCKS, Curvature, blocks_of, curvature_at, jackknife_errors
-from windfolio.fitting.unknowns import Coordinates, unknowns_of
+from windfolio.fitting.unknowns import Coordinates, Unknown, first_guess, unknowns_of
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import Hours
-from windfolio.scenario.problems import KeyPath, dotted
+from windfolio.scenario.problems import listed, missing
+from windfolio.scenario.schema import Link
 
 STAGES = ("day_ahead", "real_time")
-
-
-class _Effort(NamedTuple):
-    first_step: float
-    """The radius of the first trust region, in the numbers' sizes."""
-    tolerance: float
-    """The search stops when a step lowers the loss by less than this share."""
-    most_equilibria: int
-
-
-# A refit starts near its optimum, and need only be good to a tenth of the way there.
-_FIT, _REFIT = _Effort(1.0, 1e-6, 120), _Effort(0.3, 1e-4, 20)
 MOST_DERIVATIVES = 100_000_000
 _DIGITS = 6
-# A link that is never full has no effect on the prices, so a search could not bring it down. It starts tight.
-_LINK_START = 0.3
-_NEAR_A_BOUND = 0.01
-# A link that is full only in one direction trades off against the intercepts, and could drift to any size. So
-# each is pulled to the scenario's own value, or to at most so many times its size, as hard as by a few hours.
-_LARGEST_ANCHOR, _PULL = 3.0, 3.0
+_ALIKE = 0.9
+# A line's intercept and slope always go together if its points are far from zero. That is no news.
+_ALIKE_IN_ONE_CURVE = 0.999
+_SHORT_HISTORY_HOURS = 4 * 168
 
 
 def fit(
@@ -76,7 +60,7 @@ def fit(
     compiled = CompiledHours(scenario)
     hours, model_file, observed = compiled.hours, compiled.model_file, _observed(scenario, compiled.hours)
     if links and not scenario.links:
-        raise InputError(f"{scenario.origin}: has no links for {argument('links')} to fit. Add them.")
+        raise InputError(f"has no links for {argument('links')} to fit.", "Add them.", file=scenario.origin)
     keys = [also] if isinstance(also, str) else also
     unknowns = unknowns_of(scenario, hours, observed, links, keys, compiled.declared.known_options)
     priced = {name for stage, name in observed if stage == "day_ahead"}
@@ -84,35 +68,22 @@ def fit(
     gaps = [link for link in compiled.links if fits_links and priced.issuperset(link)]
     _check_size(scenario, len(unknowns), len(hours) * (len(observed) + len(gaps)))
     coordinates = Coordinates(scenario, unknowns)
-    guess, noises = first_guess(scenario, hours, observed, [unknown.path for unknown in unknowns])
-    guess |= {unknown.path: _LINK_START * unknown.size for unknown in unknowns if unknown.is_link}
-
-    equilibria, most = 0, _FIT.most_equilibria + BLOCKS * _REFIT.most_equilibria
-
-    def on_solve() -> None:
-        nonlocal equilibria
-        equilibria += 1
-        if progress:
-            progress(min(equilibria, most), most)
-
-    mismatch = Mismatch(coordinates, compiled, observed, noises, gaps, solver, on_solve)
-    start = _start(mismatch, coordinates, guess)
-    best = _settled(mismatch, start)
-    while mismatch.sharpen_gaps(best):
-        best = _settled(mismatch, best)
+    guess, noises = first_guess(scenario, hours, observed, unknowns)
+    mismatch = Mismatch(coordinates, compiled, observed, noises, gaps, solver, progress)
+    start = feasible_start(mismatch, guess)
+    best = optimum(mismatch, start)
     curvature = curvature_at(mismatch.residuals(best), mismatch.jacobian(best), coordinates.to_values)
-    refits = [_search(mismatch.without(block), best, _REFIT)[0] for block in blocks_of(len(hours))]
-    errors = jackknife_errors(np.array(refits) @ coordinates.to_values.T)
+    refits = [refit(mismatch, best, without=block) for block in blocks_of(len(hours))]
     # A refit hardly moves a number that the prices leave open, which must not pass for precision.
-    errors = np.maximum(errors, curvature.least_errors)
-    point = _onto_bounds(coordinates, best, curvature.step)
+    errors = np.maximum(jackknife_errors(np.array(refits) @ coordinates.to_values.T), curvature.least_errors)
+    point = coordinates.onto_bounds(best, curvature.step)
     fitted = coordinates.scenario_at(point, _DIGITS)
     fitted = _with_dates(fitted, period_of(hours), [unknown.key for unknown in unknowns])
     # The scores are those of the numbers as they are written.
     solution = HourlySearch(CompiledHours(fitted, model_file), solver).solve(start=mismatch.solution(best))
     scores = dict(zip(observed, map(price_fit, mismatch.prices(solution).T, observed.values()), strict=True))
     numbers = dict(_numbers(coordinates, start, point, errors, curvature))
-    alike = cautions.indistinguishable(unknowns, curvature.correlation)
+    alike = _indistinguishable(unknowns, curvature.correlation)
     assumed = list(_assumed(scenario, [unknown.path for unknown in unknowns]))
     return Fit(
         scenario=scenario.name,
@@ -125,9 +96,9 @@ def fit(
         blocks=BLOCKS,
         day_ahead={name: score for (stage, name), score in scores.items() if stage == "day_ahead"},
         real_time={name: score for (stage, name), score in scores.items() if stage == "real_time"},
-        equilibria=equilibria,
+        equilibria=mismatch.equilibria,
         warnings=[
-            *cautions.about_fit(scenario, unknowns, numbers, assumed, alike, len(hours)),
+            *_cautions(scenario, unknowns, numbers, assumed, alike, len(hours)),
             *notices(solution),
         ],
     ).with_inputs(Inputs(fitted, model_file.text, modules=model_file.modules))
@@ -135,10 +106,8 @@ def fit(
 
 def require_history(scenario: Scenario, what: str) -> None:
     if scenario.history is None:
-        raise InputError(
-            f"{scenario.origin}: history: is missing. {what} needs real hours: give the markets `series`, "
-            "with a `day_ahead_price`, as the bundled scenario `cwe` does."
-        )
+        cure = f"{what} needs real hours: give the markets `series`, with a `day_ahead_price`, as `cwe` does."
+        raise missing(cure, "history").but(file=scenario.origin)
 
 
 def _observed(scenario: Scenario, hours: Hours) -> dict[tuple[str, str], Array]:
@@ -146,93 +115,32 @@ def _observed(scenario: Scenario, hours: Hours) -> dict[tuple[str, str], Array]:
     observed = {}
     for stage in STAGES:
         for name, market in hours.markets.items():
-            if (prices := getattr(market, f"{stage}_price")) is None:
+            prices = getattr(market, f"{stage}_price")
+            if prices is None:
                 continue
-            if (count := np.isfinite(prices).sum()) < LEAST_OBSERVED_HOURS:
-                key = dotted(("markets", name, "series", f"{stage}_price"))
+            count = np.isfinite(prices).sum()
+            if count < LEAST_OBSERVED_HOURS:
                 raise InputError(
-                    f"{scenario.origin}: {key}: has a value in {count} of the {period_of(hours)}, and a fit "
-                    f"needs {LEAST_OBSERVED_HOURS}. Change the dates, or remove this series."
+                    f"has a value in {count} of the {period_of(hours)}, and needs {LEAST_OBSERVED_HOURS}.",
+                    "Change the dates, or remove this series.",
+                    key=("markets", name, "series", f"{stage}_price"),
+                    file=scenario.origin,
                 )
             observed[stage, name] = prices
     if not observed:
-        raise InputError(
-            f"{scenario.origin}: no market has observed prices to fit to. "
-            "Name their column in markets.NAME.series.day_ahead_price."
-        )
+        cure = "Name their column in markets.NAME.series.day_ahead_price."
+        raise InputError("no market has observed prices to fit to.", cure, file=scenario.origin)
     return observed
 
 
 def _check_size(scenario: Scenario, unknowns: int, prices: int) -> None:
     if not unknowns:
-        raise InputError(f"{scenario.origin}: has no curves to fit. Name numbers with {argument('also')}.")
-    if unknowns * prices > MOST_DERIVATIVES:
-        raise InputError(
-            f"{scenario.origin}: {unknowns} numbers can be fitted to at most "
-            f"{MOST_DERIVATIVES // unknowns:,} prices, and there are {prices:,}. Narrow history.from and "
-            "history.to."
-        )
-
-
-def _start(mismatch: Mismatch, coordinates: Coordinates, guess: dict[KeyPath, float]) -> Array:
-    """The data's guess. The scenario's own numbers serve only if the game has no equilibrium there."""
-    day_ahead_only = {path: value for path, value in guess.items() if "real_time" not in path[2:3]}
-    for point in map(coordinates.point, (guess, day_ahead_only)):
-        with suppress(SolveError):
-            mismatch.solution(point)
-            return point
-    mismatch.solution(point := coordinates.point({}))
-    return point
-
-
-def _loss(residuals: Array) -> float:
-    """Soft L1: half the square of a small residual, and about the size of a large one."""
-    return float(np.sum(np.sqrt(1 + residuals**2) - 1))
-
-
-def _search(mismatch: Mismatch, start: Array, effort: _Effort) -> tuple[Array, bool]:
-    """The best point that SciPy's trust-region reflective method finds, and whether the search settled."""
-    coordinates = mismatch.coordinates
-    pulls = _PULL * np.eye(len(start))[[unknown.is_link for unknown in coordinates.unknowns]]
-    anchor = np.minimum(coordinates.point({}), _LARGEST_ANCHOR)
-    # SciPy takes the start's length as its first radius, so the origin is moved to give it this one.
-    origin = start - effort.first_step / np.sqrt(len(start))
-
-    def residuals(moved: Array) -> Array:
-        return np.append(mismatch.residuals(point_at(moved)), pulls @ (point_at(moved) - anchor))
-
-    def jacobian(moved: Array) -> Array:
-        return np.vstack([mismatch.jacobian(point_at(moved)).reshape(-1, len(start)), pulls])
-
-    def point_at(moved: Array) -> Array:
-        # Rounding must neither cross a bound nor lose the start, at which all is worked out already.
-        return np.clip(start + (moved - (start - origin)), coordinates.lower, coordinates.upper)
-
-    # A few spikes can be most of the loss, and every step would look small beside them.
-    misses = mismatch.residuals(start)
-    ordinary_share = (1 + _loss(np.clip(misses, -SPIKE, SPIKE))) / (1 + _loss(misses))
-    found = least_squares(
-        residuals,
-        start - origin,
-        jacobian,
-        bounds=(coordinates.lower - origin, coordinates.upper - origin),
-        loss="soft_l1",
-        ftol=effort.tolerance * ordinary_share,
-        xtol=1e-7,
-        max_nfev=effort.most_equilibria,
-    )
-    return point_at(found.x), bool(found.success)
-
-
-def _settled(mismatch: Mismatch, start: Array) -> Array:
-    point, has_settled = _search(mismatch, start, _FIT)
-    if not has_settled:
-        raise SolveError(
-            f"The fit did not settle within {_FIT.most_equilibria} equilibria.",
-            f"Fit fewer numbers, or give more hours. Numbers named with {argument('also')} start from the "
-            "scenario's values, so set those nearer to what you expect.",
-        )
-    return point
+        cure = f"Name numbers with {argument('also')}."
+        raise InputError("has no curves to fit.", cure, file=scenario.origin)
+    most = MOST_DERIVATIVES // unknowns
+    if prices > most:
+        cause = f"{unknowns} numbers can be fitted to at most {most:,} prices, and there are {prices:,}."
+        raise InputError(cause, "Narrow history.from and history.to.", file=scenario.origin)
 
 
 def _with_dates(scenario: Scenario, period: Period, keys: list[str]) -> Scenario:
@@ -244,12 +152,6 @@ def _with_dates(scenario: Scenario, period: Period, keys: list[str]) -> Scenario
             fits.append(earlier | {"numbers": kept})
     fits.append({"from": period.first_day, "to": period.last_day, "numbers": keys})
     return scenario.with_overrides({"fitted_on": fits})
-
-
-def _onto_bounds(coordinates: Coordinates, point: Array, step: Array) -> Array:
-    """The optimiser stays inside the bounds. A number close to one, and pulled past it, belongs on it."""
-    wanted = np.clip(point + step, coordinates.lower, coordinates.upper)
-    return np.where((wanted != point + step) & (np.abs(wanted - point) < _NEAR_A_BOUND), wanted, point)
 
 
 def _numbers(
@@ -282,3 +184,83 @@ def _assumed(scenario: Scenario, fitted: list[KeyPath]) -> Iterator[str]:
     for part in (*parts, *(("links", place) for place in range(len(scenario.links)))):
         if not any(path[: len(part)] == part for path in fitted):
             yield dotted(part)
+
+
+def _indistinguishable(unknowns: Sequence[Unknown], correlation: Array) -> list[list[str]]:
+    """The groups of two or more numbers that are joined by high correlations of their estimates."""
+    curves = [unknown.path[:3] for unknown in unknowns]
+    limits = [[_ALIKE_IN_ONE_CURVE if one == other else _ALIKE for other in curves] for one in curves]
+    count, labels = connected_components(np.abs(correlation) > limits, directed=False)
+    groups = [[unknowns[i].key for i in np.flatnonzero(labels == label).tolist()] for label in range(count)]
+    return [group for group in groups if len(group) > 1]
+
+
+def _links_in_loops(links: Sequence[Link]) -> list[Link]:
+    """Those of these links that lie on a loop of them, so that their other links still join their ends."""
+    markets = list({name for link in links for name in (link.from_market, link.to_market)})
+
+    def islands(some: Iterable[Link]) -> int:
+        joined = np.zeros((len(markets), len(markets)))
+        for link in some:
+            joined[markets.index(link.from_market), markets.index(link.to_market)] = 1
+        return int(connected_components(joined, directed=False)[0])
+
+    return [link for link in links if islands(k for k in links if k is not link) == islands(links)]
+
+
+def _cautions(
+    scenario: Scenario,
+    unknowns: Sequence[Unknown],
+    numbers: Mapping[str, FittedNumber],
+    assumed: Sequence[str],
+    alike: Sequence[Sequence[str]],
+    hours: int,
+) -> Iterator[Notice]:
+    """What a user should know before trusting the numbers."""
+
+    def about(code: str, names: Sequence[str], message: str, cure: str = "") -> Iterator[Notice]:
+        if names:
+            yield Notice(code, message.format(listed(names)), cure)
+
+    at_bound = [key for key, number in numbers.items() if number.at_bound]
+    links = list(dict.fromkeys(int(unknown.path[1]) for unknown in unknowns if unknown.is_link))
+    yield from about(
+        "slope_at_floor",
+        [key for key in at_bound if key.endswith("slope")],
+        "A slope came out at its floor, as the observed price does not rise with the market's own load: {}. "
+        "New turbines then barely move that price.",
+        "Check the series, `must_run` above all.",
+    )
+    yield from about(
+        "number_at_bound",
+        [key for key in at_bound if not key.endswith("slope")],
+        "The prices pull a number past what it may be, so it is held at that bound: {}.",
+    )
+    why = " That happens where a link is hardly ever full, or is always full one way." if links else ""
+    yield from about(
+        "not_determined",
+        [key for key, number in numbers.items() if number.standard_error is None],
+        "The prices do not determine {}. Other values would fit about as well, so there is no standard error."
+        + why,
+        "Set what you know from elsewhere, and fit the rest.",
+    )
+    yield from about(
+        "cannot_tell_apart",
+        [f"({' and '.join(group)})" for group in alike],
+        "The data cannot tell some numbers apart, as a change in one is made up by the others: {}.",
+        "Use each group together, and read nothing into its members.",
+    )
+    yield from about(
+        "links_in_a_loop",
+        [
+            f"{link.from_market}–{link.to_market}"
+            for link in _links_in_loops([scenario.links[i] for i in links])
+        ],
+        "Prices show only what a market can trade over all its links together, so they cannot tell the links "
+        "around a loop apart as well as their sums: {}. These are effective capacities, not physical ones.",
+    )
+    curves = [key for key in assumed if not key.startswith("links.")]
+    yield from about("curve_assumed", curves, "A curve with no observed prices is assumed, not fitted: {}.")
+    if hours < _SHORT_HISTORY_HOURS:
+        message = f"{hours:,} hours hold few spells of weather, so the standard errors are likely too small."
+        yield Notice("short_history", message, "Give a month or more.")

@@ -10,7 +10,6 @@ from windfolio.scenario import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 
 class Period(Record):
@@ -79,13 +78,7 @@ class Fit(Result):
         return self._inputs.scenario
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each fitted number.
-
-        Example:
-            >>> found = windfolio.fit(windfolio.load_scenario("cwe", {"history.to": "2030-03-10"}))
-            >>> list(found.to_frame().columns[:2])
-            ['value', 'unit']
-        """
+        """One row for each fitted number."""
         import pandas as pd
 
         rows = {
@@ -94,17 +87,6 @@ class Fit(Result):
             for key, number in self.numbers.items()
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("key")
-
-    def plot(self) -> "Figure":
-        """Each number with its 95% interval, as a matplotlib Figure.
-
-        Example:
-            >>> found = windfolio.fit(windfolio.load_scenario("cwe", {"history.to": "2030-03-10"}))
-            >>> found.plot().savefig("fit.png")
-        """
-        from windfolio.fitting.charts import fit_figure
-
-        return fit_figure(self)
 
 
 class MarketTest(Record):
@@ -212,37 +194,14 @@ class Backtest(Result):
     """The columns of `hours_frame`. They are saved as CSV, not in the JSON document."""
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each market.
-
-        Example:
-            >>> test = windfolio.backtest("cwe", "2030-04-15", "2030-05-05", portfolios=False)
-            >>> list(test.to_frame().index)
-            ['FR', 'DE', 'BE']
-        """
+        """One row for each market."""
         import pandas as pd
 
         rows = {name: market.to_dict() for name, market in self.markets.items()}
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("market")
 
     def hours_frame(self) -> "pd.DataFrame":
-        """One row for each hour, with each market's model, observed and baseline price.
-
-        Example:
-            >>> test = windfolio.backtest("cwe", "2030-04-15", "2030-05-05", portfolios=False)
-            >>> list(test.hours_frame().columns[:3])
-            ['time', 'day_ahead_price[FR]', 'observed_day_ahead_price[FR]']
-        """
+        """One row for each hour, with each market's model, observed and baseline price."""
         import pandas as pd
 
         return pd.DataFrame(self.by_hour)
-
-    def plot(self) -> "Figure":
-        """Model against observed prices in the first six markets, as a matplotlib Figure.
-
-        Example:
-            >>> test = windfolio.backtest("cwe", "2030-04-15", "2030-05-05", portfolios=False)
-            >>> test.plot().savefig("test.png")
-        """
-        from windfolio.fitting.charts import backtest_figure
-
-        return backtest_figure(self)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import helmert, toeplitz
-from scipy.sparse.csgraph import connected_components
 from scipy.stats import t as student
 
 from windfolio.arrays import Array
@@ -103,10 +102,3 @@ def _widening_for_drift(influences: Array) -> Array:
             variance_ratios.append(true_variance / jackknife_variance)
     weights = np.exp(log_likelihoods - np.max(log_likelihoods, axis=0))
     return np.sqrt(np.array(variance_ratios) @ weights / weights.sum(axis=0))
-
-
-def groups(alike: Array) -> list[list[int]]:
-    """The sets of two or more that a symmetric true-or-false matrix joins."""
-    count, labels = connected_components(alike, directed=False)
-    members = (np.flatnonzero(labels == label).tolist() for label in range(count))
-    return [group for group in members if len(group) > 1]

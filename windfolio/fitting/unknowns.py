@@ -1,22 +1,29 @@
-"""Which numbers of a scenario a fit may change, and within what bounds."""
+"""Which numbers of a scenario a fit may change, within what bounds, and from what first guess."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from pydantic.fields import FieldInfo
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError, argument
+from windfolio.errors import InputError, KeyPath, argument, dotted, under
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import Hours, MarketHours
-from windfolio.scenario.overrides import label, resolve_key, with_value
-from windfolio.scenario.problems import KeyPath, KeyProblem, dotted, shown, suggestion
+from windfolio.scenario.overrides import resolve_key, with_value
+from windfolio.scenario.problems import shown, suggestion
+from windfolio.scenario.schema import RealTimeCurve
 from windfolio.scenario.section import Section
 
 # A slope must be above 0. Its floor is this share of the slope that would explain all of a price's spread.
 _FLOOR = 1e-3
+# A link that is never full has no effect on the prices, so a search could not bring it down. It starts tight.
+_LINK_START = 0.3
+_NEAR_A_BOUND = 0.01
+_DEVIATIONS_IN_A_MEDIAN = 1.4826
+_RESERVES_TRIED = np.linspace(0.3, 0.95, 14)
 
 
 @dataclass(frozen=True)
@@ -38,22 +45,22 @@ class Unknown:
         return self.path[0] == "links"
 
 
-def load_to_serve_gw(market: MarketHours) -> Array:
+def _load_to_serve_gw(market: MarketHours) -> Array:
     """What the market's plants would make day ahead, with no reserve and no trade."""
     return market.demand_forecast_gw - market.wind_forecast_gw - market.must_run_gw
 
 
-def usual_spread(values: Array) -> float:
+def _spread(values: Array) -> float:
     """The standard deviation without the extremes, or else some other size above 0."""
     trimmed = np.clip(values, *np.nanquantile(values, [0.05, 0.95]))
     return float(np.nanstd(trimmed)) or abs(float(np.nanmean(values))) or 1.0
 
 
-def link_size_gw(scenario: Scenario, hours: Hours, place: int) -> float:
+def _link_size_gw(scenario: Scenario, hours: Hours, place: int) -> float:
     """The flow that would even out the usual swing of the smaller market."""
     link = scenario.links[place]
     ends = (hours.markets[link.from_market], hours.markets[link.to_market])
-    return min(max(float(np.std(load_to_serve_gw(end))), end.sigma_gw) for end in ends) or 1.0
+    return min(max(float(np.std(_load_to_serve_gw(end))), end.sigma_gw) for end in ends) or 1.0
 
 
 def unknowns_of(
@@ -67,11 +74,15 @@ def unknowns_of(
     """`observed` is by (stage, market), and `options` has the value of each option that the model reads."""
     unknowns = {unknown.path: unknown for unknown in _curves(scenario, hours, observed)}
     for place, link in enumerate(scenario.links if links else []):
-        path = ("links", place, "capacity_gw")
-        unknowns[path] = Unknown(path, link.capacity_gw, "GW", link_size_gw(scenario, hours, place), 0.0)
+        path: KeyPath = ("links", place, "capacity_gw")
+        unknowns[path] = Unknown(path, link.capacity_gw, "GW", _link_size_gw(scenario, hours, place), 0.0)
     for key in also:
-        unknown = _named(scenario, key, options)
-        unknowns.setdefault(unknown.path, unknown)
+        try:
+            path = resolve_key(scenario.to_dict(), key)
+            with under(*path):
+                unknowns.setdefault(path, _named(scenario, path, options))
+        except InputError as error:
+            raise error.but(argument=argument("also")) from None
     return list(unknowns.values())
 
 
@@ -82,11 +93,11 @@ def _curves(scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str],
             continue
         if stage == "day_ahead":
             price_size, power_size = (
-                usual_spread(prices / market.price_level),
-                usual_spread(load_to_serve_gw(market)),
+                _spread(prices / market.price_level),
+                _spread(_load_to_serve_gw(market)),
             )
         else:
-            price_size, power_size = usual_spread(prices), market.sigma_gw or 1.0
+            price_size, power_size = _spread(prices), market.sigma_gw or 1.0
         slope_size = price_size / power_size
         for key, unit, size, lower in (
             ("intercept", "€/MWh", price_size, -math.inf),
@@ -99,36 +110,30 @@ def _curves(scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str],
                 yield Unknown(("markets", name, stage, key), getattr(curve, key), unit, size, lower)
 
 
-def _named(scenario: Scenario, key: str, options: Mapping[str, Any]) -> Unknown:
-    def refusal(message: str) -> InputError:
-        return InputError(f"{argument('also')}: {key}: {message}")
-
-    try:
-        path = resolve_key(scenario.to_dict(), key)
-    except KeyProblem as problem:
-        raise refusal(str(problem)) from None
-    except InputError as error:
-        raise InputError(str(error).replace(label(), argument("also"), 1)) from None
+def _named(scenario: Scenario, path: KeyPath, options: Mapping[str, Any]) -> Unknown:
+    """Any number of the scenario, within the bounds that the schema gives it."""
     if path[0] not in ("markets", "links", "options"):
-        raise refusal("does not change the prices. Name a number under markets, links or options.")
+        raise InputError("does not change the prices.", "Name a number under markets, links or options.")
     value: Any = scenario
-    field = None
+    fields: dict[Any, FieldInfo] = {}
     for step in path:
         if isinstance(value, Section):
-            fields = dict(zip(value.file_keys(), type(value).model_fields.items(), strict=True))
-            entries = {name: getattr(value, attribute) for name, (attribute, _) in fields.items()}
-            field = fields[str(step)][1] if step in fields else None
+            fields = dict(zip(value.file_keys(), type(value).model_fields.values(), strict=True))
+            entries: dict[Any, Any] = dict(zip(fields, dict(value).values(), strict=True))
+        elif value is scenario.options:
+            fields, entries = {}, {**options, **value}
+        elif isinstance(value, list):
+            fields, entries = {}, dict(enumerate(value))
         else:
-            entries = dict(enumerate(value)) if isinstance(value, list) else value  # type: ignore[arg-type]
-            entries, field = {**options, **entries} if value is scenario.options else entries, None
-        if not isinstance(entries, dict) or step not in entries:
-            known = map(str, entries) if isinstance(entries, dict) else ()
-            raise refusal(f"there is no '{step}' here. {suggestion(step, known)}")
+            fields, entries = {}, value if isinstance(value, dict) else {}
+        if step not in entries:
+            raise InputError(f"there is no '{step}' here.", suggestion(step, map(str, entries)))
         value = entries[step]
+    field = fields.get(path[-1])
     if value is None:
-        raise refusal("has no value to start from. Give it one in the scenario.")
+        raise InputError("has no value to start from.", "Give it one in the scenario.")
     if isinstance(value, bool) or not isinstance(value, float if field else int | float):
-        raise refusal(f"holds {shown(value)}, and only a number that may have decimals can be fitted.")
+        raise InputError(f"holds {shown(value)}, and only a number that may have decimals can be fitted.")
     size = abs(value) or 1.0
     if field is None:
         return Unknown(path, float(value), "", size)
@@ -174,9 +179,68 @@ class Coordinates:
     def values(self, point: Array, digits: int = 15) -> list[float]:
         return [float(f"{value:.{digits}g}") for value in self.to_values @ point]
 
+    def onto_bounds(self, point: Array, newton_step: Array) -> Array:
+        """The optimiser stays inside the bounds. A number close to one, and pulled past it, belongs on it."""
+        wanted = np.clip(point + newton_step, self.lower, self.upper)
+        is_pulled_past = wanted != point + newton_step
+        return np.where(is_pulled_past & (np.abs(wanted - point) < _NEAR_A_BOUND), wanted, point)
+
     def scenario_at(self, point: Array, digits: int = 15) -> Scenario:
         data = self._data
         for unknown, value in zip(self.unknowns, self.values(point, digits), strict=True):
             data = with_value(data, unknown.path, value)
         changed = {str(unknown.path[0]) for unknown in self.unknowns}
         return self._scenario.with_overrides({key: data[key] for key in changed})
+
+
+def first_guess(
+    scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str], Array], unknowns: Sequence[Unknown]
+) -> tuple[dict[KeyPath, float], Array]:
+    """Lines through each market's prices, as if it traded with no other, and tight links.
+
+    It also gives each observed price's noise: the usual size of what its line leaves unexplained.
+    """
+    values = {unknown.path: _LINK_START * unknown.size for unknown in unknowns if unknown.is_link}
+    noises = []
+    for (stage, name), prices in observed.items():
+        market, curve = hours.markets[name], scenario.markets[name].real_time
+        line = {"intercept": market.price_level, "slope": market.price_level * _load_to_serve_gw(market)}
+        if stage == "real_time" and curve:
+            free = [str(one.path[-1]) for one in unknowns if one.path[:3] == ("markets", name, stage)]
+            numbers, left = _real_time(curve, market, prices, free)
+        else:
+            numbers, left = _regression(line, prices)
+        values |= {("markets", name, stage, key): value for key, value in numbers.items()}
+        noise = _DEVIATIONS_IN_A_MEDIAN * np.median(np.abs(left - np.median(left)))
+        noises.append(max(noise, 0.02 * _spread(prices), 1e-3 * np.nanmedian(np.abs(prices))) or 1.0)
+    return values, np.array(noises)
+
+
+def _regression(terms: Mapping[str, Array], prices: Array) -> tuple[dict[str, float], Array]:
+    """The terms' weights, and the residuals. Spikes are left out, as the fit pays them little heed."""
+    known = ~np.isnan(prices)
+    columns = np.column_stack(list(terms.values()))[known]
+    low, high = np.quantile(prices[known], [0.1, 0.9])
+    is_usual = np.abs(prices[known] - (low + high) / 2) <= 2 * (high - low) + 1e-9
+    weights = np.linalg.lstsq(columns[is_usual], prices[known][is_usual])[0]
+    return dict(zip(terms, weights.tolist(), strict=True)), prices[known] - columns @ weights
+
+
+def _real_time(
+    curve: RealTimeCurve, market: MarketHours, prices: Array, free: Collection[str]
+) -> tuple[dict[str, float], Array]:
+    """Two lines that break at the reserve, which is not known yet, so several are tried."""
+    if curve.over_day_ahead:
+        day_ahead = prices * np.nan if market.day_ahead_price is None else market.day_ahead_price
+        prices = prices - np.where(np.isnan(day_ahead), np.nanmean(prices), day_ahead)
+    tries = []
+    for reserve in np.unique(np.maximum(np.quantile(market.error_gw, _RESERVES_TRIED), 0)):
+        imbalance = market.error_gw - reserve
+        terms = {
+            "intercept": 1.0 * (imbalance > 0),
+            "slope": np.maximum(imbalance, 0),
+            "surplus_intercept": 1.0 * (imbalance <= 0),
+            "surplus_slope": np.minimum(imbalance, 0),
+        }
+        tries.append(_regression({key: term for key, term in terms.items() if key in free}, prices))
+    return min(tries, key=lambda found: np.abs(found[1]).sum())

@@ -22,8 +22,9 @@ KINDS = {
     "Equilibrium": Kind("equilibrium_summary:equilibrium_summary", "plots:equilibrium_figure"),
     "Comparison": Kind("equilibrium_summary:comparison_summary", "plots:comparison_figure"),
     "Frontier": Kind("frontier_summary:decision_summary", "plots:frontier_figure"),
-    "Fit": Kind("notebook:fit_summary"),
-    "Backtest": Kind("notebook:backtest_summary"),
+    "Fit": Kind("fit:fit_summary", "fit:fit_figure"),
+    "Backtest": Kind("backtest:backtest_summary", "backtest:backtest_figure"),
+    "Sweep": Kind(figure="sweep:sweep_figure"),
 }
 """By the name of the result's class."""
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from windfolio.fitting.summaries import backtest_summary, fit_summary  # noqa: F401
 from windfolio.frontier.result import Frontier
 from windfolio.report.advice import Advice
 from windfolio.report.kinds import kind_of

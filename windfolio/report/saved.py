@@ -31,7 +31,7 @@ from windfolio.report.provenance import (
 )
 from windfolio.scenario import Scenario
 from windfolio.scenario.portable import HISTORY_FILE
-from windfolio.shown import Shown
+from windfolio.shown import Shown, from_report
 from windfolio.studies.sweep_result import Sweep
 
 REPORT_FILE = "report.html"
@@ -46,6 +46,11 @@ KINDS: dict[str, type[Result]] = {
 }
 """Each is an attribute of `SavedResults`, and is saved as NAME.json."""
 _DOCUMENTS = {kind: f"{name}.json" for name, kind in KINDS.items()}
+_OWN_WRITERS: dict[type, str] = {
+    Fit: "fit:write_fit",
+    Backtest: "backtest:write_backtest",
+    Sweep: "sweep:write_sweep",
+}
 _FIGURES_DOCUMENT = "figures.json"
 R = TypeVar("R", bound=Result)
 
@@ -99,14 +104,8 @@ def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
     Example:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
     """
-    from windfolio.fitting.saving import WRITERS
-    from windfolio.studies.saving import write_sweep
-
-    write = (
-        (WRITERS | {Sweep: write_sweep}).get(type(results[0]), write_results)
-        if len(results) == 1
-        else write_results
-    )
+    writer = _OWN_WRITERS.get(type(results[0])) if len(results) == 1 else None
+    write = from_report(writer) if writer else write_results
     with results_folder(Path(folder)) as staging:
         write(staging, *results)
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from windfolio.equilibrium.result import Inputs, Notice
+from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import Progress
 from windfolio.errors import InputError
 from windfolio.frontier.result import Frontier, turbine_column
 from windfolio.frontier.trace import trace_frontier
-from windfolio.report.csv_files import concentration_frame, is_sampled
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario, load_scenario
 from windfolio.scenario.clusters import forecast
 from windfolio.studies.sweep import sweep
@@ -35,15 +35,6 @@ class PaperFigures:
     frontiers: dict[str, Frontier]
     """By figure, from `6a` to `6d`."""
     warnings: list[Notice]
-
-    def frames(self) -> dict[str, pd.DataFrame]:
-        """The data of each figure, by the stem of its file name."""
-        frames = {"fig4a": self.reserve_by_price_ratio, "fig4b": self.reserve_by_wind}
-        frames["fig5"] = concentration_frame(self.frontiers["6b"])
-        for name, frontier in self.frontiers.items():
-            frames[f"fig{name}_frontier"] = frontier.to_frame()
-            frames[f"fig{name}_portfolios{'_sample' * is_sampled(frontier)}"] = frontier.portfolios_frame()
-        return frames
 
 
 def new_turbine_totals(frontier: Frontier) -> np.ndarray:
@@ -97,21 +88,21 @@ def _totals_in_6c(frontier: Frontier) -> list[int]:
 def paper_figures(
     scenario: Scenario, solver: str = "newton", progress: Progress | None = None
 ) -> PaperFigures:
+    """The data of every figure, for the scenario's portfolio and its market."""
+
+    def refusal(cause: str, cure: str, *key: str) -> InputError:
+        return InputError(cause, cure, key=key, file=scenario.origin)
+
     if scenario.portfolio is None:
-        raise InputError(
-            f"{scenario.origin}: portfolio: is missing, and the figures need it. "
-            "Give its market, levels and investment."
+        raise refusal(
+            "is missing, and the figures need it.", "Give its market, levels and investment.", "portfolio"
         )
     if scenario.history is not None:
-        raise InputError(
-            f"{scenario.origin}: history: the paper's figures vary a Gaussian error, and a history has none. "
-            "Remove the series, or name another scenario, such as `paper`. `sweep` varies this one's keys."
-        )
+        cure = "Remove the series, or name another scenario, such as `paper`. `sweep` varies this one's keys."
+        raise refusal("the paper's figures vary a Gaussian error, and a history has none.", cure, "history")
     if scenario.portfolio.levels is None:
-        raise InputError(
-            f"{scenario.origin}: portfolio.max_turbines: the paper's figures show every portfolio of a grid. "
-            "Give portfolio.levels in its place."
-        )
+        cause = "the paper's figures show every portfolio of a grid."
+        raise refusal(cause, "Give portfolio.levels in its place.", "portfolio", "max_turbines")
     frontiers = {"6b": trace_frontier(scenario, solver)}
     changes: dict[str, dict[str, Any]] = {
         "6a": {"portfolio.investment": {"cost": 1, "form": "linear"}},
@@ -125,7 +116,7 @@ def paper_figures(
     if progress:
         progress(len(frontiers), _STEPS)
     frontiers = dict(sorted(frontiers.items()))
-    reserves = _reserve_figures(scenario, scenario.portfolio.market, solver)
+    reserves = _reserve_figures(scenario, scenario.sites[0].market, solver)
     by_ratio, by_wind = reserves["4a"][1], reserves["4b"][1]
     by_ratio["price_ratio"] = by_ratio["real_time_price"] / by_ratio["day_ahead_price"]
     results: dict[str, Sweep | Frontier] = {

@@ -1,23 +1,31 @@
 """Solve a scenario for every combination of the values of one or two keys."""
 
+import itertools
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from windfolio.equilibrium.assumptions import EXPLANATIONS
-from windfolio.equilibrium.result import Inputs, Notice
+from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_many
-from windfolio.errors import InputError, SolveError, WindfolioError, argument
+from windfolio.errors import InputError, KeyPath, WindfolioError, argument
 from windfolio.frontier.trace import refuse_impossible_frontier, trace_frontier
 from windfolio.modeling.model_file import ModelFile
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
-from windfolio.studies import variations
-from windfolio.studies.sweep_result import FrontierSummary, Sweep, SweepPoint
-from windfolio.studies.variations import Point
+from windfolio.scenario.document import plain
+from windfolio.scenario.overrides import resolve_key
+from windfolio.studies.sweep_result import FrontierSummary, Sweep, SweepPoint, value_text
 
 _NO_CHANGE = 1e-9
+MAX_POINTS = 2500
+MAX_FRONTIERS = 200
+Point = dict[str, Any]
+"""A value for each varied key."""
 
 
 def sweep(
@@ -45,18 +53,18 @@ def sweep(
         ['West', 'East', 'North', 'West', 'East', 'North']
     """
     scenario = as_scenario(scenario)
-    sections = {path[0] for path in variations.key_paths(scenario, list(vary))}
+    sections = {path[0] for path in _key_paths(scenario, list(vary))}
     frontier = frontier or "portfolio" in sections
-    grid = variations.grid(vary, variations.MAX_FRONTIERS if frontier else variations.MAX_POINTS)
+    grid = _grid(vary, MAX_FRONTIERS if frontier else MAX_POINTS)
     # All the input is checked before anything is solved.
-    scenarios = [variations.scenario_at(scenario, point) for point in grid]
+    scenarios = [_scenario_at(scenario, point) for point in grid]
     for variant in {one.model: one for one in scenarios}.values():
         ModelFile.of(variant)
     model_file = ModelFile.of(scenario)
     if frontier:
         points = _frontiers(grid, scenarios, solver, progress)
     else:
-        labels = [variations.describe(point) for point in grid]
+        labels = [_describe(point) for point in grid]
         found = solve_many(scenarios, solver, labels, progress, None if "model" in sections else model_file)
         points = [SweepPoint(values=point, equilibrium=one) for point, one in zip(grid, found, strict=True)]
     return Sweep(
@@ -73,8 +81,7 @@ def _naming(point: Point) -> Iterator[None]:
     try:
         yield
     except WindfolioError as error:
-        kind = SolveError if isinstance(error, SolveError) else InputError
-        raise kind(f"At {variations.describe(point)}: {error}") from error
+        raise error.within(f"At {_describe(point)}") from error
 
 
 def _frontiers(
@@ -104,22 +111,19 @@ def _figures(point: SweepPoint) -> list[float]:
 
 def _idle_keys(points: Sequence[SweepPoint], keys: Sequence[str], frontier: bool) -> list[Notice]:
     """Flat lines look like a finding, when often the model just does not read the key."""
-    notices, figures = [], [_figures(point) for point in points]
+
+    def is_same(one: list[float], other: list[float]) -> bool:
+        return len(one) == len(other) and np.allclose(one, other, rtol=_NO_CHANGE, atol=_NO_CHANGE)
+
+    notices = []
     for key in keys:
-        first_by_rest: dict[str, list[float]] = {}
-        for point, own in zip(points, figures, strict=True):
-            first = first_by_rest.setdefault(repr([v for k, v in point.values.items() if k != key]), own)
-            close = (
-                math.isclose(a, b, rel_tol=_NO_CHANGE, abs_tol=_NO_CHANGE)
-                for a, b in zip(first, own, strict=False)
-            )
-            if len(first) != len(own) or not all(close):
-                break
-        else:
-            if len(first_by_rest) < len(points):
-                hint = "" if frontier else f", or only for new turbines (try {argument('frontier')})"
-                message = f"{key} changes no figure over these values. It may not matter in this model{hint}."
-                notices.append(Notice(code="no_effect", message=message))
+        lines = defaultdict(list)  # The points that differ in this key alone.
+        for point in points:
+            lines[repr([v for k, v in point.values.items() if k != key])].append(_figures(point))
+        if len(lines) < len(points) and all(is_same(line[0], one) for line in lines.values() for one in line):
+            hint = "" if frontier else f", or only for new turbines (try {argument('frontier')})"
+            message = f"{key} changes no figure over these values. It may not matter in this model{hint}."
+            notices.append(Notice("no_effect", message))
     return notices
 
 
@@ -129,6 +133,63 @@ def _counted_warnings(points: Sequence[SweepPoint]) -> list[Notice]:
     for code, count in counts.items():
         point, warning = next((p, w) for p in points for w in p.warnings() if w.code == code)
         explanation = EXPLANATIONS.get(code, warning.message.removesuffix("."))
-        where = f"at {count:,} of {len(points):,} points, first at {variations.describe(point.values)}"
+        where = f"at {count:,} of {len(points):,} points, first at {_describe(point.values)}"
         notices.append(Notice(code=code, message=f"{explanation}: {where}."))
     return notices
+
+
+def _as_vary(error: InputError) -> InputError:
+    """The error as one of `vary`, if it was about an override."""
+    return error.but(argument=argument("vary")) if error.argument else error
+
+
+def _refused(cause: str, cure: str = "") -> InputError:
+    return InputError(cause, cure, argument=argument("vary"))
+
+
+def _key_paths(scenario: Scenario, keys: Sequence[str]) -> list[KeyPath]:
+    if not 1 <= len(keys) <= 2:
+        raise _refused(f"a sweep varies one or two keys, not {len(keys)}.")
+    try:
+        paths = [resolve_key(scenario.to_dict(), key) for key in keys]
+    except InputError as error:
+        raise error.but(argument=argument("vary")) from None
+    if len(paths) == 2 and all(one == other for one, other in zip(*paths, strict=False)):
+        raise _refused(f"{keys[0]} and {keys[1]} set the same value.", "Vary two separate keys.")
+    return paths
+
+
+def _grid(vary: Mapping[str, Iterable[Any]], most_points: int) -> list[Point]:
+    """Every combination of the values, with the last key changing fastest."""
+    columns = {}
+    for key, given in vary.items():
+        if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+            raise _refused(f"{key}: needs a list of values, not {given!r}.")
+        try:
+            values = plain(list(itertools.islice(given, most_points + 1)))
+        except InputError as error:
+            raise _refused(f"{key}: {error.cause}", error.cure) from None
+        if not values:
+            raise _refused(f"{key}: has no values.", "Give at least one.")
+        repeats = [value for place, value in enumerate(values) if value in values[:place]]
+        if repeats:
+            raise _refused(f"{key}: {repeats[0]} is listed twice.", "Remove the repeat.")
+        columns[key] = values
+    if math.prod(map(len, columns.values())) > most_points:
+        raise _refused(
+            f"gives more than {most_points:,} points. The limit is {MAX_POINTS:,} equilibria or "
+            f"{MAX_FRONTIERS} frontiers.",
+            "Give fewer values.",
+        )
+    return [dict(zip(columns, values, strict=True)) for values in itertools.product(*columns.values())]
+
+
+def _describe(point: Point) -> str:
+    return ", ".join(f"{key}={value_text(value)}" for key, value in point.items())
+
+
+def _scenario_at(scenario: Scenario, point: Point) -> Scenario:
+    try:
+        return scenario.with_overrides(point)
+    except InputError as error:
+        raise _as_vary(error).within(f"At {_describe(point)}") from None

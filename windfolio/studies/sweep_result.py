@@ -4,13 +4,18 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from windfolio.equilibrium.result import Equilibrium, Notice, Record, Result, WindValue
 from windfolio.frontier.result import FrontierPoint, Optimisation, turbine_column
-from windfolio.studies import variations
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 _NESTED_IN_A_PICK = {"turbines", "concentration", "markets", "trades", "warnings", "one_more_turbine"}
+
+
+def value_text(value: Any) -> str:
+    """A varied value as tables and messages spell it."""
+    if value is None:
+        return "null"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 class FrontierSummary(Record):
@@ -44,7 +49,7 @@ class SweepPoint(Record):
 
     def key_cells(self) -> dict[str, Any]:
         return {
-            key: value if isinstance(value, int | float) else variations.value_text(value)
+            key: value if isinstance(value, int | float) else value_text(value)
             for key, value in self.values.items()
         }
 
@@ -99,12 +104,6 @@ class Sweep(Result):
         import pandas as pd
 
         return pd.DataFrame(point.key_cells() | row for point in self.points for row in point.rows())
-
-    def plot(self) -> "Figure":
-        """The main figures against the first key, as a matplotlib Figure."""
-        from windfolio.studies.sweep_plot import sweep_figure
-
-        return sweep_figure(self)
 
     def trades_frame(self) -> "pd.DataFrame":
         """A row for each point and trade, in a sweep of the equilibrium."""

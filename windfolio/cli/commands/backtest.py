@@ -17,8 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     scenario = arguments.scenario_of(args)
     from windfolio.fitting.backtest import backtest
-    from windfolio.fitting.saving import BACKTEST_FILES, BACKTEST_REPORT, write_backtest
-    from windfolio.fitting.summaries import backtest_summary
+    from windfolio.report.backtest import BACKTEST_FILES, BACKTEST_REPORT, backtest_summary, write_backtest
 
     folder = arguments.folder_of(args, scenario.name, "-backtest")
     with arguments.staging_for(folder, BACKTEST_FILES) as staging:

@@ -11,9 +11,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     scenario = arguments.scenario_of(args)
+    from windfolio.report.paper_figures import figures_document, figures_summary, write_figures
     from windfolio.report.provenance import PROVENANCE_FILES
     from windfolio.studies.paper_figures import paper_figures
-    from windfolio.studies.saving import figures_document, write_figures
 
     folder = arguments.folder_of(args, scenario.name, "-figures")
     with arguments.staging_for(folder, PROVENANCE_FILES) as staging:
@@ -24,22 +24,7 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         terminal.print_json(figures_document(figures))
     else:
-        rows = [
-            [
-                "4a",
-                "Reserve by price ratio and forecast error",
-                f"{len(figures.reserve_by_price_ratio)} equilibria",
-            ],
-            ["4b", "Reserve by wind and forecast error", f"{len(figures.reserve_by_wind)} equilibria"],
-            ["5", "Concentration by turbines", f"{len(figures.frontiers['6b'].concentration)} clusters"],
-            *(
-                [name, "Frontier", f"{len(one.frontier):,} efficient of {one.portfolios:,} portfolios"]
-                for name, one in figures.frontiers.items()
-            ),
-        ]
-        terminal.print_table(
-            f"The paper's figures for {scenario.name}", ["Fig.", "Shows", "From"], rows, left=3
-        )
+        terminal.print_summary(figures_summary(figures))
     terminal.print_warnings(figures.warnings)
     if folder is not None:
         terminal.print_aside(args, f"\nThe figures are in {folder}, as PNG, SVG and CSV.")

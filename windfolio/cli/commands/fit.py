@@ -22,8 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     scenario = arguments.scenario_of(args)
     from windfolio.fitting.fit import fit
-    from windfolio.fitting.saving import FIT_FILES, write_fit
-    from windfolio.fitting.summaries import fit_summary
+    from windfolio.report.fit import FIT_FILES, fit_summary, write_fit
     from windfolio.report.provenance import SCENARIO_FILE
 
     folder, solver = arguments.folder_of(args, scenario.name, "-fit"), args.solver or "newton"

@@ -1,23 +1,46 @@
-"""By how much a design's equilibrium prices miss the observed ones, as a function of the unknown numbers."""
+"""The search for the numbers at which a design's equilibrium prices miss the observed ones least.
+
+It is nonlinear least squares with a soft L1 loss, by SciPy's trust-region reflective method (Branch, Coleman
+and Li, 1999). Every trial is an equilibrium, and the derivatives follow it to first order.
+"""
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
-from windfolio.errors import InputError, SolveError
+from windfolio.errors import InputError, KeyPath, SolveError, argument
+from windfolio.fitting.uncertainty import BLOCKS
 from windfolio.fitting.unknowns import Coordinates
 
 _NUDGE = 1e-6
 # However well the gaps are met, one counts as at most ten prices. With more, the loss is nearly a sum of
 # absolute values, on which least squares converges slowly.
 _LEAST_GAP_NOISE = 0.1
-SPIKE = 3.0
+_SPIKE = 3.0
 """A miss of more than this many times its noise is a spike, which no curve will ever meet."""
+# A link that is full only in one direction trades off against the intercepts, and could drift to any size. So
+# each is pulled to the scenario's own value, or to at most so many times its size, as hard as by a few hours.
+_LARGEST_ANCHOR, _PULL = 3.0, 3.0
+
+
+class _Effort(NamedTuple):
+    first_step: float
+    """The radius of the first trust region, in the numbers' sizes."""
+    tolerance: float
+    """The search stops when a step lowers the loss by less than this share."""
+    most_equilibria: int
+
+
+# A refit starts near its optimum, and need only be good to a tenth of the way there.
+_FIT, _REFIT = _Effort(1.0, 1e-6, 120), _Effort(0.3, 1e-4, 20)
 
 
 class Mismatch:
@@ -38,7 +61,7 @@ class Mismatch:
         noises: Array,
         gaps: Sequence[tuple[str, str]],
         solver: str,
-        on_solve: Callable[[], None],
+        progress: Callable[[int, int], None] | None,
     ) -> None:
         self.coordinates, self._given, self._solver = coordinates, compiled, solver
         self._prices = list(observed)
@@ -47,7 +70,7 @@ class Mismatch:
         self._observed = self._with_gaps(np.column_stack(list(observed.values())))
         self._first_gap_noises = np.minimum(noises[self._starts], noises[self._ends])
         self._noises = np.append(noises, self._first_gap_noises)
-        self._on_solve = on_solve
+        self._progress, self.equilibria = progress, 0
         self._solved: tuple[Array, Solution] | None = None
         self._linearised: tuple[Array, Solution, Array] | None = None
 
@@ -63,7 +86,10 @@ class Mismatch:
 
     def solution(self, point: Array) -> Solution:
         if self._solved is None or not np.array_equal(point, self._solved[0]):
-            self._on_solve()
+            self.equilibria += 1
+            if self._progress:
+                most = _FIT.most_equilibria + BLOCKS * _REFIT.most_equilibria
+                self._progress(min(self.equilibria, most), most)
             start = self._linearised[1] if self._linearised else None
             self._solved = point.copy(), HourlySearch(self._compiled(point), self._solver).solve(start=start)
         return self._solved[1]
@@ -109,9 +135,80 @@ class Mismatch:
         gaps = slice(len(self._prices), None)
         hours = np.maximum((~np.isnan(self._observed[:, gaps])).sum(axis=0), 1)
         before = self._noises[gaps]
-        misses = np.minimum(np.abs(self.residuals(point)[:, gaps]), SPIKE).sum(axis=0) / hours * before
+        misses = np.minimum(np.abs(self.residuals(point)[:, gaps]), _SPIKE).sum(axis=0) / hours * before
         after = np.clip(misses, _LEAST_GAP_NOISE * self._first_gap_noises, before)
         if not (after < before / 2).any():
             return False
         self._noises[gaps] = after
         return True
+
+
+def feasible_start(mismatch: Mismatch, guess: dict[KeyPath, float]) -> Array:
+    """The data's guess. The scenario's own numbers serve only if the game has no equilibrium there."""
+    day_ahead_only = {path: value for path, value in guess.items() if "real_time" not in path[2:3]}
+    for point in map(mismatch.coordinates.point, (guess, day_ahead_only)):
+        with suppress(SolveError):
+            mismatch.solution(point)
+            return point
+    point = mismatch.coordinates.point({})
+    mismatch.solution(point)
+    return point
+
+
+def _loss(residuals: Array) -> float:
+    """Soft L1: half the square of a small residual, and about the size of a large one."""
+    return float(np.sum(np.sqrt(1 + residuals**2) - 1))
+
+
+def _search(mismatch: Mismatch, start: Array, effort: _Effort) -> tuple[Array, bool]:
+    """The best point found, and whether the search settled."""
+    coordinates = mismatch.coordinates
+    pulls = _PULL * np.eye(len(start))[[unknown.is_link for unknown in coordinates.unknowns]]
+    anchor = np.minimum(coordinates.point({}), _LARGEST_ANCHOR)
+    # SciPy takes the start's length as its first radius, so the origin is moved to give it this one.
+    origin = start - effort.first_step / np.sqrt(len(start))
+
+    def residuals(moved: Array) -> Array:
+        return np.append(mismatch.residuals(point_at(moved)), pulls @ (point_at(moved) - anchor))
+
+    def jacobian(moved: Array) -> Array:
+        return np.vstack([mismatch.jacobian(point_at(moved)).reshape(-1, len(start)), pulls])
+
+    def point_at(moved: Array) -> Array:
+        # Rounding must neither cross a bound nor lose the start, at which all is worked out already.
+        return np.clip(start + (moved - (start - origin)), coordinates.lower, coordinates.upper)
+
+    # A few spikes can be most of the loss, and every step would look small beside them.
+    misses = mismatch.residuals(start)
+    ordinary_share = (1 + _loss(np.clip(misses, -_SPIKE, _SPIKE))) / (1 + _loss(misses))
+    found = least_squares(
+        residuals,
+        start - origin,
+        jacobian,
+        bounds=(coordinates.lower - origin, coordinates.upper - origin),
+        loss="soft_l1",
+        ftol=effort.tolerance * ordinary_share,
+        xtol=1e-7,
+        max_nfev=effort.most_equilibria,
+    )
+    return point_at(found.x), bool(found.success)
+
+
+def optimum(mismatch: Mismatch, start: Array) -> Array:
+    """It searches again for as long as the gaps turn out to deserve more weight."""
+    point, has_settled = _search(mismatch, start, _FIT)
+    if not has_settled:
+        raise SolveError(
+            f"The fit did not settle within {_FIT.most_equilibria} equilibria.",
+            f"Fit fewer numbers, or give more hours. Numbers named with {argument('also')} start from the "
+            "scenario's values, so set those nearer to what you expect.",
+        )
+    return optimum(mismatch, point) if mismatch.sharpen_gaps(point) else point
+
+
+def refit(mismatch: Mismatch, best: Array, without: Array) -> Array:
+    """The optimum near `best`, had no price been observed in the hours `without`."""
+    reduced = mismatch.without(without)
+    point, _ = _search(reduced, best, _REFIT)
+    mismatch.equilibria = reduced.equilibria
+    return point

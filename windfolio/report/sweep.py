@@ -1,6 +1,7 @@
-"""A sweep as a figure. The first key runs along every panel."""
+"""A sweep as a table, as a figure along whose panels the first key runs, and as files."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -10,16 +11,90 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from windfolio.report.figure import add_legend, colour, literal, marker, new_figure
+from windfolio.files.writing import write_csv
+from windfolio.report.equilibrium_summary import has_zonal_prices
+from windfolio.report.figure import add_legend, colour, literal, marker, new_figure, save_figure
+from windfolio.report.investor import RISK_NAMES
+from windfolio.report.provenance import (
+    PROVENANCE_FILES,
+    common_provenance,
+    write_document,
+    write_provenance,
+)
+from windfolio.report.text_table import (
+    MARKET_QUANTITIES,
+    Column,
+    Quantity,
+    Summary,
+    columns_of,
+    figures_across,
+    money_column,
+)
 from windfolio.scenario.overrides import split_key
 from windfolio.scenario.section import Section
-from windfolio.studies.sweep_result import Sweep
-from windfolio.studies.sweep_summary import main_columns, row_owner, shares_day_ahead_price, sweep_note
-from windfolio.studies.variations import value_text
-from windfolio.wording import shortened
+from windfolio.studies.sweep_result import Sweep, value_text
+from windfolio.wording import money_scale, risk_k_eur, shortened, span
 
+_MOST_TABLE_ROWS = 45
+_MARKET_FIGURES = ("reserve_gw", "real_time_price", "expected_cost", "day_ahead_price")
 _MOST_LINES, _MOST_ROWS, _MOST_MARKERS, _MOST_LEGEND_ENTRIES = 10, 4, 25, 12
 _MOST_UNORDERED = 7
+SWEEP_CSV = "sweep.csv"
+_SWEEP_TRADES, _SWEEP_DOCUMENT = "sweep_trades.csv", "sweep.json"
+SWEEP_FILES = (*PROVENANCE_FILES, SWEEP_CSV, _SWEEP_TRADES, _SWEEP_DOCUMENT, "sweep.png", "sweep.svg")
+
+
+def _row_owner(result: Sweep) -> str:
+    return "pick" if result.swept == "frontier" else "market"
+
+
+def _shares_day_ahead_price(result: Sweep) -> bool:
+    return not any(point.equilibrium and has_zonal_prices(point.equilibrium) for point in result.points)
+
+
+def _main_columns(result: Sweep) -> dict[str, Column]:
+    """Four figures, each with a value for every row of `to_frame`."""
+    frame, summaries = result.to_frame(), [point.frontier for point in result.points if point.frontier]
+    if not summaries:
+        markets = [
+            m for point in result.points if point.equilibrium for m in point.equilibrium.markets.values()
+        ]
+        return {f: columns_of(markets, {f: MARKET_QUANTITIES[f]})[0] for f in _MARKET_FIGURES}
+
+    def plain(name: str) -> dict[str, Column]:
+        return {name: Column(MARKET_QUANTITIES[name], frame[name].tolist())}
+
+    def in_money(name: str, label: str, sums_k_eur: list[float]) -> dict[str, Column]:
+        return {name: money_column(label, sums_k_eur, money_scale(sums_k_eur, tell_apart=True))}
+
+    columns = {"new_turbines": Column(Quantity("New turbines", "", 0), frame["new_turbines"].tolist())}
+    columns |= in_money("expected_cost", "Expected cost", frame["expected_cost"].tolist())
+    if all(summary.baseline for summary in summaries):
+        columns |= in_money("saving", "Saving", frame["saving"].tolist())
+    else:
+        columns |= plain("wind_gw")
+    # Different measures do not belong on one axis.
+    if len({summary.risk_measure for summary in summaries}) > 1:
+        return columns | plain("sigma_gw")
+    risks = risk_k_eur(frame["risk"], summaries[0].risk_unit).tolist()
+    return columns | in_money("risk", RISK_NAMES[summaries[0].risk_measure], risks)
+
+
+def _sweep_note(result: Sweep) -> str:
+    summaries = [point.frontier for point in result.points if point.frontier]
+    spans = {summary.periods for summary in summaries}
+    sentences = [f"Sums cover {span(hours)}." for hours in spans if hours and len(spans) == 1]
+    if any(summary.optimisation for summary in summaries):
+        sentences.append("Optimality is local: a better portfolio may exist.")
+    return " ".join(sentences)
+
+
+def sweep_summary(result: Sweep) -> Summary:
+    owner = _row_owner(result)
+    names = [[*map(value_text, p.values.values()), row[owner]] for p in result.points for row in p.rows()]
+    title = f"Sweep of the {result.swept} of {result.scenario}, over {len(result.points):,} points"
+    headings, columns = [*result.keys, owner.capitalize()], list(_main_columns(result).values())
+    return [figures_across(title, headings, names, columns, _sweep_note(result)).cut(_MOST_TABLE_ROWS)]
 
 
 def _key_label(key: str) -> str:
@@ -60,10 +135,10 @@ def _shown_first(names: Sequence[str], keys: Sequence[str]) -> list[str]:
 
 
 def sweep_figure(result: Sweep) -> Figure:
-    columns, key, owner = main_columns(result), result.keys[0], row_owner(result)
+    columns, key, owner = _main_columns(result), result.keys[0], _row_owner(result)
     frame = result.to_frame().assign(**{name: np.array(one.values) for name, one in columns.items()})
     figures = {name: column.quantity.heading for name, column in columns.items()}
-    shared = "day_ahead_price" if shares_day_ahead_price(result) else None
+    shared = "day_ahead_price" if _shares_day_ahead_price(result) else None
     owners, values = list(dict.fromkeys(frame[owner])), list(dict.fromkeys(frame[key]))
     shown = _shown_first(owners, result.keys)[: _MOST_LINES if len(result.keys) == 1 else _MOST_ROWS]
     entries: dict[Any, Artist] = {}
@@ -103,7 +178,7 @@ def sweep_figure(result: Sweep) -> Figure:
     _add_spread_legend(figure, entries, legend_title)
     cut = f" ({len(shown)} of {len(owners)} markets)" if len(shown) < len(owners) else ""
     title = f"Sweep of the {result.swept} of {shortened(result.scenario)}{cut}"
-    figure.suptitle(literal(f"{title}\n{sweep_note(result)}".strip()))
+    figure.suptitle(literal(f"{title}\n{_sweep_note(result)}".strip()))
     return figure
 
 
@@ -118,3 +193,12 @@ def _add_spread_legend(figure: Figure, entries: dict[Any, Artist], title: str | 
     columns = 6 if max(map(len, labels)) < 14 else 3
     handles = [entries[name] for name in names]
     add_legend(figure, handles, labels, loc="outside lower center", ncols=columns, title=title)
+
+
+def write_sweep(staging: Path, result: Sweep) -> None:
+    write_provenance(staging, common_provenance([result]))
+    write_document(staging / _SWEEP_DOCUMENT, result.to_dict())
+    write_csv(result.to_frame(), staging / SWEEP_CSV)
+    if not (trades := result.trades_frame()).empty:
+        write_csv(trades, staging / _SWEEP_TRADES)
+    save_figure(sweep_figure(result), staging / "sweep")

@@ -1,4 +1,6 @@
-"""Draw the paper's Fig. 4, 5 and 6."""
+"""The paper's Fig. 4, 5 and 6 as a table, as plots and as files."""
+
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,26 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import ArrayLike, NDArray
 
+from windfolio.files.writing import write_csv
 from windfolio.frontier.result import Frontier
-from windfolio.report.figure import add_legend, colour, distinct_colours, literal, marker, new_figure
+from windfolio.report.csv_files import concentration_frame, is_sampled
+from windfolio.report.figure import (
+    add_legend,
+    colour,
+    distinct_colours,
+    literal,
+    marker,
+    new_figure,
+    save_figure,
+)
 from windfolio.report.plots import FrontierPlane
+from windfolio.report.provenance import (
+    FORMAT,
+    with_versions,
+    write_document,
+    write_provenance,
+)
+from windfolio.report.text_table import Summary, TextTable
 from windfolio.studies.paper_figures import PaperFigures, new_turbine_totals
 from windfolio.wording import number, shortened
 
@@ -23,7 +42,50 @@ _VARIANCE_NAMES = {
 }
 
 
-def paper_plots(figures: PaperFigures) -> dict[str, Figure]:
+def figures_summary(figures: PaperFigures) -> Summary:
+    rows = [
+        [
+            "4a",
+            "Reserve by price ratio and forecast error",
+            f"{len(figures.reserve_by_price_ratio)} equilibria",
+        ],
+        ["4b", "Reserve by wind and forecast error", f"{len(figures.reserve_by_wind)} equilibria"],
+        ["5", "Concentration by turbines", f"{len(figures.frontiers['6b'].concentration)} clusters"],
+    ]
+    for name, one in figures.frontiers.items():
+        rows.append([name, "Frontier", f"{len(one.frontier):,} efficient of {one.portfolios:,} portfolios"])
+    title = f"The paper's figures for {figures.inputs.scenario.name}"
+    return [TextTable(title, ["Fig.", "Shows", "From"], rows, 3)]
+
+
+def figures_document(figures: PaperFigures) -> dict[str, object]:
+    return {
+        "format": FORMAT,
+        "scenario": figures.inputs.scenario.name,
+        "fig4a": figures.reserve_by_price_ratio.to_dict("records"),
+        "fig4b": figures.reserve_by_wind.to_dict("records"),
+        "fig5": {name: curve.to_dict() for name, curve in figures.frontiers["6b"].concentration.items()},
+        **{f"fig{name}": frontier.to_dict() for name, frontier in figures.frontiers.items()},
+        "warnings": [warning.to_dict() for warning in figures.warnings],
+    }
+
+
+def write_figures(staging: Path, figures: PaperFigures) -> None:
+    write_provenance(staging, with_versions(figures.inputs))
+    write_document(staging / "figures.json", figures_document(figures))
+    frames = {"fig4a": figures.reserve_by_price_ratio, "fig4b": figures.reserve_by_wind}
+    frames["fig5"] = concentration_frame(figures.frontiers["6b"])
+    for name, frontier in figures.frontiers.items():
+        frames[f"fig{name}_frontier"] = frontier.to_frame()
+        cloud = "portfolios_sample" if is_sampled(frontier) else "portfolios"
+        frames[f"fig{name}_{cloud}"] = frontier.portfolios_frame()
+    for stem, frame in frames.items():
+        write_csv(frame, staging / f"{stem}.csv")
+    for stem, figure in _plots(figures).items():
+        save_figure(figure, staging / stem)
+
+
+def _plots(figures: PaperFigures) -> dict[str, Figure]:
     """By the stem of the file name."""
     frontier = figures.frontiers["6b"]
     reserve = f"Reserve of {shortened(frontier.market, 24)}"
