@@ -152,3 +152,7 @@ def test_gaussian_check_counts_the_side_of_a_shortfall(save_pair):
 def test_gaussian_errors_raise_no_doubt(save_pair):
     found = calibrate(*save_pair(MEANS_MW + exact_errors(365), "D"), capacity_mw=CAPACITY_MW)
     assert {note.code for note in found.warnings} == {"unit_assumed"}
+
+
+def test_the_plot_has_each_clusters_wind_and_demand_and_the_market(files):
+    assert len(calibrate(*files).plot().axes) == 2 * 2 + 1

@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 from windfolio.calibration import calibrate
-from windfolio.calibration.persistence import persistence_of
+from windfolio.calibration.error_statistics import persistence_of
 from windfolio.series.log import Log
 
 

@@ -11,9 +11,9 @@ import pytest
 
 import windfolio
 from windfolio.calibration import build_scenario, calibrate, save_calibration
-from windfolio.calibration.scenario_text import scenario_text
 from windfolio.cli.main import main
 from windfolio.errors import InputError
+from windfolio.report.calibration import _scenario_text
 from windfolio.scenario import load_scenario
 from windfolio.scenario.bundled import bundled_models
 from windfolio.scenario.hours import hours_of
@@ -110,7 +110,7 @@ def test_awkward_names_stay_text(made_up, save, tmp_path):
 def test_the_bases_clusters_are_replaced_and_the_rest_is_kept(files, save):
     base, calibration = load_scenario("paper"), calibrate(*files)
     built = build_scenario(calibration, "paper")
-    scenario = load_scenario(save(scenario_text(built), "new.yaml"))
+    scenario = load_scenario(save(_scenario_text(built, built.scenario.to_dict(), ""), "new.yaml"))
     assert scenario == built.scenario
     assert list(scenario.markets["FR"].clusters) == ["North", "Côte"]
     assert (scenario.links, scenario.portfolio) == (base.links, base.portfolio)
@@ -130,7 +130,9 @@ def test_a_base_without_curves_or_portfolio(files, save):
     prices = {"day_ahead": 40, "real_time": {"A": [100, 120]}}
     base = load_scenario({"model": "exogenous", "markets": {"A": market}, "prices": prices})
     built = build_scenario(calibrate(*files), base)
-    assert load_scenario(save(scenario_text(built), "new.yaml")) == built.scenario
+    assert (
+        load_scenario(save(_scenario_text(built, built.scenario.to_dict(), ""), "new.yaml")) == built.scenario
+    )
     assert "no_portfolio" in {note.code for note in built.warnings}
 
 

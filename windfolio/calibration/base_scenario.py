@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from windfolio.calibration.correlation import rounded
+from windfolio.calibration.error_statistics import rounded
 from windfolio.calibration.result import Calibration
 from windfolio.errors import InputError
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario, load_scenario
 from windfolio.series.cures import setting
-from windfolio.series.log import Log, Note, listed, quoted
+from windfolio.series.log import Log, listed, quoted
 from windfolio.shown import Shown
 
 DEFAULT_BASE = "france_2015"
@@ -29,20 +30,16 @@ _CAVEATS = {
 
 @dataclass(frozen=True, repr=False)
 class CalibratedScenario(Shown):
-    """A complete `scenario`, which needs no base or data file, with the `calibration` of its `market`.
-
-    Example:
-        >>> from windfolio.calibration import build_scenario, calibrate
-        >>> from windfolio.calibration.example import write_example
-        >>> built = build_scenario(calibrate(*write_example()))
-        >>> built.market, list(built.scenario.markets["FR"].clusters)
-        ('FR', ['North', 'South'])
-    """
+    """A complete `scenario`, which needs no base, with the `calibration` of its `market`."""
 
     scenario: Scenario
     market: str
     calibration: Calibration
-    warnings: list[Note]
+    warnings: list[Notice]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document of the `calibrate` command."""
+        return {**self.calibration.to_dict(), "warnings": [notice.to_dict() for notice in self.warnings]}
 
 
 def build_scenario(
@@ -88,11 +85,14 @@ def build_scenario(
     }
     correlation = rounded(calibration.error_correlation.to_numpy()).tolist()
     data["markets"][market] = {**kept, "clusters": clusters, "error_correlation": correlation}
-    origin = quoted(base.name) + (", where they are illustrative" if _is_illustrative(base) else "")
+    origin = quoted(base.name)
+    if "illustrative" in f"{base.name} {base.description}".casefold():
+        origin += ", where they are illustrative"
     log.warn(
         "base_not_calibrated",
-        f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels "
-        f"and the cost of a turbine are those of the base {origin}. Edit them, or give {setting('base')}.",
+        f"Only the clusters of market {market} are calibrated. Cost curves, other markets, links, levels and "
+        f"the cost of a turbine are those of the base {origin}.",
+        f"Edit them, or give {setting('base')}.",
     )
     if base.portfolio and base.portfolio.market == market:
         _adapt_portfolio(data["portfolio"], calibration, levels, turbine_cost, log)
@@ -103,15 +103,11 @@ def build_scenario(
         )
     else:
         log.warn(
-            "no_portfolio", f"The base builds no turbines in {market}. Add a `portfolio` for a frontier."
+            "no_portfolio", f"The base builds no turbines in {market}.", "Add a `portfolio` for a frontier."
         )
     scenario = load_scenario({**data, "description": _description(calibration, market, origin)})
     _warn_of_oversized_levels(scenario, market, calibration, log)
     return CalibratedScenario(scenario, market, calibration, log.warnings)
-
-
-def _is_illustrative(base: Scenario) -> bool:
-    return "illustrative" in f"{base.name} {base.description}".casefold()
 
 
 def _description(calibration: Calibration, market: str, origin: str) -> str:
@@ -129,7 +125,8 @@ def _description(calibration: Calibration, market: str, origin: str) -> str:
 
 
 def _warn_of_oversized_levels(scenario: Scenario, market: str, calibration: Calibration, log: Log) -> None:
-    if not (portfolio := scenario.portfolio) or portfolio.market != market:
+    portfolio = scenario.portfolio
+    if not portfolio or portfolio.market != market:
         return
     clusters = calibration.clusters
     wind_mw = sum((c.turbines + max(portfolio.levels_of(n))) * c.turbine_mean_mw for n, c in clusters.items())
@@ -138,7 +135,8 @@ def _warn_of_oversized_levels(scenario: Scenario, market: str, calibration: Cali
         log.warn(
             "levels_too_large",
             f"The largest portfolio's mean wind, {wind_mw / 1000:.3g} GW, exceeds the demand of "
-            f"{demand_gw:.3g} GW. Give {setting('levels')} that suit this market.",
+            f"{demand_gw:.3g} GW.",
+            f"Give {setting('levels')} that suit this market.",
         )
 
 
@@ -153,8 +151,8 @@ def _market_to_replace(base: Scenario, market: str | None) -> str:
         return next(iter(base.markets))
     if market is None or market not in base.markets:
         raise InputError(
-            f"Which market of the base do the files describe? Give {setting('market')}: "
-            f"{listed(base.markets)}."
+            "Which market of the base do the files describe?",
+            f"Give {setting('market')}: {listed(base.markets)}.",
         )
     return market
 
@@ -166,11 +164,11 @@ def _adapt_portfolio(
     turbine_cost: float | None,
     log: Log,
 ) -> None:
+    """Give the base's portfolio levels and costs for the new clusters."""
     names, investment = list(calibration.clusters), portfolio["investment"]
     if turbine_cost is None:
-        investment["cost"] = _for_clusters(investment["cost"], names, "a turbine's cost", "turbine_cost")
-    else:
-        investment["cost"] = turbine_cost
+        turbine_cost = _for_clusters(investment["cost"], names, "a turbine's cost", "turbine_cost")
+    investment["cost"] = turbine_cost
     if levels is None:
         inherited = _for_clusters(portfolio["levels"], names, "levels", "levels")
         portfolio["levels"] = _thinned(inherited, calibration, log)
@@ -188,13 +186,14 @@ def _for_clusters(given: Any, names: list[str], what: str, argument: str) -> Any
     if any(other != first for other in others):
         raise InputError(
             f"The base gives {what} for its own clusters ({listed(given)}), and none for "
-            f"{listed(name for name in names if name not in given)}. Give {setting(argument)} for all "
-            "clusters."
+            f"{listed(name for name in names if name not in given)}.",
+            f"Give {setting(argument)} for all clusters.",
         )
     return first
 
 
 def _thinned(levels: Any, calibration: Calibration, log: Log) -> Any:
+    """The levels, or only their two ends if all of them would make too many portfolios."""
     clusters = calibration.clusters
     if isinstance(levels, dict) or len(levels) ** len(clusters) <= MAX_INHERITED_PORTFOLIOS:
         return levels
@@ -206,7 +205,7 @@ def _thinned(levels: Any, calibration: Calibration, log: Log) -> Any:
     log.warn(
         "levels_thinned",
         f"The base's {len(levels)} levels in {len(clusters)} clusters make over {MAX_INHERITED_PORTFOLIOS:,} "
-        f"portfolios, so only {ends} are tried{where}. "
+        f"portfolios, so only {ends} are tried{where}.",
         f"Choose others with {setting('levels')}, or in the scenario.",
     )
     return ends if is_all else {name: ends if name in windiest else ends[:1] for name in clusters}

@@ -30,28 +30,32 @@ class Lookup:
     request: Request
 
     def names(self, meaning: str) -> list[str]:
-        column = self.columns[meaning]
-        return [_unguarded(column.cells[row]) for row in range(len(self.row_numbers))]
+        return [_unguarded(cell) for cell in self.columns[meaning].cells]
 
     def keys(self, meaning: str) -> list[str]:
         """Names, of which none may come twice."""
         names, seen = self.names(meaning), set()
         for row, name in zip(self.row_numbers, names, strict=True):
             if name_key(name) in seen:
-                raise InputError(f"{self.source}, row {row}: {quoted(name)} is listed twice. Keep one row.")
+                raise InputError(
+                    f"{self.source}, row {row}: {quoted(name)} is listed twice.", "Keep one row."
+                )
             seen.add(name_key(name))
         return names
 
     def numbers(self, meaning: str) -> NDArray[np.float64]:
         column = self.columns[meaning]
-        if (wrong := ~column.where(is_number)).any():
+        wrong = ~column.where(is_number)
+        if wrong.any():
             place = f"{self.source}, row {self.row_numbers[wrong.argmax()]}, column {quoted(column.header)}"
-            raise InputError(f"{place}: {quoted(column.cells[wrong][0])} is not a number. Correct it.")
+            raise InputError(f"{place}: {quoted(column.cells[wrong][0])} is not a number.", "Correct it.")
         decimal = decimal_mark(self.source, self.columns.values(), self.point_is_decimal, self.request)
         values = parse_numbers(self.source, column, self.row_numbers, decimal, self.request)
         if np.isnan(values).any():
             row = self.row_numbers[np.isnan(values).argmax()]
-            raise InputError(f"{self.source}, row {row}: {quoted(column.header)} has no value. Fill it in.")
+            raise InputError(
+                f"{self.source}, row {row}: {quoted(column.header)} has no value.", "Fill it in."
+            )
         return values
 
     def unit(self, meaning: str) -> str | None:
@@ -65,7 +69,7 @@ def find_lookup(grid: Grid, wanted: Mapping[str, Set[str]], options: ReadOptions
         if positions := _positions(headers, wanted):
             break
     else:
-        raise InputError(f"{grid.source}: found no header with the columns {listed(wanted)}. Add one.")
+        raise InputError(f"{grid.source}: found no header with the columns {listed(wanted)}.", "Add one.")
     below = grid.row(row + 1) if row + 1 < len(grid.widths) else []
     if any(below) and all(unit_named(cell) or is_missing(cell) for cell in below):
         headers = [f"{h} [{u}]" if unit_named(u) else h for h, u in zip(headers, below, strict=True)]
@@ -74,29 +78,33 @@ def find_lookup(grid: Grid, wanted: Mapping[str, Set[str]], options: ReadOptions
     for column in grid.columns[max(i for i, header in enumerate(headers) if header) + 1 :]:
         if (extra := column.where(bool)[rows]).any():
             place = f"{grid.source}, row {rows[extra.argmax()] + 1}"
-            raise InputError(f"{place}: more values than headers. Quote any that have commas in them.")
+            raise InputError(f"{place}: more values than headers.", "Quote any that have commas in them.")
     columns = {meaning: grid.columns[i].take(rows, headers[i]) for meaning, i in positions.items()}
     request = Request(ReadOptions(decimal=options.decimal))
     return Lookup(grid.source, columns, rows + 1, grid.point_is_decimal, request)
 
 
 def _data_rows(grid: Grid, header_row: int, positions: list[int], log: Log) -> NDArray[np.intp]:
+    """The rows that have all wanted cells. A last row of totals is left out."""
     filled = np.sum([grid.columns[position].where(bool) for position in positions], axis=0)
     filled[: header_row + 1] = 0
     rows = np.flatnonzero(filled == len(positions))
     if len(rows) and "total" in map(str.casefold, grid.row(rows[-1])):
         rows = rows[:-1]
     if not len(rows):
-        raise InputError(f"{grid.source}: has no complete rows under its header. Fill it in.")
+        raise InputError(f"{grid.source}: has no complete rows under its header.", "Fill it in.")
     for row in np.setdiff1d(np.flatnonzero(filled), rows):
         text = quoted(grid.row_text(row))
         if row < rows[-1]:
-            raise InputError(f"{grid.source}, row {row + 1}: {text} is incomplete. Fill it in or delete it.")
+            raise InputError(
+                f"{grid.source}, row {row + 1}: {text} is incomplete.", "Fill it in or delete it."
+            )
         log.drop(grid.source, "footers and incomplete last rows", 1, text)
     return rows
 
 
 def _positions(headers: list[str], wanted: Mapping[str, Set[str]]) -> dict[str, int] | None:
+    """Each meaning's column, or None unless each has exactly one."""
     positions: dict[str, int] = {}
     for meaning, synonyms in wanted.items():
         free = {i: words(header) for i, header in enumerate(headers) if i not in positions.values()}

@@ -5,18 +5,36 @@ from dataclasses import replace
 
 import pandas as pd
 
-from windfolio.calibration import gaussian
-from windfolio.calibration.capacity import Capacity, capacities, read_capacities, turbine_count
-from windfolio.calibration.correlation import error_correlation, market_sigma
-from windfolio.calibration.forecast_errors import FORECASTS, ForecastRule, errors_of
+from windfolio.calibration.error_statistics import (
+    FORECASTS,
+    MARKET,
+    ROUNDOFF,
+    ForecastRule,
+    error_correlation,
+    errors_of,
+    gaussian_check,
+    market_sigma,
+    persistence_of,
+    warn_if_not_gaussian,
+)
+from windfolio.calibration.fleet import (
+    Capacity,
+    PowerCurve,
+    Turbine,
+    capacities,
+    read_capacities,
+    turbine_count,
+)
 from windfolio.calibration.lookup import NAME_WORDS, find_lookup
-from windfolio.calibration.measurements import Measurements, Source, read_measurements
-from windfolio.calibration.period import LEAST_DAYS
-from windfolio.calibration.persistence import persistence_of
-from windfolio.calibration.plausibility import ROUNDOFF, check_errors, check_values
+from windfolio.calibration.measurements import (
+    LEAST_DAYS,
+    Measurements,
+    Source,
+    check_values,
+    read_measurements,
+)
 from windfolio.calibration.regions import Naming, Panel
 from windfolio.calibration.result import CalibratedCluster, Calibration, Method
-from windfolio.calibration.turbine import PowerCurve, Turbine
 from windfolio.errors import InputError
 from windfolio.scenario.correlation import error_labels
 from windfolio.series.cures import option, setting
@@ -47,7 +65,8 @@ def calibrate(
     Raises `InputError`, with the cure, where the files leave anything open.
 
     Args:
-        wind: Output, capacity factors or speeds: a path, several, or a `Source` that says how to read them.
+        wind: Output, capacity factors or speeds. Give a path, a pandas DataFrame with times in its index and
+            a column for each series, several of those, or a `Source` that says how to read them.
         demand: Demand, with the same names of series.
         forecast: Errors are daily means against the `mean`, or values against a day earlier: `persistence`.
         wind_forecast: Files of forecasts, which replace the `forecast` rule for wind.
@@ -67,7 +86,7 @@ def calibrate(
         500
     """
     if forecast not in FORECASTS:
-        raise InputError(f"Unknown forecast {quoted(str(forecast))}. Use mean or persistence.")
+        raise InputError(f"Unknown forecast {quoted(str(forecast))}.", "Use mean or persistence.")
     log, turbine = Log(), turbine or Turbine()
     given = {
         "wind": wind,
@@ -75,9 +94,7 @@ def calibrate(
         "wind forecast": wind_forecast,
         "demand forecast": demand_forecast,
     }
-    sources = {
-        label: f if isinstance(f, Source) else Source(f) for label, f in given.items() if f is not None
-    }
+    sources = {label: Source.of(files) for label, files in given.items() if files is not None}
     options = sources["wind"].options
     if capacity_mw is not None and not isinstance(capacity_mw, Mapping):
         capacity_mw = read_capacities(capacity_mw, options, log)
@@ -86,7 +103,7 @@ def calibrate(
     naming = Naming(rename or {}, classes or {}, [exclude] if isinstance(exclude, str) else exclude)
     measured = read_measurements(sources, naming, PowerCurve.of(turbine, options, log), share_demand, log)
 
-    check_values(measured.panels["wind"], measured.panels["demand"], log)
+    check_values(measured.panels["wind"], measured.panels["demand"])
     capacity = capacities(measured.panels["wind"], capacity_mw or {}, log)
     return _estimate(measured, capacity, forecast, turbine, log)
 
@@ -94,10 +111,9 @@ def calibrate(
 def _estimate(
     measured: Measurements, capacity: dict[str, Capacity], forecast: ForecastRule, turbine: Turbine, log: Log
 ) -> Calibration:
+    """Means and deviations by cluster, the correlation of all errors, and the checks on them."""
     panels = {label: _in_model_units(panel, capacity, turbine) for label, panel in measured.panels.items()}
     wind_errors, demand_errors = errors_of(panels, forecast, log)
-    check_errors(wind_errors, panels["wind"])
-    check_errors(demand_errors, panels["demand"])
     clusters = {
         name: CalibratedCluster(
             turbine_mean_mw=float(panels["wind"].frame[name].mean()),
@@ -112,24 +128,20 @@ def _estimate(
 
     wind_mw, demand_gw = wind_errors.on_times_of(demand_errors), demand_errors.on_times_of(wind_errors)
     labels = error_labels(clusters)
-    correlation = error_correlation(
-        pd.concat([wind_mw, demand_gw], axis=1, sort=True).set_axis(labels, axis=1), log
-    )
+    both = pd.concat([wind_mw, demand_gw], axis=1, sort=True).set_axis(labels, axis=1)
+    correlation = error_correlation(both, log)
     gw_per_turbine_mw = pd.Series({name: c.turbines / _MW_PER_GW for name, c in clusters.items()})
-    sigma = market_sigma(
-        (wind_errors.frame.std() * gw_per_turbine_mw).to_numpy(),
-        demand_errors.frame.std().to_numpy(),
-        correlation.to_numpy(),
-    )
+    wind_std_gw, demand_std_gw = wind_errors.frame.std() * gw_per_turbine_mw, demand_errors.frame.std()
+    sigma = market_sigma(wind_std_gw.to_numpy(), demand_std_gw.to_numpy(), correlation.to_numpy())
     columns = (errors.frame[name].dropna() for errors in (wind_errors, demand_errors) for name in clusters)
     errors = dict(zip(labels, columns, strict=True))
     net_gw = (demand_gw - wind_mw * gw_per_turbine_mw).dropna().sum(axis="columns")
     persistence = None
     if len(net_gw) >= LEAST_DAYS and net_gw.std() > ROUNDOFF:
-        errors[gaussian.MARKET] = net_gw
+        errors[MARKET] = net_gw
         persistence = persistence_of(net_gw, min(wind_errors.step_s, demand_errors.step_s), log)
-    check = gaussian.gaussian_check(errors)
-    gaussian.warn_if_not_gaussian(check, log)
+    check = gaussian_check(errors)
+    warn_if_not_gaussian(check, log)
     method = Method.of(measured, wind_errors, demand_errors, turbine.rating_mw)
     return Calibration(
         clusters, correlation, sigma, check, errors, method, log.warnings, log.dropped, persistence
@@ -149,8 +161,8 @@ def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbin
     for name, value in full_output.items():
         if value <= 0:
             raise InputError(
-                f"The {panel.label} of {quoted(name)} is in MW, but its capacity is unknown. Give it with "
-                f"{setting('capacity_mw', flag='capacity')}, or name the unit with "
-                f"{option('unit', files=panel.label)}."
+                f"The {panel.label} of {quoted(name)} is in MW, but its capacity is unknown.",
+                f"Give it with {setting('capacity_mw', flag='capacity')}, or name the unit with "
+                f"{option('unit', files=panel.label)}.",
             )
     return replace(panel, frame=panel.frame / pd.Series(full_output) * turbine.rating_mw)

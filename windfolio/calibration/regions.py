@@ -24,6 +24,7 @@ class Panel:
     shares: frozenset[str] = frozenset()
 
     def at_step(self, step_s: int, log: Log) -> pd.DataFrame:
+        """The means over a longer step."""
         if step_s == self.step_s:
             return self.frame
         columns = {
@@ -48,9 +49,8 @@ class Naming:
     def cluster_of(self, series: Series) -> str | None:
         """None if the series is excluded, by its own name, its place's or its cluster's."""
         names = [series.name, series.place or series.name]
-        names.append(
-            next((self._new_names[k] for k in map(name_key, names) if k in self._new_names), names[1])
-        )
+        new_names = [self._new_names[key] for key in map(name_key, names) if key in self._new_names]
+        names.append(new_names[0] if new_names else names[1])
         self._seen |= {name_key(name): name for name in names}
         return None if self.excluded & set(map(name_key, names)) else names[-1]
 
@@ -59,9 +59,10 @@ class Naming:
         known = self._new_names.keys() | self.excluded
         if self.has_classes and (left := [name for name in wind_names if name_key(name) not in known]):
             cure = f"Add them there, or add {setting('exclude', left)}"
-            raise InputError(f"{setting('classes')} gives no class for {listed(left)}. {cure}.")
+            raise InputError(f"{setting('classes')} gives no class for {listed(left)}.", f"{cure}.")
 
     def check_all_used(self, log: Log) -> None:
+        """Refuse a renaming or an exclusion that matched no series."""
         for name, argument in self._settings.items():
             if name_key(name) not in self._seen:
                 message = (
@@ -74,6 +75,7 @@ class Naming:
 
 
 def grouped(label: str, everything: Sequence[Series], naming: Naming, log: Log) -> dict[str, list[Series]]:
+    """The series of each cluster, less those that are excluded."""
     members: dict[str, list[Series]] = {}
     spellings: dict[str, str] = {}
     for series in everything:
@@ -89,11 +91,11 @@ def panel_of(label: str, clusters: Mapping[str, Sequence[Series]], log: Log) -> 
     """MW add up within a cluster, so a gap in one member is a gap in all. Shares are averaged."""
     steps = {id(series): steps_s(series) for members in clusters.values() for series in members}
     step_s = common_step_s(step for own in steps.values() for step in np.unique(own))
-    columns, shares = {}, set()
+    columns = {}
     for name, members in clusters.items():
         if len({series.unit for series in members}) > 1:
             raise InputError(
-                f"{quoted(name)} mixes series in MW with capacity factors or speeds. Use one kind."
+                f"{quoted(name)} mixes series in MW with capacity factors or speeds.", "Use one kind."
             )
         table = pd.DataFrame(
             {s.name: averaged(s.values, steps[id(s)], step_s, f"{label} of {s.name}", log) for s in members}
@@ -101,19 +103,16 @@ def panel_of(label: str, clusters: Mapping[str, Sequence[Series]], log: Log) -> 
         is_share = members[0].unit != "MW"
         present = table.notna().sum(axis="columns")
         is_usable = 2 * present >= len(members) if is_share else present == len(members)
-        log.drop(
-            f"{label} of {name}",
-            "times at which too few of a cluster's series have values",
-            (~is_usable).sum(),
-        )
+        what = "times at which too few of a cluster's series have values"
+        log.drop(f"{label} of {name}", what, (~is_usable).sum())
         if len(table) and not is_usable.any():
             raise InputError(
-                f"The {label} series of {quoted(name)} ({listed(table.columns)}) have no times in common. "
-                "If they are periods of one series, give its column the same name in each file."
+                f"The {label} series of {quoted(name)} ({listed(table.columns)}) have no times in common.",
+                "If they are periods of one series, give its column the same name in each file.",
             )
         columns[name] = (table.mean(axis="columns") if is_share else table.sum(axis="columns"))[is_usable]
-        shares |= {name} if is_share else set()
-    return Panel(label, pd.DataFrame(columns), step_s, frozenset(shares))
+    shares = frozenset(name for name, members in clusters.items() if members[0].unit != "MW")
+    return Panel(label, pd.DataFrame(columns), step_s, shares)
 
 
 def matched(
@@ -142,6 +141,6 @@ def matched(
     if not (lacking and extra):
         cures.append(f"merge some with {setting('rename')}")
     raise InputError(
-        f"The names differ between {reference} and {label}: {'; '.join(sides)}. You can "
-        f"{', or '.join(cures)}."
+        f"The names differ between {reference} and {label}: {'; '.join(sides)}.",
+        f"You can {', or '.join(cures)}.",
     )

@@ -1,21 +1,17 @@
 """What a calibration found."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import pandas as pd
 
-from windfolio.calibration.capacity import Capacity
-from windfolio.calibration.correlation import MarketSigma
-from windfolio.calibration.forecast_errors import Errors
+from windfolio.calibration.error_statistics import Errors, MarketSigma, Persistence
+from windfolio.calibration.fleet import Capacity
 from windfolio.calibration.measurements import Measurements
-from windfolio.calibration.persistence import Persistence
-from windfolio.series.log import Dropped, Note
+from windfolio.notices import Notice
+from windfolio.series.log import Dropped
 from windfolio.series.resolution import step_name
-from windfolio.shown import Shown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from windfolio.shown import Plotted
 
 _FORECAST_PHRASES = {
     "mean": "daily means against the period's mean, so they include the seasons",
@@ -26,6 +22,8 @@ _FORECAST_PHRASES = {
 
 @dataclass(frozen=True)
 class CalibratedCluster:
+    """One turbine's output and the cluster's demand, each with the deviation of its error."""
+
     turbine_mean_mw: float
     turbine_std_mw: float
     demand_gw: float
@@ -41,6 +39,8 @@ class CalibratedCluster:
 
 @dataclass(frozen=True)
 class Method:
+    """What the figures are based on: the period, the clock, the errors and the turbine."""
+
     first_day: str
     last_day: str
     clock: str
@@ -67,7 +67,7 @@ class Method:
 
 
 @dataclass(frozen=True, repr=False)
-class Calibration(Shown):
+class Calibration(Plotted):
     """What `calibrate` found.
 
     `error_correlation`, `gaussian_check` and `errors` are labelled `wind:NAME` and `demand:NAME`.
@@ -75,11 +75,7 @@ class Calibration(Shown):
     Wind errors are in MW of one turbine. Demand errors, and the net error labelled `market`, are in GW.
     `persistence` says how long the net error lasts.
 
-    Example:
-        >>> from windfolio.calibration import calibrate
-        >>> from windfolio.calibration.example import write_example
-        >>> list(calibrate(*write_example()).error_correlation)
-        ['wind:North', 'wind:South', 'demand:North', 'demand:South']
+    `plot()` draws the errors against their Gaussian fits, as in Fig. 3, for the first 14 clusters.
     """
 
     clusters: dict[str, CalibratedCluster]
@@ -88,15 +84,9 @@ class Calibration(Shown):
     gaussian_check: pd.DataFrame
     errors: dict[str, pd.Series]
     method: Method
-    warnings: list[Note]
+    warnings: list[Notice]
     dropped: list[Dropped]
     persistence: Persistence | None = None
-
-    def plot(self) -> "Figure":
-        """The errors against their Gaussian fits, as in Fig. 3, for the first 14 clusters."""
-        from windfolio.calibration.gaussian_plot import gaussian_figures
-
-        return next(gaussian_figures(self))
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each cluster."""
@@ -107,7 +97,7 @@ class Calibration(Shown):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("cluster")
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON document of the `calibrate` command."""
+        """The figures as plain data, in the form of the `calibrate` command's JSON."""
         return {
             "format": 1,
             "clusters": {name: cluster.scenario_keys() for name, cluster in self.clusters.items()},
@@ -118,5 +108,5 @@ class Calibration(Shown):
             "persistence": asdict(self.persistence) if self.persistence else None,
             "method": asdict(self.method),
             "dropped": [asdict(entry) for entry in self.dropped],
-            "warnings": [asdict(note) for note in self.warnings],
+            "warnings": [note.to_dict() for note in self.warnings],
         }

@@ -19,6 +19,8 @@ class Kind(NamedTuple):
 
 KINDS = {
     "Scenario": Kind("scenario_summary:scenario_summary"),
+    "Calibration": Kind(figure="calibration:calibration_figure"),
+    "StationClasses": Kind(figure="stations:classes_figure"),
     "Equilibrium": Kind("equilibrium_summary:equilibrium_summary", "plots:equilibrium_figure"),
     "Comparison": Kind("equilibrium_summary:comparison_summary", "plots:comparison_figure"),
     "Frontier": Kind("frontier_summary:decision_summary", "plots:frontier_figure"),

@@ -39,7 +39,8 @@ def dump_yaml(
 
     Args:
         data: Mappings, lists and scalars.
-        head: The paragraphs of the opening comment. An empty one leaves a line free.
+        head: The paragraphs of the opening comment. An empty one leaves a line free, and an indented one
+            is not wrapped.
         above: By the path of a mapping's key, a paragraph to put above it.
         beside: By the path of a key or of a list's entry, a remark for the end of its line.
     """
@@ -81,6 +82,8 @@ def _commented(node: Any, path: KeyPath, above: Mapping[KeyPath, str], beside: M
 
 
 def _lines(paragraph: str, indent: int = 0) -> list[str]:
+    if paragraph.startswith(" "):  # Such as a command, which must stay on one line.
+        return [_printable(paragraph)]
     hanging = "  " if paragraph.startswith("- ") else ""
     wrapper = textwrap.TextWrapper(
         _COMMENT_WIDTH - indent, "", hanging, break_long_words=False, break_on_hyphens=False

@@ -20,12 +20,6 @@ def cures_as(terms: Literal["keys"]) -> Iterator[None]:
 
     Args:
         terms: `keys`.
-
-    Example:
-        >>> from windfolio.series.cures import cures_as, option
-        >>> with cures_as("keys"):
-        ...     print(option("timezone", "UTC"))
-        `timezone: "UTC"`
     """
     token = _IN_SCENARIO.set(terms == "keys")
     try:

@@ -16,8 +16,8 @@ from windfolio.series.log import quoted
 from windfolio.series.types import Request, UndatedError, words
 from windfolio.series.zones import OFFSET
 
-# Raises an InputError that gives the place of a cell's text and what is wrong with it.
-Refuse = Callable[[str, str], NoReturn]
+# Given a cell's text, what is wrong with it and the cure, it raises an InputError that names the place.
+Refuse = Callable[[str, str, str], NoReturn]
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 _MONTH_NAMES = (
@@ -46,18 +46,19 @@ _MOST_OFFSETS = 6
 
 
 class AmbiguousDatesError(InputError):
-    def __init__(self, message: str, orders: Sequence[Any] = ()) -> None:
-        super().__init__(message)
-        self.orders = orders
+    """The dates fit several `orders` of day, month and year."""
+
+    orders: Sequence[Any] = ()
 
 
 def split_stamps(column: Column, refuse: Refuse) -> list[NDArray[np.object_]]:
     """Each cell's date, time of day, offset from UTC and remainder, as text."""
     pieces = [np.full(len(column.cells), "", object) for _ in range(STAMP.groups)]
     for code, form in enumerate(column.forms):
-        cells = column.cells[rows := np.flatnonzero(column.form_codes == code)].tolist()
-        if not (match := STAMP.fullmatch(form)):
-            refuse(cells[0], "is not a time. Correct it")
+        rows = np.flatnonzero(column.form_codes == code)
+        cells, match = column.cells[rows].tolist(), STAMP.fullmatch(form)
+        if not match:
+            refuse(cells[0], "is not a time", "Correct it.")
         for group, piece in enumerate(pieces, start=1):
             start, end = match.span(group)
             if end > start:
@@ -69,6 +70,7 @@ def split_stamps(column: Column, refuse: Refuse) -> list[NDArray[np.object_]]:
 
 
 def parse_clocks(texts: NDArray[np.object_], refuse: Refuse) -> NDArray[np.timedelta64]:
+    """The time since midnight for each text. An empty one is midnight."""
     codes, distinct = pd.factorize(texts)
     return np.array([_clock_seconds(text, refuse) for text in distinct], dtype="m8[s]")[codes]
 
@@ -76,14 +78,15 @@ def parse_clocks(texts: NDArray[np.object_], refuse: Refuse) -> NDArray[np.timed
 def _clock_seconds(text: str, refuse: Refuse) -> int:
     if not text:
         return 0
-    clock = (match[1] if (match := CLOCK.fullmatch(text)) else text).lower()
+    match = CLOCK.fullmatch(text)
+    clock = (match[1] if match else text).lower()
     hour, minute, second = [*map(int, re.findall(r"\d\d?", clock)), 0, 0][:3]
-    second += bool(re.search(r":\d\d[.,][5-9]", clock))
+    second += bool(re.search(r":\d\d[.,][5-9]", clock))  # A fraction of a second is rounded.
     if "m" in clock and hour <= 12:
         hour = hour % 12 + (12 if "p" in clock else 0)
     seconds = 3600 * hour + 60 * minute + second
     if minute >= 60 or second >= 61 or seconds > 24 * 3600:
-        refuse(text, "is not a time of day. Correct it")
+        refuse(text, "is not a time of day", "Correct it.")
     return seconds
 
 
@@ -99,25 +102,24 @@ def parse_dates(cells: NDArray[np.object_], refuse: Refuse, request: Request) ->
     if not fitting:
         nearest = min(readings.values(), key=lambda dates: dates.count(None))
         like = f"in the order {chosen}" if chosen else "in the order of the other rows"
-        refuse(texts[nearest.index(None)], f"is not a date {like}. Correct it, or write all as 2015-01-31")
+        refuse(texts[nearest.index(None)], f"is not a date {like}", "Correct it, or write all as 2015-01-31.")
     first, *others = fitting.values()
     for other in others:
         for text, one, another in zip(texts, first, other, strict=True):
             if one != another:
                 advice = request.shared_cure("date_order", *fitting)
                 try:
-                    refuse(text, f"is ambiguous: it could be {one} or {another}. Add {advice}")
+                    refuse(text, f"is ambiguous: it could be {one} or {another}", f"Add {advice}.")
                 except InputError as error:
-                    raise AmbiguousDatesError(str(error), list(fitting)) from None
+                    raise AmbiguousDatesError(error.cause, error.cure).but(orders=list(fitting)) from None
     return np.array(first, dtype="M8[s]")[codes]
 
 
 def _date(text: str, order: str) -> datetime.date | None:
-    fields = (
-        [text[:4], text[4:6], text[6:]]
-        if text.isdigit()
-        else re.findall(r"\d+|[a-z]+", text.lower() if text.isascii() else " ".join(words(text)))
-    )
+    """The date in this order, unless a four-digit year or a month's name shows another; or else None."""
+    fields = re.findall(r"\d+|[a-z]+", text.lower() if text.isascii() else " ".join(words(text)))
+    if text.isdigit():
+        fields = [text[:4], text[4:6], text[6:]]
     if len(fields) != 3:
         return None
     if len(fields[0]) == 4 and fields[0].isdigit():
@@ -162,7 +164,8 @@ def parse_compact_stamps(source: str, texts: list[str]) -> NDArray[np.datetime64
         if not (text.isdecimal() and len(text) == len(texts[0]) and len(text) in (8, 10, 12, 14)):
             raise UndatedError(
                 f"{source}: the time {quoted(text)} is a bare number, and programs count from different "
-                "days. Format the column as dates, such as 2015-01-31 13:30."
+                "days.",
+                "Format the column as dates, such as 2015-01-31 13:30.",
             )
     digits = np.array(list(map(int, texts)), dtype=np.int64) * 10 ** (14 - len(texts[0]))
     month, day, hour, minute, second = (digits // 10**power % 100 for power in (8, 6, 4, 2, 0))
@@ -170,7 +173,7 @@ def parse_compact_stamps(source: str, texts: list[str]) -> NDArray[np.datetime64
     wrong = np.isnat(dates) | (hour > 24) | (minute > 59) | (second > 59)
     if wrong.any():
         raise UndatedError(
-            f"{source}: {quoted(texts[wrong.argmax()])} is not a time in the form YYYYMMDDHH. Write it as "
-            "2015-01-31 13:30."
+            f"{source}: {quoted(texts[wrong.argmax()])} is not a time in the form YYYYMMDDHH.",
+            "Write it as 2015-01-31 13:30.",
         )
     return dates + (3600 * hour + 60 * minute + second).astype("m8[s]")

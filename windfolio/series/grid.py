@@ -23,6 +23,8 @@ _NO_DELIMITER = "\x1f"  # Decoded text never holds this control character, nor t
 _CELL_END, _LEADING_ZERO = "\0", "\1"
 _TO_FORM = bytes.maketrans(b"023456789\1", b"1111111110")
 _LINE, _LINES_SNIFFED = re.compile(r".*\n|.+"), 400
+# A delimiter wins over later ones if it is in nearly as many lines as the commonest.
+_SHARE_OF_LINES = 0.6
 _ONE_NUMBER = re.compile(r"[-+−]?\d[\d. ]*(,\d+)?\s*")
 
 
@@ -70,9 +72,11 @@ class Column:
         return self._distinct[0]
 
     def where(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """The rows whose text passes the test."""
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]
 
     def where_form(self, test: Callable[[str], object]) -> NDArray[np.bool_]:
+        """The rows whose form passes the test. It is far quicker than `where`, but blind to digits."""
         return np.array([bool(test(form)) for form in self.forms], bool)[self.form_codes]
 
     def take(self, rows: NDArray[np.intp], header: str) -> "Column":
@@ -82,6 +86,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Grid:
+    """A file's or a sheet's cells. `widths` has the number of cells that each row really had."""
+
     source: str
     columns: list[Column]
     widths: NDArray[np.intp]
@@ -112,6 +118,7 @@ def grid_of_rows(source: str, rows: Iterable[Sequence[str]], point_is_decimal: b
 
 
 def _by_column(source: str, flat: list[str], widths: NDArray[np.intp]) -> NDArray[np.object_]:
+    """The cells as an array with a row for each column. Short rows are padded."""
     width = int(widths.max(initial=0))
     check_cell_count(source, len(widths) * width)
     cells = np.fromiter(flat, object, len(flat))
@@ -124,7 +131,8 @@ def _by_column(source: str, flat: list[str], widths: NDArray[np.intp]) -> NDArra
 
 def _grid_of_plain_text(source: str, text: str, delimiter: str) -> Grid | None:
     """The same grid several times faster, as rows too have few forms. None if a cell is quoted or padded."""
-    if '"' in text or delimiter not in _DELIMITERS or not (text := text.removesuffix("\n")):
+    text = text.removesuffix("\n")
+    if not text or '"' in text or delimiter not in _DELIMITERS:
         return None
     codes, forms = _forms(text, "\n", delimiter)
     rows = [form.split(delimiter) if form else [] for form in forms]
@@ -141,10 +149,13 @@ def _grid_of_plain_text(source: str, text: str, delimiter: str) -> Grid | None:
 
 def check_cell_count(source: str, cells: int) -> None:
     if cells > MAX_CELLS:
-        raise InputError(f"{source}: more than {MAX_CELLS:,} cells. Split it into files by year or by name.")
+        raise InputError(
+            f"{source}: more than {MAX_CELLS:,} cells.", "Split it into files by year or by name."
+        )
 
 
 def grid_of_text(source: str, text: str) -> Grid:
+    """Split delimited text, whose delimiter is found from its first lines."""
     delimiter = _delimiter([line[0] for line in itertools.islice(_LINE.finditer(text), _LINES_SNIFFED)])
     check_cell_count(source, text.count(delimiter) + text.count("\n"))
     if grid := _grid_of_plain_text(source, text, delimiter):
@@ -153,23 +164,24 @@ def grid_of_text(source: str, text: str) -> Grid:
     try:
         grid = grid_of_rows(source, reader, point_is_decimal=delimiter == ",")
     except csv.Error as error:
-        raise InputError(f"{source}, row {reader.line_num}: {error}. Is a quote left open?") from None
+        raise InputError(f"{source}, row {reader.line_num}: {error}.", "Is a quote left open?") from None
     # An open quote turns the lines after it into one cell, which could pass for a footer.
     swallowed = re.compile(rf"\n(.*{re.escape(delimiter)})? *-?\d[\d.,]*({re.escape(delimiter)}|$)", re.M)
     for column in grid.columns if reader.line_num != len(grid.widths) else ():
         if (is_open := column.where_form(swallowed.search)).any():
             raise InputError(
-                f"{source}, row {is_open.argmax() + 1}: a quote is left open. Close or remove it."
+                f"{source}, row {is_open.argmax() + 1}: a quote is left open.", "Close or remove it."
             )
     return grid
 
 
 def _delimiter(lines: list[str]) -> str:
+    """The delimiter that a spreadsheet's `sep=` line declares, or else the one in most lines of data."""
     if lines and (declared := re.match(r'(?i)"?sep=([^"\n])', lines[0])):
         return declared[1]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines if re.search(r"\d", line)]
     counts = {mark: sum(mark in line for line in unquoted) for mark in _DELIMITERS}
-    delimiter = next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * max(counts.values()))
+    delimiter = next(mark for mark in _DELIMITERS if counts[mark] >= _SHARE_OF_LINES * max(counts.values()))
     # A bar that the header lacks is part of a name, as in BZN|BE.
     header, row = next(((a, b) for a, b in itertools.pairwise(lines) if "|" in b), ("", ""))
     if delimiter == "|" and "|" not in header and header.count(",") == row.count(",") > 0:

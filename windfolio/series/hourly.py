@@ -14,19 +14,17 @@ import pandas as pd
 
 from windfolio.errors import InputError
 from windfolio.series import clocks, zones
-from windfolio.series.joining import joined
+from windfolio.series.joining import find_total, joined
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.quantities import Doubt, check_percent, doubts_about
 from windfolio.series.read import Written, on_its_clock
-from windfolio.series.resolution import DAY_S, HOUR_S, averaged, months_apart, spacings_s, steps_s
+from windfolio.series.resolution import DAY_S, HOUR_S, MONTH_DAYS, averaged, months_apart, spacings_s, steps_s
 from windfolio.series.steps import FOREVER, Steps
-from windfolio.series.totals import find_total
 from windfolio.series.types import Request, Series
 from windfolio.series.units import CURRENCY, UNITS
 
 _DAYS_OF_A_LONG_WEEKEND = 5
 _LONGEST_MONTH_OVER_SHORTEST = 1.15
-_DAYS_OF_A_MONTH = 30.5
 
 
 @dataclass(frozen=True)
@@ -75,8 +73,8 @@ def _placed(written: Written, lent_zone: str | None, other_zones: Collection[str
     if series.repeated_hours:
         hour = series.repeated_hours[0]
         raise InputError(
-            f"{series.source}: repeats the hour from {hour}, as local time does, but names no time zone. "
-            f"Name it with {request.zone_cure(zones.zones_changing_at(hour))}."
+            f"{series.source}: repeats the hour from {hour}, as local time does, but names no time zone.",
+            f"Name it with {request.zone_cure(zones.zones_changing_at(hour))}.",
         )
     if not is_dated_level:
         name = PurePath(series.source).name
@@ -85,7 +83,8 @@ def _placed(written: Written, lent_zone: str | None, other_zones: Collection[str
             log.warn("doubtful_zone", f"{name} skips the hour from {skipped[0]}, as local time does.")
         log.warn(
             "zone_assumed",
-            f"{name} names no time zone, so it is read as UTC. If it is in local time, name the zone with "
+            f"{name} names no time zone, so it is read as UTC.",
+            "If it is in local time, name the zone with "
             f"{request.zone_cure(sorted(set(other_zones) - {'UTC'}))}.",
         )
     return clocks.placed(series, "UTC", False, log)
@@ -96,7 +95,8 @@ def _warn_of_month_ends(series: Series, request: Request, log: Log) -> None:
         log.warn(
             "month_ends",
             f"{PurePath(series.source).name} is dated at the ends of months, and each value is used from its "
-            f"date on. If it is that of the month that ends there, add {request.cure('time_marks', 'end')}.",
+            "date on.",
+            f"If it is that of the month that ends there, add {request.cure('time_marks', 'end')}.",
         )
 
 
@@ -119,7 +119,7 @@ def _by_hour(series: Series, request: Request, log: Log) -> Hourly:
     is_money = series.unit is None and ("EUR" in header or CURRENCY.fullmatch(header[-3:]))
     is_no_capacity = request.role == "capacity" and unit.quantity != "power"
     if unit.quantity == "speed" or is_money or is_no_capacity:
-        raise InputError(f"{series.source}: {quoted(header)} holds no power. Choose another column.")
+        raise InputError(f"{series.source}: {quoted(header)} holds no power.", "Choose another column.")
     check_percent(series, request)
     values = series.values * unit.scale
     if unit.quantity == "energy":
@@ -152,7 +152,7 @@ def _holds_s(times: pd.DatetimeIndex) -> np.ndarray:
     usual = int(np.median(spacings))
     longest = usual * (_DAYS_OF_A_LONG_WEEKEND if usual <= DAY_S else _LONGEST_MONTH_OVER_SHORTEST) + HOUR_S
     is_bridged = spacings <= longest
-    last = max(spacings[is_bridged].max(), DAY_S * int(np.ceil(months_apart(times) * _DAYS_OF_A_MONTH)))
+    last = max(spacings[is_bridged].max(), DAY_S * int(np.ceil(months_apart(times) * MONTH_DAYS)))
     return np.append(np.where(is_bridged, spacings, usual), last)
 
 
@@ -161,12 +161,13 @@ def _check_may_be_added(members: list[Series], parts: list[Hourly], request: Req
     cure = f"Choose with {request.cure('part')} or {request.cure('where')}"
     if request.role in ("price", "number") or any(part.is_factor for part in parts):
         raise InputError(
-            f"{source}: {quoted(header)} is given for {listed(names)}, and only power adds up. {cure}."
+            f"{source}: {quoted(header)} is given for {listed(names)}, and only power adds up.", f"{cure}."
         )
     in_mw = [replace(s, values=s.values * UNITS[s.unit or "MW"].scale) for s in members]
     if total := find_total(in_mw):
         raise InputError(
             f"{source}: the {quoted(header)} of {quoted(total.name)} is the sum of {listed(total.parts)}, so "
-            f"adding all would count it twice. {cure}."
+            "adding all would count it twice.",
+            f"{cure}.",
         )
     log.warn("series_added", f"{quoted(header)} is the sum of {len(names)} series: {listed(names)}.")

@@ -23,6 +23,7 @@ _SPACES = " \u00a0\u202f\u2009'’"
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """What a number looks like with these two marks."""
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands}{_SPACES}]\d{{3}})+"
     fraction = rf"(?:[{decimal}]\d*)?"
     size = rf"(?:\d+{fraction}|[{decimal}]\d+)(?:[eE][-+]?\d+)?|{grouped}{fraction}"
@@ -30,10 +31,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_TO_PYTHON = {
-    ".": str.maketrans("−", "-", ",%€" + _SPACES),
-    ",": str.maketrans("−,", "-.", ".%€" + _SPACES),
-}
+_TO_PYTHON = {".": str.maketrans("−", "-", ",%€" + _SPACES), ",": str.maketrans("−,", "-.", ".%€" + _SPACES)}
 
 
 def possible_marks(text: str) -> list[str]:
@@ -72,7 +70,8 @@ def decimal_mark(source: str, columns: Iterable[Column], point_is_decimal: bool,
         as_decimal, as_thousands = doubtful.replace(",", "."), re.sub("[.,]", "", doubtful)
         raise InputError(
             f"{source}: {quoted(doubtful)} is ambiguous: it could be {as_decimal} or {as_thousands}, and no "
-            f"other number settles it. Name the decimal mark with {request.shared_cure('decimal', ',', '.')}."
+            "other number settles it.",
+            f"Name the decimal mark with {request.shared_cure('decimal', ',', '.')}.",
         )
     return "."
 
@@ -97,25 +96,28 @@ def parse_numbers(
     """A column's values, with NaN for each missing one. 51% is read as 0.51."""
     marks, fits = request.options.missing, _PATTERNS[decimal].fullmatch
 
-    def refusal(row: Row, complaint: str) -> InputError:
+    def refusal(row: Row, complaint: str, cure: str) -> InputError:
         place = f"{source}, row {row_numbers[row]}, column {quoted(column.header)}"
-        return InputError(f"{place}: {quoted(column.cells[row])} {complaint}.")
+        return InputError(f"{place}: {quoted(column.cells[row])} {complaint}.", cure)
 
     values, is_value = np.full(len(column.cells), np.nan), column.where_form(fits)
     values[is_value] = _values(column, is_value, decimal)
     for row in np.flatnonzero(~np.isfinite(values) & ~column.where_form(is_missing)):
-        if (text := column.cells[row]) in marks:
+        text = column.cells[row]
+        if text in marks:
             values[row] = np.nan
         elif is_number(text) and not fits(text):
-            cure = "Use one mark in the whole file"
-            raise refusal(row, f"does not fit the decimal mark {decimal!r}. {cure}")
-        else:
             raise refusal(
-                row, f"is not a number. Correct it, or if it marks a gap, add {option('missing', [text])}"
+                row, f"does not fit the decimal mark {decimal!r}", "Use one mark in the whole file."
             )
+        else:
+            cure = f"Correct it, or if it marks a gap, add {option('missing', [text])}."
+            raise refusal(row, "is not a number", cure)
     values[np.isin(values, [*MISSING_NUMBERS, *_floats(list(filter(fits, marks)), decimal)])] = np.nan
-    if (has_sign := column.where_form(is_percentage)).any():
-        if (is_bare := ~has_sign & (np.abs(values) > 0)).any():
-            raise refusal(int(is_bare.argmax()), "has no % sign, unlike other rows. Write all in one way")
+    has_sign = column.where_form(is_percentage)
+    if has_sign.any():
+        is_bare = ~has_sign & (np.abs(values) > 0)
+        if is_bare.any():
+            raise refusal(int(is_bare.argmax()), "has no % sign, unlike other rows", "Write all in one way.")
         values /= 100
     return values

@@ -14,17 +14,15 @@ from windfolio.series.cures import option
 from windfolio.series.dates import AmbiguousDatesError
 from windfolio.series.grid import Column
 from windfolio.series.joining import without_repeats
-from windfolio.series.layout import counts_rows
+from windfolio.series.layout import check_price_unit, counts_rows
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, parse_numbers
-from windfolio.series.read import Written, read_part, repeats_advice
+from windfolio.series.read import Written, read_part, repeats_cure
 from windfolio.series.resolution import HOUR_S
 from windfolio.series.rows import wanted_rows
 from windfolio.series.sources import Part
-from windfolio.series.table import COLUMNS_LISTED, Table
+from windfolio.series.table import COLUMNS_LISTED, Table, find_undated_table
 from windfolio.series.types import NoTimeSeriesError, Request, UndatedError
-from windfolio.series.undated import find_undated_table
-from windfolio.series.unit_evidence import check_price_unit
 
 Key = tuple[str, ...]
 
@@ -50,14 +48,6 @@ class Prices:
         return isinstance(self.values.index, pd.DatetimeIndex)
 
 
-class UnpairedError(InputError):
-    """`key` says which of the series the cure is for."""
-
-    def __init__(self, message: str, key: Key) -> None:
-        super().__init__(message)
-        self.key = key
-
-
 def read_prices(parts: Sequence[Part], request: Request) -> Prices:
     """One series from a file's tables. If they are several, they must be dated pieces of it."""
     log = Log()
@@ -73,9 +63,12 @@ def read_prices(parts: Sequence[Part], request: Request) -> Prices:
         prices = _by_position(find_undated_table(parts[0].grid, request, log), request)
     if prices is None or prices.values.index.has_duplicates:
         stems, cure = [part.stem for part in parts], request.cure("part")
-        raise InputError(f"{listed(stems)} are not pieces of one series of prices. Choose one with {cure}.")
-    if short := next((note.message for note in log.warnings if note.code == "short_rows"), None):
-        raise InputError(f"{short.rsplit('. ', 1)[0]}. Fill in the missing ones, or delete the rows.")
+        raise InputError(
+            f"{listed(stems)} are not pieces of one series of prices.", f"Choose one with {cure}."
+        )
+    for notice in log.warnings:
+        if notice.code == "short_rows":
+            raise InputError(notice.cause, "Fill in the missing ones, or delete the rows.")
     return prices
 
 
@@ -93,21 +86,22 @@ def _dated(part: Part, request: Request, log: Log) -> Written | None:
     if others:
         names = listed(other.series.name for other in (written, *others))
         raise InputError(
-            f"{part.grid.source}: holds the prices of {names}. Keep one with {request.cure('where')}."
+            f"{part.grid.source}: holds the prices of {names}.", f"Keep one with {request.cure('where')}."
         )
     times = written.series.times
     return None if (times == times.normalize()).all() and times.has_duplicates else written
 
 
 def _by_period(written: Written, log: Log) -> Prices:
+    """The prices by hour, or by their own longer periods. A repeated hour counts twice."""
     series, zone = written.series, written.zone or written.request.options.timezone
     if zone:
         series = clocks.placed(series, zone, written.mark_ends, log)
         if lost := next((entry for entry in log.dropped if entry.what in clocks.UNPLACED), None):
             raise InputError(
-                f"{series.source}: read as {zone}, it has {lost.what} ({lost.example}). Correct the rows or "
-                "the zone, or pair the prices by position with "
-                f"{written.request.cure('time_column', BY_POSITION)}."
+                f"{series.source}: read as {zone}, it has {lost.what} ({lost.example}).",
+                "Correct the rows or the zone, or pair the prices by position with "
+                f"{written.request.cure('time_column', BY_POSITION)}.",
             )
     else:
         # The hour that the clocks skip may have an empty row, and the one that they repeat counts twice.
@@ -121,10 +115,11 @@ def _by_period(written: Written, log: Log) -> Prices:
         series = replace(series, values=values)
     gaps = series.times[series.values.isna()]
     series = without_repeats(
-        replace(series, values=series.values.dropna()), repeats_advice(written.request), log
+        replace(series, values=series.values.dropna()), repeats_cure(written.request), log
     )
     means = _hourly_means(series.values)
-    if len(gaps := gaps.floor("h").unique()):
+    gaps = gaps.floor("h").unique()
+    if len(gaps):
         means = means.drop(gaps, errors="ignore").reindex(means.index.union(gaps))
     rows = written.series
     if len(means) != len(rows.values) or rows.times[~rows.times.duplicated()].is_monotonic_increasing:
@@ -145,21 +140,20 @@ def _hourly_means(values: pd.Series) -> pd.Series:
 
 
 def _by_position(table: Table, request: Request) -> Prices:
+    """The prices in the order of their rows, none of which may be empty."""
     if request.options.where:
         table = wanted_rows(table, request, Log())
     numeric = [column for column in table.of_kind("number") if column.header]
+    headers = [column.header for column in table.columns if column.header]
     if request.options.column:
         column = table.named(request.options.column[0], "column", request)
     # Beside an empty or unreadable column of prices, the hour would be the only numeric one.
-    elif len(numeric) == 1 and not (
-        sum(bool(c.header) for c in table.columns) > 1 and counts_rows(numeric[0])
-    ):
+    elif len(numeric) == 1 and (len(headers) == 1 or not counts_rows(numeric[0])):
         column = numeric[0]
     else:
-        headers = [column.header for column in table.columns if column.header]
         raise InputError(
-            f"{table.source}: which column holds the price? They are {listed(headers, COLUMNS_LISTED)}. "
-            f"Choose with {request.cure('column')}."
+            f"{table.source}: which column holds the price? They are {listed(headers, COLUMNS_LISTED)}.",
+            f"Choose with {request.cure('column')}.",
         )
     check_price_unit(table, column, request)
     for labels in table.of_kind("stamp", "clock"):
@@ -167,11 +161,10 @@ def _by_position(table: Table, request: Request) -> Prices:
     decimal = decimal_mark(table.source, [column, *numeric], table.point_is_decimal, request)
     values = parse_numbers(table.source, column, table.row_numbers, decimal, request)
     if np.isnan(values).any():
-        place = (
-            f"{table.source}, row {table.row_numbers[np.isnan(values).argmax()]}, column "
-            f"{quoted(column.header)}"
+        place = table.place(np.isnan(values), column)
+        raise InputError(
+            f"{place}: the price is missing.", "Fill it in, or delete the row if it is no period."
         )
-        raise InputError(f"{place}: the price is missing. Fill it in, or delete the row if it is no period.")
     return Prices(table.source, pd.Series(values))
 
 
@@ -213,12 +206,12 @@ def paired(
         spans = [next(iter(group.values())) for group in groups]
         files = "; ".join(f"{PurePath(p.source).name} starts on {p.values.index[0]:%Y-%m-%d}" for p in spans)
         if len({len(values[key]) for group in groups for key in group}) > 1:
-            message = f"The prices share no dates, and differ in length: {files}. Give files of one period."
-            raise UnpairedError(message, next(iter(groups[-1])))
+            cause = f"The prices share no dates, and differ in length: {files}."
+            raise InputError(cause, "Give files of one period.", key=next(iter(groups[-1])))
         log.warn(
             "prices_by_position",
-            f"The prices share no dates, so they are paired by position: {files}. If that is meant, say so "
-            f"with {option('time_column', BY_POSITION)}.",
+            f"The prices share no dates, so they are paired by position: {files}.",
+            f"If that is meant, say so with {option('time_column', BY_POSITION)}.",
         )
     return values
 
@@ -250,7 +243,7 @@ def _paired_by_time(dated: Mapping[Key, Prices], drop_gaps: bool, may_drop: bool
         if may_drop:
             cure = f"add {option('gaps', 'drop')} to use only the periods that all series have"
         lacks = f"has no price for {len(gaps):,} of the {len(frame):,} periods, from {gaps[0]}"
-        raise UnpairedError(f"{dated[key].source} {lacks}. Fill them in, or {cure}.", key)
+        raise InputError(f"{dated[key].source} {lacks}.", f"Fill them in, or {cure}.", key=key)
     return frame.dropna()
 
 
@@ -264,15 +257,17 @@ def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
             shown = _as_shown(times, zone)
             if not shown.sort_values().equals(prices.values.index):
                 zone = "UTC" if _as_shown(times, "UTC").equals(prices.values.index) else zone
-                raise UnpairedError(
+                raise InputError(
                     f"{zoned[0].source} is in a known time zone, but {prices.source} names none, and its "
-                    f"times are others. Name its zone, as in {option('timezone', zone)}.",
-                    key,
+                    "times are others.",
+                    f"Name its zone, as in {option('timezone', zone)}.",
+                    key=key,
                 )
             aligned[key] = prices.values.reindex(shown).set_axis(times)
     return list(aligned.values())
 
 
 def _as_shown(times: pd.Index, zone: str) -> pd.DatetimeIndex:
+    """The times as the zone's clock shows them."""
     shown = pd.DatetimeIndex(times).tz_convert(zone).tz_localize(None)
     return shown + _SECOND_PASS * shown.duplicated()

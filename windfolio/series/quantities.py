@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from windfolio.errors import InputError
+from windfolio.notices import Notice
 from windfolio.series.cures import option
-from windfolio.series.log import Log, Note, quoted
+from windfolio.series.log import Log, quoted
 from windfolio.series.resolution import DAY_S, HOUR_S, steps_s
 from windfolio.series.types import Request, Series
 from windfolio.series.units import UNITS
@@ -30,22 +31,23 @@ _ALL_NINES = (999, 999.9, 9999, 9999.9, 99999, 999999)
 class Doubt:
     """A warning about the values at some `times`. It is void if none of them is used."""
 
-    note: Note
+    note: Notice
     times: np.ndarray
 
 
 def in_base_unit(series: Series, request: Request, log: Log, default_unit: str = "MW") -> Series:
+    """The series in MW, as a share of capacity or in m/s, with its values checked."""
     unit = UNITS[series.unit or default_unit]
     if request.role == "demand" and unit.quantity in ("factor", "speed"):
         raise InputError(
-            f"{series.source}: {quoted(series.name)} is in {series.unit}, which is no unit of demand. "
+            f"{series.source}: {quoted(series.name)} is in {series.unit}, which is no unit of demand.",
             f"Choose another column with {request.cure('column')}, or name the unit with "
-            f"{request.cure('unit')}."
+            f"{request.cure('unit')}.",
         )
     if series.unit is None:
         log.warn(
             "unit_assumed",
-            f"{request.role.capitalize()} values with no unit in their header are read as {default_unit}. "
+            f"{request.role.capitalize()} values with no unit in their header are read as {default_unit}.",
             f"Name another with {request.cure('unit')}.",
         )
     check_percent(series, request)
@@ -55,19 +57,22 @@ def in_base_unit(series: Series, request: Request, log: Log, default_unit: str =
     converted = replace(series, values=values, unit=_BASE_UNITS[unit.quantity])
     _check_range(converted, series, request)
     for doubt in doubts_about(replace(series, unit=series.unit or default_unit), request):
-        log.warn(doubt.note.code, doubt.note.message)
+        log.warn(doubt.note.code, doubt.note.cause, doubt.note.cure)
     return converted
 
 
 def check_percent(series: Series, request: Request) -> None:
+    """Refuse shares of 1 that are said to be percentages, which would come out a hundred times too small."""
     if series.unit == "percent" and 0 < series.values.max() <= _HIGHEST["factor"]:
         raise InputError(
             f"{series.source}: {quoted(series.name)} is said to be in percent, but never passes "
-            f"{series.values.max():g}. If these are shares of 1, add {request.cure('unit', 'factor')}."
+            f"{series.values.max():g}.",
+            f"If these are shares of 1, add {request.cure('unit', 'factor')}.",
         )
 
 
 def _check_range(converted: Series, written: Series, request: Request) -> None:
+    """Refuse values that no wind or demand can have."""
     values = converted.values
     may_dip = request.role == "wind" and converted.unit != "m/s"
     lowest = -METER_TOLERANCE * max(values.max(), 0.0) if may_dip else 0.0
@@ -79,38 +84,37 @@ def _check_range(converted: Series, written: Series, request: Request) -> None:
         value = f"{written.values.iloc[at]:.10g}"
         raise InputError(
             f"{written.source}: {quoted(written.name)} is {value} at {written.times[at]}, which "
-            f"{request.role} in {written.unit or converted.unit} cannot be. If it marks a gap, add "
-            f"{option('missing', [value])}; if the unit is another, give {request.cure('unit')}."
+            f"{request.role} in {written.unit or converted.unit} cannot be.",
+            f"If it marks a gap, add {option('missing', [value])}; if the unit is another, give "
+            f"{request.cure('unit')}.",
         )
 
 
-def _gap_mark(value: float) -> str:
-    return option("missing", [f"{value:.10g}"])
+def _gap_cure(value: float) -> str:
+    return f"If it marks a gap, add {option('missing', [f'{value:.10g}'])}."
 
 
 def doubts_about(series: Series, request: Request) -> Iterator[Doubt]:
     """Values, as written, that look like a publisher's marks for a gap or like a stuck meter."""
     values, peak = series.values, series.values.max()
 
-    def doubt(code: str, concerned: np.ndarray | pd.Series, text: str) -> Doubt:
+    def doubt(code: str, concerned: np.ndarray | pd.Series, text: str, cure: str) -> Doubt:
         # Warnings go into results, which are shared, so they leave out the folder.
-        note = Note(code, f"{PurePath(series.source).name}: {quoted(series.name)} {text}")
-        return Doubt(note, series.times[concerned].to_numpy("M8[s]"))
+        cause = f"{PurePath(series.source).name}: {quoted(series.name)} {text}, and that is used."
+        return Doubt(Notice(code, cause, cure), series.times[concerned].to_numpy("M8[s]"))
 
     is_power = _BASE_UNITS[UNITS[series.unit or "MW"].quantity] == "MW"
     is_spike = is_power and 0 < _SPIKE_OVER_99TH_PERCENTILE * values.quantile(0.99) < peak
     if is_spike or (peak in _ALL_NINES and values[values < peak].max() < 0.9 * peak):
-        text = f"reaches {peak:g} at {values.idxmax()}, far above its other values, and that is used."
-        yield doubt("spike", values == peak, f"{text} If it marks a gap, add {_gap_mark(peak)}.")
+        text = f"reaches {peak:g} at {values.idxmax()}, far above its other values"
+        yield doubt("spike", values == peak, text, _gap_cure(peak))
     if request.kind is None:
         return  # Other power may be negative, zero or steady for weeks.
     if request.kind == "wind" and (values < 0).any():
         text = f"is below zero at {(values < 0).sum():,} times, as when idle turbines draw power"
-        cure = f"For gaps, add {_gap_mark(values.min())}"
-        yield doubt("negative_wind", values < 0, f"{text}, and that is used. {cure}.")
+        yield doubt("negative_wind", values < 0, text, _gap_cure(values.min()))
     if request.kind == "demand" and (values == 0).any():
-        text = f"is 0 at {(values == 0).sum():,} times, which are used. For gaps, add {_gap_mark(0)}."
-        yield doubt("zero_demand", values == 0, text)
+        yield doubt("zero_demand", values == 0, f"is 0 at {(values == 0).sum():,} times", _gap_cure(0))
     runs = np.cumsum(np.append(0, np.diff(values) != 0))
     days = np.bincount(runs, weights=steps_s(series)) / DAY_S
     days[np.bincount(runs) < _FROZEN_VALUES] = 0
@@ -118,5 +122,4 @@ def doubts_about(series: Series, request: Request) -> Iterator[Doubt]:
         frozen = runs == days.argmax()
         first = int(frozen.argmax())
         text = f"stays at {values.iloc[first]:g} for {days.max():.0f} days from {series.times[first].date()}"
-        cure = "If it is an outage or a stuck meter, empty those cells"
-        yield doubt("frozen_values", frozen, f"{text}, and that is used. {cure}.")
+        yield doubt("frozen_values", frozen, text, "If it is an outage or a stuck meter, empty those cells.")

@@ -8,11 +8,12 @@ from pathlib import PurePath
 import pandas as pd
 
 from windfolio.errors import InputError
+from windfolio.notices import Notice
 from windfolio.series import clocks
 from windfolio.series.grid import Grid
 from windfolio.series.joining import joined, without_repeats
 from windfolio.series.layout import Layout
-from windfolio.series.log import Dropped, Log, Note, listed, quoted
+from windfolio.series.log import Dropped, Log, listed, quoted
 from windfolio.series.months import with_months_as_dates
 from windfolio.series.publishers import DWD, Publisher, recognise, without_mez
 from windfolio.series.rows import wanted_rows
@@ -29,9 +30,7 @@ Dated = dict[tuple[ReadOptions, str | None], tuple[Table, Stamps]]
 class ColumnError(InputError):
     """The fault is in what one `request` asks for, and not in the file as a whole."""
 
-    def __init__(self, message: str, request: Request) -> None:
-        super().__init__(message)
-        self.request = request
+    request: Request | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class SeriesSet:
     series: list[Series]
     clock: str
     dropped: list[Dropped]
-    warnings: list[Note]
+    warnings: list[Notice]
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({series.name: series.values for series in self.series})
@@ -87,7 +86,7 @@ def read_files(wanted: Sequence[tuple[Files, Request]], log: Log) -> list[list[S
     for position, (files, request) in enumerate(wanted):
         paths = list(files) if isinstance(files, Sequence) and not isinstance(files, str) else [files]
         if not paths:
-            raise InputError(f"No {request.role} file is given. Name at least one.")
+            raise InputError(f"No {request.role} file is given.", "Name at least one.")
         for path in paths:
             name = os.fspath(path) if isinstance(path, str | os.PathLike) else id(path)
             readers.setdefault((name, request.options.part), (path, []))[1].append(position)
@@ -127,7 +126,9 @@ def read_file(path: FileOrFrame, requests: Sequence[Request], log: Log) -> list[
             what = f"time series with values{under}"
             if not was_read:
                 raise opener.nothing_found(source_name(path), what, request.files)
-            raise ColumnError(f"{source_name(path)}: found no {what}. Check the file.", request)
+            raise ColumnError(f"{source_name(path)}: found no {what}.", "Check the file.").but(
+                request=request
+            )
     return found
 
 
@@ -136,10 +137,11 @@ def read_part(part: Part, request: Request, log: Log, dated: Dated) -> list[Writ
     try:
         table, stamps = _dated_table(part.grid, request, log, dated)
     except InputError as error:
-        if (shape := unread_shape(part.grid)) is None:
+        shape = unread_shape(part.grid)
+        if shape is None:
             raise
         kind = type(error) if isinstance(error, NoTimeSeriesError | UndatedError) else InputError
-        raise kind(f"{part.grid.source}: {shape}.") from None
+        raise kind(*shape) from None
     publisher = recognise(table)
     if publisher and publisher.credit not in log.credits:
         log.credits.append(publisher.credit)
@@ -148,7 +150,7 @@ def read_part(part: Part, request: Request, log: Log, dated: Dated) -> list[Writ
     except NoTimeSeriesError:
         raise
     except InputError as error:
-        raise ColumnError(str(error), request) from None
+        raise ColumnError(error.cause, error.cure).but(request=request) from None
     return [Written(s, stamps.zone, stamps.mark_ends, publisher, part.metadata, request) for s in found]
 
 
@@ -228,17 +230,17 @@ def on_its_clock(
     if zone is None and lent_zone and follows_clock_changes(valued, lent_zone) is not False:
         zone, cure = lent_zone, request.cure("timezone")
         log.warn(
-            "zone_assumed", f"{name} names no time zone, so it takes the others', {zone}. {cure} sets it."
+            "zone_assumed", f"{name} names no time zone, so it takes the others', {zone}.", f"{cure} sets it."
         )
     series = replace(series, shown_zone=series.shown_zone if written.zone else zone)
     if publisher and publisher.has_even_days and series.times.tz is None:
         series = replace(series, zone=zone)
     else:
         series = clocks.placed(series, zone, written.mark_ends, log)
-    return without_repeats(replace(series, values=series.values.dropna()), repeats_advice(request), log)
+    return without_repeats(replace(series, values=series.values.dropna()), repeats_cure(request), log)
 
 
-def repeats_advice(request: Request) -> str:
+def repeats_cure(request: Request) -> str:
     return (
         f"If rows are of different places, name their column with {request.cure('name_column')} or keep some "
         f"with {request.cure('where')}; if the clocks change, name their zone with "

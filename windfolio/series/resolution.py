@@ -12,6 +12,7 @@ from windfolio.series.types import Series
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+MONTH_DAYS, _SHORTEST_MONTH_DAYS = 30.5, 27.5
 LEAST_COVER = 0.75
 # This many equal spacings in a row are a resolution; fewer are gaps.
 _STEADY_RUN = 12
@@ -25,14 +26,16 @@ def months_apart(times: pd.DatetimeIndex) -> int:
     """1 for monthly values, 3 for quarterly ones and so on. 0 if they are under four weeks apart."""
     spacings = spacings_s(times.unique().sort_values())
     days = np.median(spacings) / DAY_S if len(spacings) else 0
-    return round(days / 30.44) if days >= 27.5 else 0
+    return round(days / MONTH_DAYS) if days >= _SHORTEST_MONTH_DAYS else 0
 
 
 def steps_s(series: Series) -> np.ndarray:
     """The resolution in force at each value. It may change within a series."""
     spacings = spacings_s(series.times)
     if not len(spacings):
-        raise InputError(f"{series.source}: {quoted(series.name)} has only one value. Give a longer series.")
+        raise InputError(
+            f"{series.source}: {quoted(series.name)} has only one value.", "Give a longer series."
+        )
     if DAY_S % spacings[0] == 0 and (spacings == spacings[0]).all():
         return np.append(spacings, spacings[0])
     runs = np.cumsum(np.diff(spacings, prepend=0) != 0)
@@ -42,14 +45,15 @@ def steps_s(series: Series) -> np.ndarray:
     steps = pd.Series(spacings).where(is_steady).ffill().bfill().to_numpy().astype(np.int64)
     if (odd := DAY_S % steps != 0).any():
         raise InputError(
-            f"{series.source}: the values of {quoted(series.name)} are {step_name(steps[odd][0])} apart. "
-            "Give values at a regular step that divides a day, such as 15 minutes, an hour or a day."
+            f"{series.source}: the values of {quoted(series.name)} are {step_name(steps[odd][0])} apart.",
+            "Give values at a regular step that divides a day, such as 15 minutes, an hour or a day.",
         )
     steps = np.where(DAY_S % spacings == 0, np.minimum(steps, spacings), steps)
     return np.append(steps, steps[-1])
 
 
 def common_step_s(steps: Iterable[int]) -> int:
+    """The shortest step that is a whole number of each of these."""
     return math.lcm(*map(int, steps))
 
 

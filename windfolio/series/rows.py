@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,21 +13,23 @@ from windfolio.series.publishers import Publisher
 from windfolio.series.stamps import Stamps
 from windfolio.series.table import COLUMNS_LISTED, Table
 from windfolio.series.types import Request, name_key
-from windfolio.series.vocabulary import KINDS, distinctions, is_headed, odd_one, says
+from windfolio.series.vocabulary import KINDS, are_shores, is_headed, odd_one, says
 
 _PLACES = "name|region|zone|area|cluster|stations?|site|country|plant|price ?area|bidding zone"
 _NAME_HEADERS = f"({_PLACES})( id| name| code)?|numer sta|num poste"
 _KIND_HEADERS = ".*(type|kind|variable|category|fuel|source|technology|parameter|item|version|run( id)?)"
 # A table is long if more than this share of its rows repeat a time.
 _MOST_REPEATS = 0.25
+_LEAST_GAIN = 0.01
 
 
 def _conditions(table: Table, request: Request) -> dict[Column, list[str]]:
+    """The values that `where` allows, by column."""
     conditions = defaultdict(list)
     for condition in request.options.where:
         header, sign, value = condition.partition("=")
         if not sign:
-            raise InputError(f"{request.cure('where', [condition])} names no column. Write it as Area=FR.")
+            raise InputError(f"{request.cure('where', [condition])} names no column.", "Write it as Area=FR.")
         conditions[table.named(header, "where", request)].append(value)
     return conditions
 
@@ -36,7 +37,8 @@ def _conditions(table: Table, request: Request) -> dict[Column, list[str]]:
 def wanted_rows(table: Table, request: Request, log: Log) -> Table:
     """The rows that `where` asks for. Failing that, those of wind among other kinds, or those of demand."""
     wanted = np.ones(len(table.row_numbers), bool)
-    for column, values in (conditions := _conditions(table, request)).items():
+    conditions = _conditions(table, request)
+    for column, values in conditions.items():
         for value in values:
             if not _matches(column, [value])[wanted].any():
                 raise InputError(
@@ -45,9 +47,9 @@ def wanted_rows(table: Table, request: Request, log: Log) -> Table:
                 )
         wanted &= _matches(column, values)
     log.drop(table.source, "rows that were not asked for", np.count_nonzero(~wanted))
-    for column in table.of_kind("text") if request.kind else ():
-        kind = str(request.kind)
-        is_own = column.where(partial(_says_kind, kind))
+    kind = request.kind or ""
+    for column in table.of_kind("text") if kind else ():
+        is_own = column.where(lambda text: says(text, kind))
         if column in conditions:
             if is_own.any() and not is_own[wanted].any():
                 chosen, own = (listed(dict.fromkeys(column.cells[rows])) for rows in (wanted, is_own))
@@ -56,10 +58,6 @@ def wanted_rows(table: Table, request: Request, log: Log) -> Table:
             log.drop(table.source, f"rows that are not {kind}", np.count_nonzero(wanted & ~is_own))
             wanted &= is_own
     return table if wanted.all() else table.keep(wanted)
-
-
-def _says_kind(kind: str, text: str) -> bool:
-    return says(text, kind)
 
 
 def _holds_kinds(table: Table, column: Column, request: Request) -> bool:
@@ -72,6 +70,7 @@ def _holds_kinds(table: Table, column: Column, request: Request) -> bool:
 
 
 def _matches(column: Column, values: list[str]) -> np.ndarray:
+    """The rows that hold one of the values, in which `*` stands for any text."""
     pattern = re.compile("|".join(re.escape(name_key(value)).replace(r"\*", ".*") for value in values))
     return column.where(lambda text: pattern.fullmatch(name_key(text)))
 
@@ -88,6 +87,7 @@ def name_columns(table: Table, stamps: Stamps, publisher: Publisher | None, requ
         return [column for column in table.columns if is_headed(column.header, publisher.name_column)][:1]
 
     def repeats(*columns: Column) -> float:
+        """The share of rows whose time and names an earlier row has too."""
         return float(
             pd.MultiIndex.from_arrays([stamps.times, *(c.codes for c in columns)]).duplicated().mean()
         )
@@ -99,16 +99,14 @@ def name_columns(table: Table, stamps: Stamps, publisher: Publisher | None, requ
         # Times do not repeat, so a column called "Region" holds names only if it is not a series itself.
         return [column for column in labelled if column in texts or len(column.texts) == 1][:1]
     varying = [column for column in dict.fromkeys(labelled + texts) if len(column.texts) > 1]
-    if alone := [column for column in varying if repeats(column) < _MOST_REPEATS]:
-        return [
-            min(
-                alone,
-                key=lambda column: (column not in labelled, len(column.texts), not odd_one(column.texts)),
-            )
-        ]
+    alone = [column for column in varying if repeats(column) < _MOST_REPEATS]
+    if alone:
+        # Prefer a header that says "region", then the fewest names, then names that will raise a question.
+        return [min(alone, key=lambda c: (c not in labelled, len(c.texts), not odd_one(c.texts)))]
     together: list[Column] = []
     for column in varying:
-        together += [column] if repeats(*together, column) < repeats(*together) - 0.01 else []
+        if repeats(*together, column) < repeats(*together) - _LEAST_GAIN:
+            together.append(column)
     return together
 
 
@@ -120,8 +118,8 @@ def check_names(table: Table, columns: list[Column], request: Request) -> None:
         names = [name for name in column.texts if name_key(name) not in request.excluded]
         has_places = is_headed(column.header, _NAME_HEADERS)
         odd = odd_one(names, ("forecast", "capacity", "total") if has_places else KINDS)
-        if is_headed(column.header, _KIND_HEADERS) and set(distinctions(names)) != {"onshore", "offshore"}:
-            odd = odd or (names[-1] if len(names) > 1 else None)
+        if is_headed(column.header, _KIND_HEADERS) and len(names) > 1 and not are_shores(names):
+            odd = odd or names[-1]
         if request.role not in ("wind", "demand"):
             problem, cure = "", _row_cure(column, names, request)
             if request.role == "power" and not odd:
@@ -135,13 +133,16 @@ def check_names(table: Table, columns: list[Column], request: Request) -> None:
         else:
             continue
         held = listed(column.texts, COLUMNS_LISTED)
-        raise InputError(f"{table.source}: the column {quoted(column.header)} holds {held}{problem}. {cure}.")
+        raise InputError(
+            f"{table.source}: the column {quoted(column.header)} holds {held}{problem}.", f"{cure}."
+        )
     if len(unchosen) > 1 and not request.options.name_column:
         headers = [column.header for column in columns]
         raise InputError(
-            f"{table.source}: only {listed(headers)} together tell the rows apart. If each combination is a "
-            f"series of its own, add {request.cure('name_column', '+'.join(headers))}; otherwise keep some "
-            f"rows with {request.cure('where')}."
+            f"{table.source}: only {listed(headers)} together tell the rows apart.",
+            "If each combination is a series of its own, add "
+            f"{request.cure('name_column', '+'.join(headers))}; otherwise keep some rows with "
+            f"{request.cure('where')}.",
         )
 
 

@@ -32,20 +32,7 @@ MAX_UNPACKED_MB = 2_000
 MAX_MEMBERS = 5_000
 MAX_ZIP_DEPTH = 2
 _CHUNK_BYTES = 2**18
-_TABLE_SUFFIXES = {
-    "",
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".xls",
-    ".xlsx",
-    ".xlsm",
-    ".zip",
-    ".gz",
-    ".parquet",
-}
+_TABLE_SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|tab|txt|dat|xls[xm]?|zip|gz|parquet))?")
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _DWD_DATA, _DWD_CLOCKS = re.compile(r"produkt_.*\d{5}$"), "Metadaten_Parameter"
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, OSError)
@@ -64,13 +51,13 @@ class Part:
 
 def _read_bytes(path: FilePath) -> bytes:
     if Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Name the files in it, or zip it.")
+        raise InputError(f"{path} is a folder.", "Name the files in it, or zip it.")
     try:
         with Path(path).open("rb") as file:
             return _read_within_limit(file, str(path))
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
-        raise InputError(f"{path}: cannot read it ({reason}). Check the path.") from None
+        raise InputError(f"{path}: cannot read it ({reason}).", "Check the path.") from None
 
 
 def _read_within_limit(file: IO[bytes] | gzip.GzipFile, source: str) -> bytes:
@@ -84,7 +71,9 @@ def _read_within_limit(file: IO[bytes] | gzip.GzipFile, source: str) -> bytes:
 
 def _check_size(source: str, size_bytes: int) -> None:
     if size_bytes > MAX_FILE_MB * 10**6:
-        raise InputError(f"{source}: larger than the limit of {MAX_FILE_MB} MB. Split it by year or by name.")
+        raise InputError(
+            f"{source}: larger than the limit of {MAX_FILE_MB} MB.", "Split it by year or by name."
+        )
 
 
 class Opener:
@@ -99,6 +88,7 @@ class Opener:
         self._metadata = ""
 
     def parts(self, path: FileOrFrame) -> Iterator[Part]:
+        """Each grid of the file in turn, so that only one of a zip is in memory at a time."""
         if isinstance(path, pd.DataFrame | pd.Series):
             yield Part(_grid_of_frame(path, source_name(path)), "values", False)
             return
@@ -109,32 +99,37 @@ class Opener:
 
     def nothing_found(self, path: FilePath, what: str, files: str = "") -> InputError:
         if not self._passed_over:
-            return InputError(f"{path}: found no {what}. Check the file.")
+            return InputError(f"{path}: found no {what}.", "Check the file.")
         return InputError(
             f"{path}: found no {what} for {option('part', self._pattern, files)}. It holds "
             f"{listed(self._passed_over)}, and * matches anything."
         )
 
     def _open(self, content: bytes, source: str, stem: str, depth: int) -> Iterator[Part]:
+        """Go by the first bytes, since suffixes lie. `depth` counts the zips around the content."""
         if content.startswith(b"\x1f\x8b"):
             try:
                 content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)), source)
             except _ZIP_ERRORS as error:
-                raise InputError(f"{source}: a damaged gzip file ({error}). Download it again.") from None
+                raise InputError(f"{source}: a damaged gzip file ({error}).", "Download it again.") from None
             self._count(source, [len(content)])
             stem = re.sub(r"(?i)\.(csv|tsv|txt|dat)$", "", stem)
         if content.startswith(_OLD_EXCEL_MARK):
-            raise InputError(f"{source}: an old or locked Excel file. Save it as .xlsx or CSV.")
+            raise InputError(f"{source}: an old or locked Excel file.", "Save it as .xlsx or CSV.")
         if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             if depth == 0 or self._is_wanted(source, stem):
-                is_parquet = content.startswith(b"PAR1") and content.endswith(b"PAR1")
-                grid = _read_parquet(content, source) if is_parquet else _read_text(content, source)
+                if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+                    grid = _read_parquet(content, source)
+                else:
+                    grid = grid_of_text(source, decode_text(content, source))
                 yield Part(grid, stem, depth > 0, self._metadata)
             return
         try:
             archive = zipfile.ZipFile(io.BytesIO(content))
         except _ZIP_ERRORS as error:
-            raise InputError(f"{source}: a damaged zip or workbook ({error}). Download it again.") from None
+            raise InputError(
+                f"{source}: a damaged zip or workbook ({error}).", "Download it again."
+            ) from None
         self._count(source, [member.file_size for member in archive.infolist()])
         for member in archive.infolist():
             _check_size(f"{source}/{member.filename}", member.file_size)
@@ -144,19 +139,20 @@ class Opener:
             yield from self._zip_members(archive, source, depth)
 
     def _count(self, source: str, sizes_bytes: list[int]) -> None:
+        """Count unpacked files against the limits."""
         # zipfile never returns more bytes than a member declares, so the declared sizes are a safe bound.
         self._members += len(sizes_bytes)
         self._unpacked_bytes += sum(sizes_bytes)
         if self._members > MAX_MEMBERS or self._unpacked_bytes > MAX_UNPACKED_MB * 10**6:
             raise InputError(
-                f"{source}: holds more than {MAX_MEMBERS:,} files or {MAX_UNPACKED_MB:,} MB. "
-                "Unpack it and name the files that you need."
+                f"{source}: holds more than {MAX_MEMBERS:,} files or {MAX_UNPACKED_MB:,} MB.",
+                "Unpack it and name the files that you need.",
             )
 
     def _zip_members(self, archive: zipfile.ZipFile, source: str, depth: int) -> Iterator[Part]:
         if depth >= MAX_ZIP_DEPTH:
             raise InputError(
-                f"{source}: zips are nested more than {MAX_ZIP_DEPTH} deep. Unpack the outer one."
+                f"{source}: zips are nested more than {MAX_ZIP_DEPTH} deep.", "Unpack the outer one."
             )
         in_order = sorted(archive.infolist(), key=lambda m: (_DWD_CLOCKS not in m.filename, m.filename))
         for member in in_order:
@@ -164,9 +160,11 @@ class Opener:
             if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
                 continue
             try:
-                content = archive.read(member) if name.suffix.lower() in _TABLE_SUFFIXES else None
+                content = archive.read(member) if _TABLE_SUFFIXES.fullmatch(name.suffix) else None
             except _ZIP_ERRORS as error:
-                raise InputError(f"{inner}: cannot unpack it ({error}). Unpack the zip yourself.") from None
+                raise InputError(
+                    f"{inner}: cannot unpack it ({error}).", "Unpack the zip yourself."
+                ) from None
             if content and name.name.startswith(_DWD_CLOCKS):
                 self._metadata += content.decode("latin-1")
             # DWD packs station histories, which have dates of their own, beside the measurements.
@@ -195,6 +193,7 @@ class Opener:
 
 
 def parts_of(path: FilePath, pattern: str | None = None) -> list[Part]:
+    """All grids of a file that match the pattern."""
     opener = Opener(Log(), pattern)
     if not (parts := list(opener.parts(path))):
         raise opener.nothing_found(path, "table")
@@ -202,20 +201,17 @@ def parts_of(path: FilePath, pattern: str | None = None) -> list[Part]:
 
 
 def read_grid(path: FilePath) -> Grid:
+    """The only grid of a file."""
     if len(parts := parts_of(path)) > 1:
-        raise InputError(f"{path}: holds {len(parts)} tables. Give a file with one.")
+        raise InputError(f"{path}: holds {len(parts)} tables.", "Give a file with one.")
     return parts[0].grid
-
-
-def _read_text(content: bytes, source: str) -> Grid:
-    return grid_of_text(source, decode_text(content, source))
 
 
 def _read_parquet(content: bytes, source: str) -> Grid:
     try:
         import pyarrow.parquet as parquet
     except ImportError:
-        raise InputError(f"{source}: parquet files need pyarrow. Run `pip install pyarrow`.") from None
+        raise InputError(f"{source}: parquet files need pyarrow.", "Run `pip install pyarrow`.") from None
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
         check_cell_count(source, file.metadata.num_rows * file.metadata.num_columns)
@@ -223,7 +219,7 @@ def _read_parquet(content: bytes, source: str) -> Grid:
     except InputError:
         raise
     except Exception as error:  # pyarrow raises many kinds of error for a damaged file.
-        raise InputError(f"{source}: cannot read the parquet file ({error}). Save it again.") from None
+        raise InputError(f"{source}: cannot read the parquet file ({error}).", "Save it again.") from None
     return _grid_of_frame(frame, source)
 
 
@@ -266,7 +262,9 @@ def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds of error for a damaged file.
-        raise InputError(f"{source}: cannot read the workbook ({error}). Save it again, or as CSV.") from None
+        raise InputError(
+            f"{source}: cannot read the workbook ({error}).", "Save it again, or as CSV."
+        ) from None
     return grids
 
 

@@ -13,6 +13,7 @@ from windfolio.series.cures import option
 from windfolio.series.zones import checked_zone
 
 # Columns of wind and demand can be found by their headers. Those of the other roles are asked for by name.
+# A `capacity` is power that holds until its next value, and a `number` has no unit, as a fuel's price here.
 Role = Literal["wind", "demand", "power", "capacity", "price", "number"]
 _CHOICES = {"decimal": (".", ","), "date_order": ("dmy", "mdy", "ymd"), "time_marks": ("start", "end")}
 
@@ -42,11 +43,6 @@ class ReadOptions:
         time_marks: `start` or `end`: which end of its step a time marks.
         default_unit: The unit where the file names none. It has no flag or key of its own.
         where: Keeps the rows that meet conditions such as `Area=FR`. Those on one column are alternatives.
-
-    Example:
-        >>> from windfolio.calibration import ReadOptions
-        >>> ReadOptions(column=["Wind Onshore"], timezone="UTC+1").timezone
-        'UTC+01:00'
     """
 
     column: Sequence[str] = ()
@@ -68,7 +64,7 @@ class ReadOptions:
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(map(str, given)))
         for name, choices in _CHOICES.items():
             if (given := getattr(self, name)) not in (None, *choices):
-                raise InputError(f"{option(name)} is {given!r}. Give {' or '.join(map(repr, choices))}.")
+                raise InputError(f"{option(name)} is {given!r}.", f"Give {' or '.join(map(repr, choices))}.")
         object.__setattr__(self, "timezone", checked_zone(self.timezone) if self.timezone else None)
 
 
@@ -94,6 +90,7 @@ class Request:
         return f"{self.cure('timezone')}, written as Continent/City or as UTC with its offset"
 
     def cure(self, name: str, value: str | list[str] | None = None) -> str:
+        """The option `name` with this value, spelled as the user would give it for these files."""
         return option(name, value, self.files)
 
     def shared_cure(self, name: str, *values: str) -> str:
@@ -128,6 +125,7 @@ class Series:
 
 
 def tidy(text: str) -> str:
+    """With single spaces, and accents in one encoding."""
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 

@@ -1,12 +1,20 @@
-"""Units, as headers and flags spell them."""
+"""Units as headers and flags spell them, and how the unit of a column is decided."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from windfolio.errors import InputError
+from windfolio.series.cures import option
+from windfolio.series.grid import Column
+from windfolio.series.log import Log, listed, quoted
+from windfolio.series.numbers import is_percentage
+from windfolio.series.types import Request, words
 
 Quantity = Literal["power", "energy", "factor", "speed"]
+_SPEED_WORDS = {"speed", "windspeed"}
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ def unit_named(text: str) -> str | None:
 
 def checked_unit(text: str, place: str) -> str:
     if (unit := unit_named(text)) is None:
-        raise InputError(f"{place}: unknown unit {text!r}. Use one of {', '.join(UNITS)}.")
+        raise InputError(f"{place}: unknown unit {text!r}.", f"Use one of {', '.join(UNITS)}.")
     return unit
 
 
@@ -114,3 +122,65 @@ def other_money_mentioned(text: str, is_header: bool) -> str | None:
 def other_units_mentioned(text: str) -> list[str]:
     """The units in a text, apart from MW."""
     return sorted({unit for unit in _MENTIONED.findall(text) if unit.upper() != "MW"})
+
+
+@dataclass(frozen=True)
+class UnitEvidence:
+    """`nearby` holds texts, by where they stand, that may speak of a unit but cannot settle it."""
+
+    source: str
+    column: Column
+    header_unit: str | None
+    nearby: Mapping[str, str]
+
+    def unit(self, row_units: set[str], request: Request, log: Log) -> str | None:
+        """The unit of rows whose `unit` column says `row_units`. None if nothing names one."""
+        stated = self._stated(row_units, request, log)
+        if self._has_percent_signs:
+            if stated and UNITS[stated].quantity != "factor":
+                raise InputError(
+                    f"{self.source}: the column {quoted(self.column.header)} is said to be in {stated}, but "
+                    "its cells are percentages.",
+                    "Correct the unit, or the cells' format.",
+                )
+            return "factor"  # The signs have already been read as hundredths.
+        return stated or self._implied(request, log)
+
+    @cached_property
+    def _has_percent_signs(self) -> bool:
+        return any(map(is_percentage, self.column.forms))
+
+    def _stated(self, row_units: set[str], request: Request, log: Log) -> str | None:
+        options, cure = request.options, request.cure("unit")
+        if len(row_units) > 1:
+            raise InputError(f"{self.source}: one series is in {listed(sorted(row_units))}.", "Use one unit.")
+        if options.unit:
+            unit = checked_unit(options.unit, cure)
+            if (written := self.header_unit) not in (None, unit):
+                log.warn("unit_overridden", f"A file says {written}, but {cure} says {unit}, which is used.")
+            return unit
+        written = checked_unit(min(row_units), self.source) if row_units else self.header_unit
+        default = checked_unit(options.default_unit, option("unit")) if options.default_unit else None
+        if written and default not in (None, written):
+            log.warn(
+                "unit_kept",
+                f"A file says {written}, which is used, though the wider setting is {default}.",
+                f"{cure} overrules the file.",
+            )
+        return written or default
+
+    def _implied(self, request: Request, log: Log) -> str | None:
+        cure = request.cure("unit")
+        for where, text in self.nearby.items():
+            if mentioned := other_units_mentioned(text):
+                example = request.cure("unit", unit_named(mentioned[0]) if len(mentioned) == 1 else None)
+                raise InputError(
+                    f"{self.source}: the unit of the column {quoted(self.column.header)} is unclear: {where} "
+                    f"mentions {listed(mentioned)}.",
+                    f"Put a unit in each header, as in 'North [GW]', or give it for all, as in {example}. "
+                    f"Units are {', '.join(UNITS)}.",
+                )
+        if _SPEED_WORDS.intersection(words(self.column.header)):
+            log.warn("speed_unit", "Speeds with no unit are read as m/s.", f"Name another with {cure}.")
+            return "m/s"
+        return None

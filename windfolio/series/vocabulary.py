@@ -40,7 +40,8 @@ CALENDAR_PARTS = {
 }
 _COMPILED = {meaning: re.compile(rf"\b(?:{pattern})\b") for meaning, pattern in PATTERNS.items()}
 # Columns that differ in one of these are not one quantity in several places.
-KINDS = ("forecast", "capacity", "total", "other quantity", "wind", "demand", "actual")
+OTHER_KINDS = ("forecast", "capacity", "total", "other quantity")
+KINDS = (*OTHER_KINDS, "wind", "demand", "actual")
 
 
 def set_apart(header: str) -> str:
@@ -50,10 +51,12 @@ def set_apart(header: str) -> str:
 
 @lru_cache(maxsize=4096)
 def phrase(header: str) -> str:
+    """A header's words, in lower case and with single spaces."""
     return " ".join(words(set_apart(header)))
 
 
 def says(header: str, *meanings: str) -> bool:
+    """Whether a header has a word with one of these meanings, which are keys of `PATTERNS`."""
     return any(_COMPILED[meaning].search(phrase(header)) for meaning in meanings if meaning in _COMPILED)
 
 
@@ -72,6 +75,11 @@ def distinctions(names: Sequence[str]) -> list[str]:
     split = [phrase(name).split() for name in names]
     common = set.intersection(*map(set, split))
     return [" ".join(word for word in own if word not in common) for own in split]
+
+
+def are_shores(names: Sequence[str]) -> bool:
+    """True if the names differ only by "onshore" and "offshore"."""
+    return set(distinctions(names)) == {"onshore", "offshore"}
 
 
 def odd_one(names: Sequence[str], kinds: Sequence[str] = KINDS) -> str | None:

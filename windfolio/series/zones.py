@@ -71,7 +71,9 @@ def checked_zone(zone: str) -> str:
     ):
         return fixed_zone(zone.upper())
     if not _exists(zone):
-        raise InputError(f"Unknown time zone {quoted(zone)}. Use a name such as Europe/Paris, UTC or UTC+1.")
+        raise InputError(
+            f"Unknown time zone {quoted(zone)}.", "Use a name such as Europe/Paris, UTC or UTC+1."
+        )
     return zone
 
 

@@ -5,13 +5,13 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from windfolio.cli import arguments, terminal
 from windfolio.cli.reading_flags import add_read_flags, read_options
 from windfolio.errors import InputError
 
 if TYPE_CHECKING:
-    from windfolio.calibration import CalibratedScenario, Calibration
+    from windfolio.calibration import Calibration
 
-DEFAULT_FOLDER = Path("results/calibration")
 _FILE_FLAGS = ("wind", "demand", "wind-forecast", "demand-forecast")
 
 
@@ -48,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     turbine.add_argument("--power-curve", type=Path, metavar="FILE", help="a table of speed and power")
     add_read_flags(parser, _FILE_FLAGS)
 
-    output = parser.add_argument_group("output")
+    output = parser.add_argument_group("the new scenario")
     output.add_argument(
         "--base", metavar="SCENARIO", help="gives all but the clusters (default: france_2015)"
     )
@@ -58,36 +58,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--levels", type=int, metavar="N", help="new turbines to try in each cluster", **many)
     output.add_argument("--turbine-cost", type=float, metavar="KEUR", help="over all periods")
     output.add_argument("--name", help="of the new scenario (default: calibrated)")
-    output.add_argument("--out", type=Path, metavar="DIR", help=f"default: {DEFAULT_FOLDER.as_posix()}")
-    output.add_argument("--json", action="store_true", help="print JSON, and write no file without --out")
+    arguments.add_output_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     from windfolio.calibration.base_scenario import DEFAULT_BASE, build_scenario
-    from windfolio.calibration.saving import calibration_document, check_folder, save_calibration
-    from windfolio.cli import terminal
+    from windfolio.report.calibration import (
+        calibration_summary,
+        check_folder,
+        dropped_lines,
+        save_calibration,
+    )
     from windfolio.scenario import load_scenario
-    from windfolio.series.log import summarise_dropped
 
-    base = load_scenario(args.base or DEFAULT_BASE)
-    folder = args.out or (None if args.json else DEFAULT_FOLDER)
+    base, folder = load_scenario(args.base or DEFAULT_BASE), arguments.folder_of(args, "calibration")
     if folder:
         check_folder(folder, [args.classes] if args.classes else [])
     settings = _given(market=args.market, name=args.name, levels=args.levels, turbine_cost=args.turbine_cost)
     built = build_scenario(_calibrate(args), base, **settings)
     path = save_calibration(built, folder, _command(args)) if folder else None
-    if args.json:
-        terminal.print_json(calibration_document(built))
-    else:
-        _print_summary(built)
-    for line in summarise_dropped(built.calibration.dropped):
+    terminal.print_result(args, built, calibration_summary)
+    for line in dropped_lines(built.calibration.dropped):
         terminal.print_note(f"dropped {line}")
-    for note in built.warnings:
-        terminal.print_warning(note.code, note.message)
     if path:
-        say = terminal.print_note if args.json else terminal.print_line
-        say(f"\nWrote the scenario {path}, with its statistics and gaussian_check.png beside it.")
-        say(f"Next: {args.program} {shlex.quote(path.as_posix())}")
+        wrote = f"Wrote the scenario {path}, with its statistics and gaussian_check.png beside it."
+        terminal.print_aside(args, f"\n{wrote}\nNext: {args.program} {shlex.quote(path.as_posix())}")
 
 
 def _given(**settings: Any) -> dict[str, Any]:
@@ -134,7 +129,7 @@ def _capacities(words: list[str]) -> dict[str, float] | Path:
     try:
         return {name: float(mw) for name, mw in _pairs(words, "--capacity", "NAME=MW").items()}
     except ValueError as error:
-        raise InputError(f"--capacity: {error}. Write NAME=MW, as in North=1250.5.") from None
+        raise InputError(f"--capacity: {error}.", "Write NAME=MW, as in North=1250.5.") from None
 
 
 def _command(args: argparse.Namespace) -> str:
@@ -153,58 +148,3 @@ def _command(args: argparse.Namespace) -> str:
         else:
             words += [flag] if value is True else [flag, *texts]
     return shlex.join(words)
-
-
-def _print_summary(built: "CalibratedScenario") -> None:
-    from windfolio.calibration.gaussian import GAUSSIAN_TAILS, MARKET
-    from windfolio.cli.terminal import print_line, print_table
-
-    calibration = built.calibration
-    for sentence in calibration.method.sentences():
-        print_line(sentence)
-    print_table(
-        f"Clusters of market {built.market}",
-        [
-            "cluster",
-            "capacity MW",
-            "turbines",
-            "turbine mean MW",
-            "deviation MW",
-            "demand GW",
-            "deviation GW",
-        ],
-        (
-            [
-                name,
-                "unknown"
-                if c.capacity.source == "unknown"
-                else f"{c.capacity.mw:,.0f} ({c.capacity.source})",
-                f"{c.turbines:,}",
-                *(f"{x:.4f}" for x in (c.turbine_mean_mw, c.turbine_std_mw, c.demand_gw, c.demand_std_gw)),
-            ]
-            for name, c in calibration.clusters.items()
-        ),
-    )
-
-    def shape(label: str) -> list[str]:
-        check = calibration.gaussian_check.loc[label]
-        return [f"{check['skew']:.2f}", f"{check['beyond_2_sigma']:.1%}"]
-
-    print_table(
-        f"Gaussian check (a Gaussian has skew 0, and a tail of {GAUSSIAN_TAILS[2]:.1%} beyond 2 sigma of "
-        "shortfall)",
-        ["cluster", "wind skew", "wind tail", "demand skew", "demand tail"],
-        ([name, *shape(f"wind:{name}"), *shape(f"demand:{name}")] for name in calibration.clusters),
-    )
-    if MARKET in calibration.errors:
-        print_line("The market's net error has skew {} and a tail of {}.".format(*shape(MARKET)))
-    sigma = calibration.sigma_gw
-    print_table(
-        "The market's sigma with the installed turbines",
-        ["errors", "GW"],
-        [
-            ["with all correlations (used)", f"{sigma.correlated:.3f}"],
-            ["if clusters were independent", f"{sigma.independent_clusters:.3f}"],
-            ["with no correlation at all", f"{sigma.all_independent:.3f}"],
-        ],
-    )

@@ -9,8 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from sklearn.cluster import AffinityPropagation, KMeans
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.metrics.cluster import contingency_matrix
+from sklearn.metrics.cluster import adjusted_rand_score, contingency_matrix
 from sklearn.neighbors import KNeighborsClassifier, kneighbors_graph
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import OneClassSVM
 
 from windfolio.errors import InputError
@@ -21,10 +22,15 @@ Labels = NDArray[np.intp]
 
 _KMEANS_STARTS = 50
 _DAMPINGS = (0.5, 0.7, 0.9)  # scikit-learn's default first; more damping stops oscillation.
+# The one-class SVM leaves this share of the stations outside, and tries kernels from broad to very narrow.
 _OUTLIER_SHARE = 0.2
 _KERNEL_SHARPNESSES = np.geomspace(0.25, 4000, 40)
 _NEIGHBOURS = 10
 _STOPS_ALONG_A_SEGMENT = np.linspace(0.1, 0.9, 9)
+
+
+def standardised(points: Points) -> Points:
+    return StandardScaler().fit_transform(points)
 
 
 def class_count(points: Points, seed: int) -> int:
@@ -36,7 +42,7 @@ def class_count(points: Points, seed: int) -> int:
         if not any(issubclass(warning.category, ConvergenceWarning) for warning in raised):
             return len(model.cluster_centers_indices_)
     cure = setting("count", flag="classes")
-    raise InputError(f"Affinity propagation did not settle on a number of classes. Give one with {cure}.")
+    raise InputError("Affinity propagation did not settle on a number of classes.", f"Give one with {cure}.")
 
 
 def kmeans_labels(points: Points, count: int, seed: int) -> Labels:
@@ -84,7 +90,8 @@ def by_rising_mean(labels: Labels, means: Points) -> Labels:
     return np.argsort(np.argsort(class_means, kind="stable"))[labels]
 
 
-def share_alike(one: Labels, other: Labels) -> float:
-    """The share of stations in the same class, once the two sets of classes are best paired."""
+def agreement(one: Labels, other: Labels) -> tuple[float, float]:
+    """The share of stations in the same class once classes are best paired, and the adjusted Rand index."""
     counts = contingency_matrix(one, other)
-    return float(counts[linear_sum_assignment(counts, maximize=True)].sum() / len(one))
+    share_alike = counts[linear_sum_assignment(counts, maximize=True)].sum() / len(one)
+    return float(share_alike), float(adjusted_rand_score(one, other))

@@ -1,37 +1,39 @@
-"""From files of wind speeds to classes of stations."""
+"""Group weather stations by the mean and variance of their wind speeds, as in Fig. 2 of the paper."""
 
+import re
 from collections.abc import Collection
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import ConvexHull, QhullError
-from sklearn.metrics import adjusted_rand_score
-from sklearn.preprocessing import StandardScaler
 
-from windfolio.calibration.measurements import Source
-from windfolio.calibration.period import warn_of_short_series
+from windfolio.calibration.lookup import NAME_WORDS, find_lookup
+from windfolio.calibration.measurements import Source, warn_of_short_series
 from windfolio.calibration.regions import Naming, grouped
-from windfolio.calibration.stations import partition
-from windfolio.calibration.stations.coordinates import read_coordinates
 from windfolio.errors import InputError
+from windfolio.notices import Notice
 from windfolio.series.clocks import on_one_clock
 from windfolio.series.cures import setting
+from windfolio.series.grid import Grid, grid_of_rows
 from windfolio.series.joining import joined
-from windfolio.series.log import Dropped, Log, Note, listed, quoted
+from windfolio.series.log import Dropped, Log, listed, quoted
 from windfolio.series.quantities import in_base_unit
 from windfolio.series.read import Files, read_files
 from windfolio.series.resolution import averaged, common_step_s, steps_s
-from windfolio.series.sources import FilePath
-from windfolio.series.types import Request, Series, name_key
-from windfolio.shown import Shown
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from windfolio.series.sources import FilePath, read_grid
+from windfolio.series.types import ReadOptions, Request, Series, name_key
+from windfolio.shown import Plotted
 
 MAX_STATIONS = 5_000  # Affinity propagation holds several tables of all pairs.
 _MAX_SEED = 2**32 - 1
+_COLUMNS = {
+    "latitude": {"lat", "geobreite", "breite"},
+    "longitude": {"lon", "lng", "long", "geolaenge", "laenge"},
+    "station": NAME_WORDS,
+}
+_DWD_HEADER = re.compile(r"stations_id\s+von_datum\s+bis_datum\s+stationshoehe\s+geobreite\s+geolaenge", re.I)
+_DWD_FIELDS_BEFORE_NAME = 6
 
 
 @dataclass(frozen=True)
@@ -43,34 +45,24 @@ class Agreement:
 
 
 @dataclass(frozen=True, repr=False)
-class StationClasses(Shown):
+class StationClasses(Plotted):
     """`stations` has a row for each station; `hulls` has each class's corners as (longitude, latitude).
 
-    Example:
-        >>> from windfolio.calibration import cluster_stations
-        >>> from windfolio.calibration.example import write_speeds
-        >>> cluster_stations(write_speeds(), count=2).to_frame()["class"].tolist()
-        ['class_2', 'class_1', 'class_2', 'class_1']
+    `plot()` draws the classes by mean and variance, and their map if there are coordinates, as in Fig. 2.
     """
 
     stations: pd.DataFrame
     method: str
-    count_from: Literal["affinity_propagation", "given"]
+    count_from: str
     agreement: Agreement
     hulls: dict[str, list[tuple[float, float]]]
-    warnings: list[Note]
+    warnings: list[Notice]
     dropped: list[Dropped]
 
     @property
     def classes(self) -> dict[str, str]:
         """Each station's class, as `calibrate(classes=...)` takes it."""
         return dict(zip(self.stations.index, self.stations["class"], strict=True))
-
-    def plot(self) -> "Figure":
-        """The classes by mean and variance, and their map if there are coordinates, as in Fig. 2."""
-        from windfolio.calibration.stations.plot import classes_figure
-
-        return classes_figure(self)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each station."""
@@ -88,7 +80,7 @@ class StationClasses(Shown):
             "stations": stations.to_dict(orient="index"),
             "hulls": self.hulls,
             "dropped": [asdict(entry) for entry in self.dropped],
-            "warnings": [asdict(note) for note in self.warnings],
+            "warnings": [note.to_dict() for note in self.warnings],
         }
 
 
@@ -105,7 +97,7 @@ def cluster_stations(
     """Group stations by the mean and variance of their wind speeds, which are m/s unless a header says not.
 
     Args:
-        speeds: A path, several, or a `Source` that says how to read them.
+        speeds: A path or a pandas table, several, or a `Source` that says how to read them.
         coordinates: DWD's station list, or a table of `station`, `latitude` and `longitude`.
         count: The number of classes. Without it, affinity propagation finds one.
         method: Whose classes are kept: `kmeans` or `svm`.
@@ -119,20 +111,22 @@ def cluster_stations(
         >>> cluster_stations(write_speeds(), count=2).classes["Coast"]
         'class_2'
     """
+    from windfolio.calibration import partition  # scikit-learn is slow to import.
+
     if method not in ("kmeans", "svm") or not 0 <= seed <= _MAX_SEED:
         raise InputError(f"The method must be kmeans or svm, and the seed from 0 to {_MAX_SEED}.")
-    log, source = Log(), speeds if isinstance(speeds, Source) else Source(speeds)
+    log, source = Log(), Source.of(speeds)
     stations = _moments(_read_speeds(source, exclude, log), log)
     points = stations[["mean_ms", "variance_m2s2"]].to_numpy()
     distinct = len(np.unique(points, axis=0))
     if not 2 <= distinct <= MAX_STATIONS:
-        raise InputError(f"Found {distinct} different stations. Give from 2 to {MAX_STATIONS:,}.")
+        raise InputError(f"Found {distinct} different stations.", f"Give from 2 to {MAX_STATIONS:,}.")
     if count is not None and not 1 <= count <= distinct:
         raise InputError(
-            f"{setting('count', flag='classes')} is {count}. Give from 1 to {distinct}, the number of "
-            "different stations."
+            f"{setting('count', flag='classes')} is {count}.",
+            f"Give from 1 to {distinct}, the number of different stations.",
         )
-    points = StandardScaler().fit_transform(points) if standardise else points
+    points = partition.standardised(points) if standardise else points
     wanted = count or min(partition.class_count(points, seed), distinct)
     labels = {
         "kmeans": partition.kmeans_labels(points, wanted, seed),
@@ -146,20 +140,14 @@ def cluster_stations(
     stations.insert(0, "class", stations[method])
     if coordinates is not None:
         stations = _located(stations, read_coordinates(coordinates, source.options, log), log)
-    agreement = Agreement(
-        partition.share_alike(*labels.values()), float(adjusted_rand_score(*labels.values()))
-    )
-    count_from: Literal["affinity_propagation", "given"] = "given" if count else "affinity_propagation"
-    return StationClasses(
-        stations, method, count_from, agreement, _hulls(stations), log.warnings, log.dropped
-    )
+    agreement = Agreement(*partition.agreement(labels["kmeans"], labels["svm"]))
+    origin = "given" if count else "affinity_propagation"
+    return StationClasses(stations, method, origin, agreement, _hulls(stations), log.warnings, log.dropped)
 
 
 def _read_speeds(source: Source, exclude: Collection[str], log: Log) -> list[Series]:
-    request, naming = (
-        Request(source.options, excluded=frozenset(map(name_key, exclude))),
-        Naming({}, {}, exclude),
-    )
+    naming = Naming({}, {}, exclude)
+    request = Request(source.options, excluded=naming.excluded)
     pieces, _ = on_one_clock(read_files([(source.files, request)], log)[0], log, source.options.timezone)
     kept = grouped("wind", joined(pieces, request, log), naming, log)
     naming.check_all_used(log)
@@ -167,13 +155,14 @@ def _read_speeds(source: Source, exclude: Collection[str], log: Log) -> list[Ser
     for name, (series,) in kept.items():
         speeds.append(in_base_unit(series, request, log, default_unit="m/s"))
         if speeds[-1].unit != "m/s":
-            raise InputError(f"{series.source}: {quoted(name)} is in {series.unit}. Give wind speeds.")
+            raise InputError(f"{series.source}: {quoted(name)} is in {series.unit}.", "Give wind speeds.")
         if series.values.nunique() == 1:
             raise InputError(
-                f"{series.source}: {quoted(name)} is constant. Check it, or add {setting('exclude', [name])}."
+                f"{series.source}: {quoted(name)} is constant.",
+                f"Check it, or add {setting('exclude', [name])}.",
             )
     if not speeds:
-        raise InputError(f"{setting('exclude')} leaves no station. Exclude fewer.")
+        raise InputError(f"{setting('exclude')} leaves no station.", "Exclude fewer.")
     return speeds
 
 
@@ -188,7 +177,7 @@ def _moments(speeds: list[Series], log: Log) -> pd.DataFrame:
         values = averaged(series.values, own, step_s, series.name, log)
         if len(values) < 2:
             raise InputError(
-                f"{quoted(series.name)} has too few values. Add {setting('exclude', [series.name])}."
+                f"{quoted(series.name)} has too few values.", f"Add {setting('exclude', [series.name])}."
             )
         rows[series.name] = {"values": len(values), "mean_ms": values.mean(), "variance_m2s2": values.var()}
     # In one order, however the files were listed, the same seed gives the same classes.
@@ -197,6 +186,7 @@ def _moments(speeds: list[Series], log: Log) -> pd.DataFrame:
 
 
 def _located(stations: pd.DataFrame, coordinates: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """The stations with their coordinates."""
     places = coordinates.reindex([name_key(name) for name in stations.index]).set_axis(stations.index)
     lost = list(places.index[places["latitude"].isna()])
     if len(lost) == len(stations):
@@ -212,6 +202,9 @@ def _located(stations: pd.DataFrame, coordinates: pd.DataFrame, log: Log) -> pd.
 
 
 def _hulls(stations: pd.DataFrame) -> dict[str, list[tuple[float, float]]]:
+    """The corners of each class's convex hull on the map."""
+    from scipy.spatial import ConvexHull, QhullError
+
     if "latitude" not in stations:
         return {}
     hulls = {}
@@ -223,3 +216,24 @@ def _hulls(stations: pd.DataFrame) -> dict[str, list[tuple[float, float]]]:
             corners = np.unique(places[[0, -1]], axis=0)
         hulls[str(name)] = [(float(x), float(y)) for x, y in corners]
     return hulls
+
+
+def read_coordinates(path: FilePath, options: ReadOptions, log: Log) -> pd.DataFrame:
+    """Latitude and longitude in degrees, by station key, from DWD's list or any table that names them."""
+    table = find_lookup(_with_dwd_fields_split(read_grid(path)), _COLUMNS, options, log)
+    latitude, longitude = table.numbers("latitude"), table.numbers("longitude")
+    if (outside := (np.abs(latitude) > 90) | (np.abs(longitude) > 360)).any():
+        row = table.row_numbers[outside.argmax()]
+        raise InputError(f"{table.source}, row {row}: these are no coordinates.", "Give decimal degrees.")
+    keys = [name_key(name) for name in table.keys("station")]
+    return pd.DataFrame({"latitude": latitude, "longitude": longitude}, index=keys)
+
+
+def _with_dwd_fields_split(grid: Grid) -> Grid:
+    """DWD's list is aligned by spaces. Only the name and the state, which come last, have spaces in them."""
+    if not (grid.columns and any(map(_DWD_HEADER.match, grid.columns[0].texts))):
+        return grid
+    lines = grid.columns[0].cells
+    rows = ("" if line.startswith("--") else line for line in lines)
+    fields = (row.split()[:_DWD_FIELDS_BEFORE_NAME] for row in rows)
+    return grid_of_rows(grid.source, fields, point_is_decimal=True)

@@ -1,6 +1,7 @@
-"""Classes on the map and in the plane of mean and variance, as in Fig. 2 of the paper."""
+"""Classes of weather stations as text, as Fig. 2 of the paper, and as a folder."""
 
 import math
+from pathlib import Path
 
 import pandas as pd
 from matplotlib.artist import Artist
@@ -8,13 +9,41 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 
-from windfolio.calibration.stations.classes import StationClasses
-from windfolio.report.figure import add_legend, colour, marker, new_figure
+from windfolio.calibration import StationClasses
+from windfolio.files.writing import write_csv
+from windfolio.report.figure import add_legend, colour, marker, new_figure, save_figure
+from windfolio.report.provenance import write_document
+from windfolio.report.text_table import Summary, TextTable
 
 METHOD_TITLES = {"kmeans": "k-means", "svm": "one-class SVM"}
+CLASSES_FILE = "classes.csv"
+
+
+def classes_summary(result: StationClasses) -> Summary:
+    stations, agreement = result.stations, result.agreement
+    origin = "as asked" if result.count_from == "given" else "a number found by affinity propagation"
+    title = (
+        f"{len(stations)} stations in {stations['class'].nunique()} classes ({origin}), by {result.method}"
+    )
+    rows = [
+        [str(name), str(len(own)), f"{own['mean_ms'].mean():.3f}", f"{own['variance_m2s2'].mean():.3f}"]
+        for name, own in stations.groupby("class")
+    ]
+    return [
+        TextTable(title, ["class", "stations", "mean m/s", "variance (m/s)^2"], rows),
+        f"k-means and the one-class SVM agree on {agreement.share_alike:.0%} of the stations "
+        f"(adjusted Rand index {agreement.adjusted_rand_index:.2f}; 1 is full agreement, 0 is chance).",
+    ]
+
+
+def write_classes(folder: Path, result: StationClasses) -> None:
+    write_csv(result.stations, folder / CLASSES_FILE)
+    write_document(folder / "classes.json", result.to_dict())
+    save_figure(classes_figure(result), folder / "classes")
 
 
 def classes_figure(result: StationClasses) -> Figure:
+    """The classes of both methods by mean and variance, and their map if there are coordinates."""
     stations = result.stations
     names = sorted({*stations["kmeans"], *stations["svm"]})
     figure, panels = new_figure(1, 3 if result.hulls else 2, panel_inches=(4.7, 5.2))
