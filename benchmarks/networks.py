@@ -89,6 +89,35 @@ def random_network(
     }
 
 
+def with_neighbours(network: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Adds one to four neighbours, flat or sloped, and limits that differ by direction and close by hour."""
+    random, table = np.random.default_rng([seed, 1]), pd.read_csv(network["history"]["file"])
+    hours, markets, links = len(table), dict(network["markets"]), list(network["links"])
+    price_scale = network["options"]["flow_cost"] / 0.001
+    for name in (f"N{number}" for number in range(random.integers(1, 5))):
+        # Whole prices, some of them negative, so that two neighbours often have the same.
+        table[name] = price_scale * np.round(35 + 25 * _weather(random, hours, 0.9), -1)
+        ends = random.choice(list(markets), min(len(markets), random.integers(1, 4)), replace=False)
+        links += [{"from": name, "to": str(end), "capacity_gw": random.uniform(0.2, 3)} for end in ends]
+        markets[name] = {"series": {"given_price": name}}
+        if random.random() < 0.6:
+            markets[name]["day_ahead"] = {"slope": float(random.choice([0, 2]) * price_scale)}
+        if random.random() < 0.5:
+            slopes = {key: random.uniform(2, 15) * price_scale for key in ("slope", "surplus_slope")}
+            markets[name]["real_time"] = {"over_day_ahead": True, "intercept": 0, "width_gw": 0.1, **slopes}
+    for number, link in enumerate(links):
+        kind = random.integers(4)
+        if kind == 0:
+            links[number] = link | {"reverse_capacity_gw": float(random.choice([0, 0.5]))}
+        elif kind == 1:
+            is_open = random.random(hours) < 0.7
+            series = {role: f"{role}_{number}" for role in ("capacity", "reverse_capacity")}
+            table = table.assign(**{c: is_open * random.integers(0, 2500, hours) for c in series.values()})
+            links[number] = {"from": link["from"], "to": link["to"], "series": series}
+    table.to_csv(network["history"]["file"], index=False)
+    return network | {"markets": markets, "links": links}
+
+
 def differences(first: Equilibrium, second: Equilibrium, price_scale: float = 1.0) -> tuple[float, float]:
     """The largest over all hours: in GW for reserves and flows, and in unscaled €/MWh for prices."""
     gaps = (first.hours_frame() - second.hours_frame()).abs().max()
@@ -100,6 +129,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first network's number")
     parser.add_argument("--networks", type=int, default=200)
     parser.add_argument("--hours", type=int, default=72)
+    parser.add_argument("--neighbours", action="store_true", help="add neighbours, and limits by hour")
     args = parser.parse_args()
     largest, seen = np.zeros(2), Counter[str]()
     for seed in range(args.first, args.first + args.networks):
@@ -107,6 +137,8 @@ def main() -> int:
         started = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
             network = random_network(seed, markets, args.hours, Path(folder), price_scale)
+            if args.neighbours:
+                network = with_neighbours(network, seed)
             try:
                 newton, ipopt = (solve_equilibrium(network, solver) for solver in ("newton", "ipopt"))
             except SolveError as error:

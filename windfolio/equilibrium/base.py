@@ -97,7 +97,7 @@ class Compiled(ABC):
     Args:
         scenario: What the model file is run on.
         model_file: By default the scenario's.
-        check_options: Whether an option that the model does not read is an error.
+        check_options: Whether an option or a series that the model does not read is an error.
         built: The model file's game for this scenario, if the caller has it already.
     """
 
@@ -120,7 +120,7 @@ class Compiled(ABC):
             raise ScenarioMismatchError(cause, key=["model"], file=scenario.origin)
         self.declared = self.game.declaration
         if check_options:
-            refuse_unknown_options(scenario, self.declared.known_options)
+            self._refuse_unread(self.game)
         self.markets: list[str] = list(scenario.markets)
         with self.model_file.explaining(self.game):
             self._rows = self._make_problem()
@@ -128,6 +128,10 @@ class Compiled(ABC):
             for variable in self.game.component_data_objects(pyo.Var):
                 if not self._is_placeholder(variable):
                     self.position(variable)  # Refuses one that nothing is paired with.
+
+    def _refuse_unread(self, game: Any) -> None:
+        """Refuse what the scenario gives only for the model file to read, if that never does."""
+        refuse_unknown_options(game.scenario, game.declaration.known_options)
 
     @abstractmethod
     def _make_problem(self) -> Problem:

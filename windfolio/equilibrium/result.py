@@ -77,6 +77,8 @@ class WindValue(Record):
 class MarketOutcome(WindValue):
     """Real-time figures are expectations, money is k€ for one period, and None means the design has none."""
 
+    neighbour: bool = False
+    """Whether the market is known only by its price. Its demand, wind, reserve and cost are then 0."""
     demand_gw: float
     wind_gw: float
     sigma_gw: float
@@ -85,7 +87,8 @@ class MarketOutcome(WindValue):
     real_time_purchase_gw: float
     day_ahead_price: float | None = None
     """None only in results that were saved before markets had their own."""
-    real_time_price: float
+    real_time_price: float | None
+    """None for a neighbour that does not trade in real time."""
     shortfall_probability: float
     expected_cost: float
     day_ahead_generation_gw: float | None = None
@@ -177,7 +180,7 @@ class Equilibrium(Result):
     """What ran, such as which Ipopt."""
     residual: float
     day_ahead_price: float
-    """Where markets have their own, the mean weighted by demand."""
+    """Where markets have their own, the mean weighted by demand, which leaves neighbours out."""
     markets: dict[str, MarketOutcome]
     trades: list[Trade]
     regime_probability: float | None = None
@@ -198,6 +201,8 @@ class Equilibrium(Result):
         import pandas as pd
 
         left_out = {"risk", "clusters", *(() if self.hours else WindValue.model_fields)}
+        if not any(outcome.neighbour for outcome in self.markets.values()):
+            left_out.add("neighbour")
         rows = [
             {"day_ahead_price": self.day_ahead_price, **outcome.model_dump(exclude=left_out)}
             | ({"day_ahead_price": self.day_ahead_price} if outcome.day_ahead_price is None else {})

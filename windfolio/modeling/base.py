@@ -63,7 +63,7 @@ class BaseGame(pyo.ConcreteModel):
         self._last_steps: list[Callable[[], object]] = []
         self._ignored_warnings: frozenset[str] = frozenset()
         self._notices: list[Notice] = []
-        self._kappa = {(link.from_market, link.to_market): link.capacity_gw for link in scenario.links}
+        self._kappa = {(link.from_market, link.to_market): link.capacity_gw or 0.0 for link in scenario.links}
 
     def expect(self, expression: Expr) -> Expr:
         """The mean of an expression over what is random."""
@@ -83,10 +83,11 @@ class BaseGame(pyo.ConcreteModel):
 
     def _declare(self) -> Declaration:
         """A subclass adds its own fields, as in `Mine(**vars(super()._declare()), more=...)`."""
+        suppliers = {i: self._players.get(_supplier_name(i)) for i in self.markets}
         return Declaration(
             conditions=tuple(read_conditions(self)),
             players=tuple(self._players.values()),
-            suppliers=MappingProxyType({i: self._players[_supplier_name(i)] for i in self.markets}),
+            suppliers=MappingProxyType({i: player for i, player in suppliers.items() if player}),
             known_options=MappingProxyType(self._known_options),
             unlisted_variables=tuple(self._unlisted_variables),
             ignored_warnings=self._ignored_warnings,
@@ -314,7 +315,7 @@ class BaseGame(pyo.ConcreteModel):
     def finish(self) -> None:
         """Check that the game is complete, take in later changes to its parts, and set `declaration`."""
         for market in self.markets:
-            if _supplier_name(market) not in self._players:
+            if _supplier_name(market) not in self._players and not self.scenario.markets[market].is_neighbour:
                 raise ComponentError(
                     self.markets,
                     f"{self.reserve[market].name} has no supplier. Call m.supplier({market!r}, cost).",

@@ -12,7 +12,7 @@ from windfolio.errors import InputError
 from windfolio.expressions.derivative import Partials
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import by_link, by_market, is_indexed, require_expression
-from windfolio.modeling.base import BaseGame
+from windfolio.modeling.given import GivenHours
 from windfolio.modeling.declarations import Declaration, Route
 from windfolio.modeling.flows import Flows
 from windfolio.modeling.means import Means, PlayersGradient
@@ -20,17 +20,6 @@ from windfolio.scenario import Scenario
 from windfolio.scenario.hours import MarketHours, hours_of
 from windfolio.scenario.schema import Curve, RealTimeCurve
 from windfolio.solvers.conditions import ComponentError, Condition
-
-_WIDTHS_IN_A_SIGMA = 10
-_SERIES: dict[str, Callable[[MarketHours], Array]] = {
-    "demand_gw": lambda hours: hours.demand_forecast_gw,
-    "must_run_gw": lambda hours: hours.must_run_gw,
-    "price_level": lambda hours: hours.price_level,
-    "installed_wind_gw": lambda hours: hours.wind_forecast_gw,
-    "installed_error_gw": lambda hours: hours.error_gw,
-    "new_wind_gw": lambda hours: np.zeros(1),
-    "new_wind_error_gw": lambda hours: np.zeros(1),
-}
 
 
 @dataclass(frozen=True)
@@ -67,10 +56,6 @@ REAL_TIME = TradingStage(
 )
 
 
-class RoundedCurve(RealTimeCurve):
-    width_gw: float
-
-
 @dataclass(frozen=True, eq=False)
 class HourlyDeclaration(Declaration):
     means: Means
@@ -78,47 +63,48 @@ class HourlyDeclaration(Declaration):
     """Whether players take this named expression as given."""
     series: tuple[tuple[Expr, Array], ...]
     """Each hourly parameter, with its values."""
+    series_read: frozenset[str]
+    """The names of the scenario's own series that the model reads."""
     figures: Mapping[str, Sequence[Expr]]
     """What is reported of an hour, by name: an entry for each market, or for each link."""
     follows_prices: Mapping[str, Sequence[bool]]
     """For both flows, and each link: whether nothing but the price gap drives it."""
 
 
-class HourlyGame(BaseGame):
+class HourlyGame(GivenHours):
     """A ConcreteModel of one hour. The package solves it for every hour of the scenario.
 
-    A variable has one value for all hours, unless it is marked with `hourly`. These differ by hour, and are
-    indexed by `markets`: the forecasts `demand_gw` and `wind_gw`, `must_run_gw`, `price_level`, the net error
-    `error_gw` (Δ), the day-ahead `purchase`, `imbalance` (Δ − r), and its sides `shortfall` and `surplus`.
-    `new_wind_gw` and `new_wind_error_gw` are the parts of the forecast and of the wind's error that come from
-    a portfolio's new turbines. `links` holds (from, to) pairs.
+    A variable has one value for all hours, unless it is marked with `hourly`. Power is in GW, and the
+    attributes from `demand_gw` on are indexed by `markets` and differ by hour.
+
+    Attributes:
+        markets: The markets' names, neighbours included.
+        links: The (from, to) pair of each link.
+        reserve: What each supplier buys day ahead beyond its forecast need, in every hour. It is at least 0.
+        demand_gw: The forecast of demand.
+        wind_gw: The forecast of wind, new turbines included.
+        must_run_gw: Other output that ignores the price.
+        price_level: What multiplies the day-ahead curve.
+        error_gw: By how much demand less wind exceeds its forecast.
+        purchase: What is bought day ahead: demand, less wind, plus the reserve.
+        imbalance: What is bought in real time, or sold if negative: the error less the reserve.
+        shortfall: The imbalance where it is positive, and else 0.
+        surplus: Minus the imbalance where it is negative, and else 0.
+        new_wind_gw: The forecast of a portfolio's new turbines.
+        new_wind_error_gw: Their output less that forecast.
 
     Args:
         scenario: What `build` was called with.
-
-    Example:
-        >>> from windfolio.modeling import HourlyGame
-        >>> m = HourlyGame(windfolio.load_scenario("illustrative"))
-        >>> for i in m.markets:
-        ...     m.supplier(i, cost=30 * m.purchase[i] + 120 * m.shortfall[i] ** 1.5)
     """
 
     declaration: HourlyDeclaration
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._hours = hours_of(scenario)
-        self._hourly: dict[int, Any] = {}
         self._given: dict[int, Any] = {}
         self._figures: dict[str, list[Expr]] = {}
-        self.links = pyo.Set(
-            initialize=[(link.from_market, link.to_market) for link in scenario.links], dimen=2
-        )
-        # They have no value until the game is finished, so a model file that reads one fails at that line.
-        for name in _SERIES:
-            parameter = pyo.Param(self.markets, mutable=True)
-            self.add_component(name, parameter)
-            self._hourly[id(parameter)] = parameter
+        for market in self._neighbours:
+            self.reserve[market].fix(0.0)
 
         def for_each_market(rule: Callable[[str], Expr]) -> pyo.Expression:
             return pyo.Expression(self.markets, rule=lambda _, market: rule(market))
@@ -131,7 +117,6 @@ class HourlyGame(BaseGame):
         self.surplus = for_each_market(lambda i: self.shortfall[i] - self.imbalance[i])
         self.mean = pyo.Var(pyo.Any, dense=False, initialize=0.0)
         self._means = Means(self.mean, lambda node: _is_part_of(node, self._hourly))
-        self.demand_share = scenario.portfolio.demand_share if scenario.portfolio else 1.0
 
     def hourly(self, variable: pyo.Var) -> pyo.Var:
         """Mark a variable as having its own value, and its own condition, in each hour.
@@ -181,16 +166,6 @@ class HourlyGame(BaseGame):
         leaving = sum(flow[link] for link in self.links if link[0] == market)
         return leaving - sum(flow[link] for link in self.links if link[1] == market)
 
-    def curves(self) -> tuple[dict[str, Curve], dict[str, RoundedCurve]]:
-        """The scenario's day-ahead and real-time curves by market, with the default `width_gw` filled in."""
-        day_ahead, real_time = {}, {}
-        for name in self.markets:
-            day_ahead[name], curve = self._curve(name, "day_ahead"), self._curve(name, "real_time")
-            width_gw = curve.width_gw or self._hours.markets[name].sigma_gw / _WIDTHS_IN_A_SIGMA
-            keys: dict[str, Any] = dict(curve) | {"width_gw": width_gw}
-            real_time[name] = RoundedCurve.model_construct(**keys)
-        return day_ahead, real_time
-
     def settle(
         self,
         *,
@@ -226,7 +201,7 @@ class HourlyGame(BaseGame):
         self._ignore_warnings(ignore_warnings)
         if not is_indexed(day_ahead_price):
             day_ahead_price = dict.fromkeys(self.markets, day_ahead_price)
-        if investor_bill is None and self.demand_share != 1:
+        if investor_bill is None and set(self._demand_shares()) != {1}:
             raise InputError("portfolio.demand_share is not 1, so settle() needs the investor_bill.")
         given = {
             "day_ahead_price": day_ahead_price,
@@ -292,15 +267,8 @@ class HourlyGame(BaseGame):
         multiplier = super()._new_multiplier(name, slack, is_equation)
         return self.hourly(multiplier) if self._means.varies(slack) else multiplier
 
-    def _series(self) -> tuple[tuple[Expr, Array], ...]:
-        return tuple(
-            (self.component(name)[market], series(hours))
-            for name, series in _SERIES.items()
-            for market, hours in self._hours.markets.items()
-        )
-
     def finish(self) -> None:
-        for parameter, values in self._series():
+        for parameter, values in self._series:
             parameter.value = float(values[0])
         super().finish()
 
@@ -316,7 +284,11 @@ class HourlyGame(BaseGame):
                     f"{variable.name} has one value for all hours, but its condition or bound differs by "
                     "hour. Take the mean with m.expect(), or mark the variable with m.hourly().",
                 )
-        bills = [declared.suppliers[market].random_cost for market in self.markets]
+        written = [part for c in declared.conditions for part in (c.function, *c.bounds())]
+        written += [entry for entries in self._figures.values() for entry in entries]
+        written += [self._means.body(mean) for mean in self.mean.values()]
+        self._refuse_ignored_keys([*written, *(player.random_cost for player in declared.players)])
+        bills = [declared.suppliers[i].random_cost if i in declared.suppliers else 0 for i in self.markets]
         figures = {name: list(self.component(name).values()) for name in ("demand_gw", "wind_gw", "error_gw")}
         output = [self.new_wind_gw[market] + self.new_wind_error_gw[market] for market in self.markets]
         prices = self._figures[DAY_AHEAD.price]
@@ -334,7 +306,8 @@ class HourlyGame(BaseGame):
             **vars(declared),
             means=self._means,
             is_given=self._is_given,
-            series=self._series(),
+            series=tuple(self._series),
+            series_read=frozenset(self._series_read),
             figures=figures | of_links | self._figures,
             follows_prices=follows_prices,
         )

@@ -64,10 +64,14 @@ class _Definitions(Fold[None]):
         return None
 
     def symbol(self, node: Expr) -> None:
-        if isinstance(self._game, HourlyGame) and self._game.declaration.means.is_mean(node):
-            body = self._game.declaration.means.body(node)
-            self(body)
-            self.lines.append(f"  {node.name} = the mean over all hours of {_text(body)}")
+        if not isinstance(self._game, HourlyGame):
+            return
+        means = self._game.declaration.means
+        if means.is_mean(node):
+            self(means.body(node))
+            self.lines.append(f"  {node.name} = the mean over all hours of {_text(means.body(node))}")
+        elif node.is_parameter_type() and not means.is_hourly(node):
+            self.lines.append(f"  {node.name} = {node.value:.6g}")
 
     def named(self, node: Expr) -> None:
         if isinstance(self._game, HourlyGame) or self._game.declaration.moments.meaning(node) is None:

@@ -135,7 +135,7 @@ class GaussianOutcomes(Outcomes[Found]):
                 *tail_notices(exposures, tail_level),
                 *price_notices(compiled, values),
                 *kink_notices(compiled, values),
-                *(Notice(*one) if isinstance(one, tuple) else one for one in unused_key_notices(scenario)),
+                *unused_key_notices(scenario),
             ],
             series=self._series(table) if compiled.series else None,
         )

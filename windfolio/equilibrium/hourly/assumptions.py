@@ -28,13 +28,14 @@ def flow_and_limits(solution: Solution, stage: TradingStage) -> tuple[Array, Arr
     so the scenario's limit counts where there is no bound, or where the flow reaches it and never passes it.
     """
     flow, least, most = solution.figures(stage.flow, stage.least_flow, stage.most_flow).values()
-    capacity = np.array([link.capacity_gw for link in solution.compiled.scenario.links])[:, None]
+    forward = np.array([link.capacity_gw for link in solution.compiled.hours.links])
+    reverse = np.array([link.reverse_capacity_gw for link in solution.compiled.hours.links])
 
     def limit(flow: Array, own: Array, given: Array) -> Array:
         is_held = np.abs((flow - given).max(axis=1, keepdims=True)) <= SLACK_GW
         return np.where(np.isinf(own) | is_held, np.minimum(own, given), own)
 
-    return flow, -limit(-flow, -least, capacity), limit(flow, most, capacity)
+    return flow, -limit(-flow, -least, reverse), limit(flow, most, forward)
 
 
 def _breaches(solution: Solution) -> Iterator[Breach]:
@@ -46,7 +47,8 @@ def _breaches(solution: Solution) -> Iterator[Breach]:
     if DAY_AHEAD.generation in compiled.declared.figures:
         must_run = np.array([hours.must_run_gw for hours in compiled.hours.markets.values()])
         generation = solution.figures(DAY_AHEAD.generation)[DAY_AHEAD.generation]
-        yield breach("negative_generation", compiled.markets, generation + must_run < -SLACK_GW)
+        has_plants = ~np.isin(compiled.markets, compiled.neighbours)[:, None]
+        yield breach("negative_generation", compiled.markets, has_plants & (generation + must_run < -SLACK_GW))
     for stage in (DAY_AHEAD, REAL_TIME) if compiled.links else ():
         flow, least, most = flow_and_limits(solution, stage)
         prices = solution.figures(stage.price)[stage.price]
@@ -71,9 +73,8 @@ def notices(solution: Solution) -> list[Notice]:
     def when(rows: Array) -> str:
         return f" in {len(rows):,} hours, first at {hours.label(rows[0])}"
 
-    about_hours = (Notice(*one) if isinstance(one, tuple) else one for one in hours.notices)
     return [
         *declared.notices,
-        *about_hours,
+        *hours.notices,
         *breach_notices(_breaches(solution), declared.ignored_warnings, when),
     ]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from windfolio.arrays import Array
 from windfolio.equilibrium.base import Compiled
-from windfolio.errors import InputError
+from windfolio.errors import InputError, ScenarioMismatchError
 from windfolio.expressions.compiled import Graph, Kernel, Values, shared_if_equal
 from windfolio.expressions.fold import NUMPY_OPERATIONS, Expr, Fold, Holds
 from windfolio.modeling.declarations import refuse_unknown_options
@@ -36,6 +36,7 @@ class CompiledHours(Compiled):
     def _make_problem(self) -> Problem:
         self.problem = self._averaged_problem()
         self.links: list[tuple[str, str]] = list(self.game.links)
+        self.neighbours = [name for name, market in self.scenario.markets.items() if market.is_neighbour]
         self._kernels: dict[tuple[tuple[str, ...], str | None], Kernel] = {}
         self._take_numbers(self.game)
         decided = (variable for player in self.declared.players for variable in player.variables)
@@ -45,6 +46,13 @@ class CompiledHours(Compiled):
 
     def _is_placeholder(self, variable: Expr) -> bool:
         return self.declared.means.is_mean(variable)
+
+    def _refuse_unread(self, game: HourlyGame) -> None:
+        super()._refuse_unread(game)
+        for name in sorted(hours_of(game.scenario).series.keys() - game.declaration.series_read):
+            cure = f"Remove it, or read it in the model with m.series({name!r})."
+            cause = "the model file would ignore this series."
+            raise ScenarioMismatchError(cause, cure, key=["series", name], file=game.scenario.origin)
 
     def for_scenario(self, scenario: Scenario) -> "CompiledHours":
         """The game of another scenario, such as a future, which is compiled again only if it has to be.
@@ -57,7 +65,7 @@ class CompiledHours(Compiled):
         game = model_file.build(scenario)
         if not (same_file and isinstance(game, HourlyGame) and _form_of(game) == self._form):
             return CompiledHours(scenario, model_file, built=game)
-        refuse_unknown_options(scenario, game.declaration.known_options)
+        self._refuse_unread(game)
         twin = copy.copy(self)
         twin._take_numbers(game)
         return twin
@@ -209,8 +217,9 @@ def _form_of(game: HourlyGame) -> object:
     groups["given"] = list(filter(declared.is_given, game.component_data_objects(pyo.Expression)))
     for player in declared.players:
         groups[f"player {player.name}"] = [*player.variables, *player.parts, player.derived]
+    neighbours = [name for name, market in game.scenario.markets.items() if market.is_neighbour]
     roots = {name: list(map(graph, expressions)) for name, expressions in groups.items()}
-    return names, list(game.links), roots, graph.nodes, declared.ignored_warnings, declared.notices
+    return names, list(game.links), neighbours, roots, graph.nodes, declared.ignored_warnings, declared.notices
 
 
 _OPERATIONS = {**NUMPY_OPERATIONS, "sum": lambda *terms: sum(terms, np.zeros(1))}

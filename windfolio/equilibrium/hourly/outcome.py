@@ -1,6 +1,7 @@
 """Equilibria of designs with hours, from one start or many, as users get them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.base import Outcomes, mean_of, no_equilibrium
 from windfolio.equilibrium.hourly.assumptions import flow_and_limits, notices
 from windfolio.equilibrium.hourly.certificate import certify
+from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.risk import is_short, risk_of
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
@@ -27,7 +29,7 @@ _START_IN_WIDTHS = 2.0
 
 
 def mean_day_ahead_price(table: dict[str, Array]) -> float:
-    """The markets' mean prices, weighted by their mean demand."""
+    """The markets' mean prices, weighted by their mean demand. Neighbours have none, and so stay out."""
     prices, demand = table["day_ahead_price"].mean(axis=1), table["demand_gw"].mean(axis=1)
     return float(np.average(prices, weights=demand if demand.sum() else None))
 
@@ -40,9 +42,11 @@ def wind_value(
     if not output > 0:
         return WindValue()
     capture_price, mean_price = np.mean(wind_gw * day_ahead_price) / output, day_ahead_price.mean()
+    # Where negative prices all but cancel the others, a ratio to their mean says nothing.
+    has_level = abs(mean_price) > np.abs(day_ahead_price).mean() / 2
     return WindValue(
         wind_capture_price=capture_price,
-        wind_value_factor=capture_price / mean_price if mean_price else None,
+        wind_value_factor=capture_price / mean_price if has_level else None,
         wind_forecast_error_cost=np.mean((wind_gw - forecast_gw) * (day_ahead_price - real_time_price))
         / output,
     )
@@ -90,6 +94,10 @@ class HourlyOutcomes(Outcomes[Solution]):
         )
 
 
+def _trades_in_real_time(compiled: CompiledHours, market: str) -> bool:
+    return market not in compiled.neighbours or compiled.scenario.markets[market].real_time is not None
+
+
 def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketOutcome:
     compiled = solution.compiled
     place, hours = compiled.markets.index(market), compiled.hours.markets[market]
@@ -97,11 +105,16 @@ def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketO
     own = {name: figures[place] for name, figures in table.items() if name not in _BY_LINK}
     prices = own["day_ahead_price"], own["real_time_price"]
     tail_level = portfolio.tail_level if portfolio else DEFAULT_TAIL_LEVEL
-    risks = {measure: risk_of(solution, market, measure, tail_level) for measure in MEASURES}
+    is_neighbour = market in compiled.neighbours
+    risks = {} if is_neighbour else {name: risk_of(solution, market, name, tail_level) for name in MEASURES}
+    means: dict[str, Any] = {name: mean_of(own[name]) for name in own if name in MarketOutcome.model_fields}
+    if not _trades_in_real_time(compiled, market):
+        means["real_time_price"] = None
     # Drawn hours have one error for demand and wind together, so they say nothing of wind's own value.
     value = WindValue() if hours.drawn_from else wind_value(hours.wind_gw, hours.wind_forecast_gw, *prices)
     return MarketOutcome(
-        **{name: mean_of(column) for name, column in own.items() if name in MarketOutcome.model_fields},
+        neighbour=is_neighbour,
+        **means,
         **dict(value),
         sigma_gw=hours.sigma_gw,
         real_time_purchase_gw=mean_of(np.maximum(own["imbalance_gw"], 0)),
@@ -150,6 +163,14 @@ def _columns(solution: Solution, table: dict[str, Array]) -> dict[str, Array]:
             columns |= {
                 f"{name}[{place}]": column + 0.0 for place, column in zip(places, figures, strict=True)
             }
+    for market in compiled.markets:
+        if not _trades_in_real_time(compiled, market):
+            del columns[f"real_time_price[{market}]"]
+    if compiled.links:
+        _, least, most = flow_and_limits(solution, REAL_TIME)
+        for link, forward, reverse in zip(map(",".join, compiled.links), most, -least, strict=True):
+            if np.ptp(forward) or np.ptp(reverse):
+                columns |= {f"capacity_gw[{link}]": forward + 0.0, f"reverse_capacity_gw[{link}]": reverse + 0.0}
     for name, position in compiled.own_variables().items():
         if position not in compiled.problem.shared:
             columns.setdefault(name, np.broadcast_to(solution.values[position], count) + 0.0)
