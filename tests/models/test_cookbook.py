@@ -11,7 +11,8 @@ from tests.models.best_response import AF, BF, NET_DEMAND, coupled_price, mean_b
 from tests.support import ROOT
 from windfolio import InputError, load_scenario, solve_equilibrium
 
-HEADER, *SECTIONS = (ROOT / "docs" / "cookbook.md").read_text(encoding="utf-8").split("\n## ")
+PAGE = (ROOT / "docs" / "cookbook.md").read_text(encoding="utf-8")
+HEADER, *SECTIONS = PAGE.partition("\n## With one average hour")[2].split("\n### ")
 RECIPES = {section.partition("\n")[0]: section for section in SECTIONS}
 NARROW = [("East", "West", 0.5), ("North", "West", 0.3), ("North", "East", 0.3)]
 

@@ -16,7 +16,7 @@ import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError, KeyPath
+from windfolio.errors import InputError, KeyPath, ScenarioMismatchError
 from windfolio.expressions.fold import Expr, Uses
 from windfolio.modeling.base import BaseGame
 from windfolio.modeling.declarations import Route
@@ -47,6 +47,15 @@ class Contract:
 
     price: Expr
     share: Expr
+
+
+def ignored_key(scenario: Scenario, key: KeyPath, source: str) -> ScenarioMismatchError:
+    return ScenarioMismatchError(
+        "the model file would ignore this key.",
+        f"Use {source} in it, as the bundled `network` does (`new` makes a fresh copy). Or remove the key.",
+        key=key,
+        file=scenario.origin,
+    )
 
 
 class GivenHours(BaseGame):
@@ -120,8 +129,8 @@ class GivenHours(BaseGame):
         if link not in self.links:
             raise InputError(f"{link} is no link.", "Give one of the (from, to) pairs of m.links.")
         limits = dict(zip(self.links, self._hours.links, strict=True))
-        forward = self._by_hour("capacity_gw", {k: one.capacity_gw for k, one in limits.items()})
-        reverse = self._by_hour("reverse_capacity_gw", {k: one.reverse_capacity_gw for k, one in limits.items()})
+        forward = self._by_hour("link_capacity_gw", {k: one.capacity_gw for k, one in limits.items()})
+        reverse = self._by_hour("link_reverse_capacity_gw", {k: one.reverse_capacity_gw for k, one in limits.items()})
         return -reverse[link], forward[link]
 
     def series(self, name: str) -> Expr:
@@ -233,12 +242,7 @@ class GivenHours(BaseGame):
         used = frozenset().union(*map(Uses(id), expressions)) if needed else frozenset()
         for key, name, index, source in needed:
             if name not in self._parameters or id(self._parameters[name][index]) not in used:
-                raise self._mismatch(
-                    key,
-                    "the model file would ignore this key.",
-                    f"Use {source} in it, as the bundled `network` does (`new` makes a fresh copy of that). "
-                    "Or remove the key.",
-                )
+                raise ignored_key(self.scenario, key, source)
 
     def _keys_that_need_a_parameter(self) -> Iterator[tuple[KeyPath, str, Any, str]]:
         """(key, parameter, its index, how a model file gets it), for keys that older models do not know."""
@@ -250,9 +254,9 @@ class GivenHours(BaseGame):
                     yield ("markets", name, "scale", key), _SCALED[key][0], name, _SCALED[key][1]
         for place, (pair, link) in enumerate(zip(self.links, self.scenario.links, strict=True)):
             if link.reverse_capacity_gw not in (None, link.capacity_gw):
-                yield ("links", place, "reverse_capacity_gw"), "reverse_capacity_gw", pair, "m.flow_limits()"
+                yield ("links", place, "reverse_capacity_gw"), "link_reverse_capacity_gw", pair, "m.flow_limits()"
             for key, _ in link.series.given() if link.series else ():
-                yield ("links", place, "series", key), f"{key}_gw", pair, "m.flow_limits()"
+                yield ("links", place, "series", key), f"link_{key}_gw", pair, "m.flow_limits()"
         portfolio = self.scenario.portfolio
         if portfolio and portfolio.contract and portfolio.contract.share:
             yield ("portfolio", "contract"), "contract_terms", "price", "m.contract()"

@@ -17,6 +17,7 @@ from windfolio.errors import InputError, ScenarioMismatchError, SolveError
 from windfolio.files.text import read_text
 from windfolio.modeling.base import BaseGame
 from windfolio.modeling.game import values_hidden
+from windfolio.modeling.given import ignored_key
 from windfolio.modeling.siblings import MAX_MODEL_BYTES, importable, read_siblings
 from windfolio.modeling.watching import Place, watching_variables
 from windfolio.notices import Notice
@@ -114,7 +115,7 @@ class ModelFile:
 
     def build(self, scenario: Scenario) -> BaseGame:
         """Run the file's `build`, and finish the game."""
-        with self.explaining():
+        with self._blaming_neighbours(scenario), self.explaining():
             # A modeler's print() and Pyomo's log must not end up in `--json`.
             with watching_variables(self._texts) as watch:
                 game = self._run(scenario, sys.stderr or io.StringIO())
@@ -125,6 +126,19 @@ class ModelFile:
         with self.explaining(game), redirect_stdout(sys.stderr or io.StringIO()):
             game.finish()
         return game
+
+    @contextmanager
+    def _blaming_neighbours(self, scenario: Scenario) -> Iterator[None]:
+        """A model that knows no neighbours may trip over one before it is finished, as by a KeyError."""
+        try:
+            yield
+        except InputError as error:
+            knows_them = any("given_price" in text for text in self._texts.values())
+            for name, market in scenario.markets.items():
+                if market.is_neighbour and not knows_them and not isinstance(error, ScenarioMismatchError):
+                    key = ("markets", name, "series", "given_price")
+                    raise ignored_key(scenario, key, "m.given_price()") from error
+            raise
 
     @contextmanager
     def explaining(self, game: BaseGame | None = None) -> Iterator[None]:

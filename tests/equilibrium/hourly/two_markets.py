@@ -60,13 +60,18 @@ def rounded_step(y):
     return REAL_TIME[:, :1] * (1 + y / size) / 2 + REAL_TIME[:, 1:] * (y + size) / 2
 
 
-def _clear(price, own_gw):
+def sent(flow, loss=0.0):
+    """What a flow from A to B takes out of each market."""
+    return np.array([flow, -flow]) + loss / 2 * flow**2
+
+
+def clear(price, own_gw, loss=0.0):
     """The flow from A to B at which the prices meet or the link is full, and the prices."""
     low, high = np.full(HOURS, -CAPACITY_GW), np.full(HOURS, CAPACITY_GW)
-    for _ in range(50):
+    for _ in range(45):
         flow = (low + high) / 2
-        prices = price(own_gw + np.array([flow, -flow]))
-        too_much = prices[0] - prices[1] + FLOW_COST * flow > 0
+        prices = price(own_gw + sent(flow, loss))
+        too_much = prices[0] - prices[1] + (FLOW_COST + loss * prices.sum(axis=0)) * flow > 0
         low, high = np.where(too_much, low, flow), np.where(too_much, flow, high)
     return flow, prices
 
@@ -76,14 +81,16 @@ class Market:
     day_ahead: object = linear_supply
     real_time: object = rounded_step
     turbines: int = 0
+    fleet: tuple = (FLEET_FORECAST_GW, FLEET_GW)
+    loss: float = 0.0
 
     def hours(self, reserves):
         """Day-ahead prices, real-time prices and bills, each as (markets, hours)."""
         built = np.array([[self.turbines / 100], [0]])
-        bought = DEMAND_GW - built * FLEET_FORECAST_GW + np.array(reserves)[:, None]
-        short = ERROR_GW - built * (FLEET_GW - FLEET_FORECAST_GW) - np.array(reserves)[:, None]
-        flow, pf = _clear(self.day_ahead, bought)
-        _, p = _clear(self.real_time, short - np.array([flow, -flow]))
+        bought = DEMAND_GW - built * self.fleet[0] + np.reshape(reserves, (2, -1))
+        short = ERROR_GW - built * (self.fleet[1] - self.fleet[0]) - np.reshape(reserves, (2, -1))
+        flow, pf = clear(self.day_ahead, bought, self.loss)
+        _, p = clear(self.real_time, short - sent(flow, self.loss), self.loss)
         return pf, p, bought * pf + short * p
 
     def reserves(self, marginal=lambda pf, p, bills: (pf - p).mean(axis=1)):
