@@ -97,14 +97,14 @@ def test_a_merit_order_of_plants(tmp_path):
 
 def test_curtailment_at_negative_prices(tmp_path):
     keys = {f"markets.A.series.{role}": None for role in ("wind", "wind_forecast")}
-    keys |= {"markets.A.day_ahead.intercept": -42}
+    keys |= {"markets.A.day_ahead.intercept": -42, "markets.A.scale.wind": 10}
     found = solve_equilibrium(recipe(tmp_path, "Curtailment at negative prices", **keys))
-    wind = np.array([two.FLEET_FORECAST_GW, np.zeros(HOURS)])
+    wind = np.array([10 * two.FLEET_FORECAST_GW, np.zeros(HOURS)])
 
     def price(s):
         return np.clip(0, *(linear_supply(s + more) - [[47], [0]] for more in (0, wind)))
 
-    assert_is_equilibrium(found, *Market(day_ahead=price, turbines=100).hours(reserves_of(found))[:2])
+    assert_is_equilibrium(found, *Market(day_ahead=price, turbines=1000).hours(reserves_of(found))[:2])
     prices = table(found, "day_ahead_price")[0]
     assert (np.abs(prices) < 1e-8).any() and (prices < -1).any()
 
@@ -124,7 +124,11 @@ def test_flow_based_limits(tmp_path):
     found = solve_equilibrium(recipe(tmp_path, "Flow-based limits", **keys))
     exports, reserves = np.array([[1, 1, 0], [-1, 0, 1], [0, -1, -1]]), reserves_of(found)[:, None]
     load = np.array([0.5, -0.2, 0]) @ exports
-    margins = {"type": "ineq", "fun": lambda f: [0.4 - load @ f, 0.3 + load @ f], "jac": lambda f: [-load, load]}
+    margins = {
+        "type": "ineq",
+        "fun": lambda f: [0.4 - load @ f, 0.3 + load @ f],
+        "jac": lambda f: [-load, load],
+    }
     (af, bf), (a0, b0), h = two.DAY_AHEAD[[0, 1, 1]].T, two.REAL_TIME[[0, 1, 1]].T, two.WIDTH_GW
 
     def day_ahead(s):

@@ -26,7 +26,9 @@ from windfolio.scenario.schema import Curve, RealTimeCurve
 
 _WIDTHS_IN_A_SIGMA = 10
 _NO_CURVE = Curve.model_construct(intercept=0.0, slope=0.0)
-_NO_REAL_TIME_CURVE = RealTimeCurve.model_construct(intercept=0.0, slope=0.0, over_day_ahead=True, width_gw=1.0)
+_NO_REAL_TIME_CURVE = RealTimeCurve.model_construct(
+    intercept=0.0, slope=0.0, over_day_ahead=True, width_gw=1.0
+)
 """A neighbour that does not trade in real time keeps its day-ahead price, whatever the width."""
 _SCALED = {
     "demand": ("demand_gw", "m.demand_gw"),
@@ -69,7 +71,9 @@ class GivenHours(BaseGame):
         self._hourly: dict[int, Any] = {}
         self._series_read: set[str] = set()
         self._neighbours = [name for name, market in scenario.markets.items() if market.is_neighbour]
-        self.links = pyo.Set(initialize=[(link.from_market, link.to_market) for link in scenario.links], dimen=2)
+        self.links = pyo.Set(
+            initialize=[(link.from_market, link.to_market) for link in scenario.links], dimen=2
+        )
         markets = self._hours.markets
         self._by_hour("demand_gw", {i: hours.demand_forecast_gw for i, hours in markets.items()})
         self._by_hour("must_run_gw", {i: hours.must_run_gw for i, hours in markets.items()})
@@ -130,7 +134,9 @@ class GivenHours(BaseGame):
             raise InputError(f"{link} is no link.", "Give one of the (from, to) pairs of m.links.")
         limits = dict(zip(self.links, self._hours.links, strict=True))
         forward = self._by_hour("link_capacity_gw", {k: one.capacity_gw for k, one in limits.items()})
-        reverse = self._by_hour("link_reverse_capacity_gw", {k: one.reverse_capacity_gw for k, one in limits.items()})
+        reverse = self._by_hour(
+            "link_reverse_capacity_gw", {k: one.reverse_capacity_gw for k, one in limits.items()}
+        )
         return -reverse[link], forward[link]
 
     def series(self, name: str) -> Expr:
@@ -172,7 +178,9 @@ class GivenHours(BaseGame):
 
     def _calendar(self, part: Any, timezone: str) -> Expr:
         if self._hours.times is None:
-            cause = f"is missing, and this model needs it: hours that are drawn have no {part.replace('_', ' ')}."
+            cause = (
+                f"is missing, and this model needs it: hours that are drawn have no {part.replace('_', ' ')}."
+            )
             raise self._mismatch(["history"], cause, "Give a file of hours.")
         name = f"{part}_in_{timezone}".replace("/", "_")
         return self._by_hour(name, {timezone: self._hours.calendar(part, timezone)})[timezone]
@@ -187,7 +195,10 @@ class GivenHours(BaseGame):
         day_ahead, real_time = {}, {}
         for name, market in self.scenario.markets.items():
             if market.is_neighbour:
-                day_ahead[name], curve = market.day_ahead or _NO_CURVE, market.real_time or _NO_REAL_TIME_CURVE
+                day_ahead[name], curve = (
+                    market.day_ahead or _NO_CURVE,
+                    market.real_time or _NO_REAL_TIME_CURVE,
+                )
             else:
                 day_ahead[name], curve = self._curve(name, "day_ahead"), self._curve(name, "real_time")
             width_gw = curve.width_gw or self._hours.markets[name].sigma_gw / _WIDTHS_IN_A_SIGMA
@@ -201,7 +212,9 @@ class GivenHours(BaseGame):
         def as_parameters(stage: str, curves: dict[str, Any], keys: Iterable[str]) -> dict[str, Any]:
             numbers = {key: {i: getattr(curve, key) for i, curve in curves.items()} for key in keys}
             entries = {key: self._parameter(f"{stage}_{key}", curves, numbers[key]) for key in keys}
-            return {i: curve.model_copy(update={k: entries[k][i] for k in keys}) for i, curve in curves.items()}
+            return {
+                i: curve.model_copy(update={k: entries[k][i] for k in keys}) for i, curve in curves.items()
+            }
 
         day_ahead, real_time = self.curves()
         real_time_keys = ("intercept", "slope", "surplus_intercept", "surplus_slope", "width_gw")
@@ -231,7 +244,7 @@ class GivenHours(BaseGame):
 
     def contract(self) -> Contract:
         """The `price` and the `share` of `portfolio.contract`, as parameters. Both are 0 if there is none."""
-        given = self.scenario.portfolio and self.scenario.portfolio.contract
+        given = getattr(self.scenario.portfolio, "contract", None)
         terms = {"price": given.price if given else 0.0, "share": given.share if given else 0.0}
         parameter = self._parameter("contract_terms", terms, terms)
         return Contract(parameter["price"], parameter["share"])
@@ -248,17 +261,28 @@ class GivenHours(BaseGame):
         """(key, parameter, its index, how a model file gets it), for keys that older models do not know."""
         for name, market in self.scenario.markets.items():
             if market.is_neighbour:
-                yield ("markets", name, "series", "given_price"), "given_day_ahead_price", name, "m.given_price()"
+                yield (
+                    ("markets", name, "series", "given_price"),
+                    "given_day_ahead_price",
+                    name,
+                    "m.given_price()",
+                )
             for key, factor in market.scale or ():
                 if factor != 1 and (key == "price_level" or not market.is_neighbour):
                     yield ("markets", name, "scale", key), _SCALED[key][0], name, _SCALED[key][1]
         for place, (pair, link) in enumerate(zip(self.links, self.scenario.links, strict=True)):
             if link.reverse_capacity_gw not in (None, link.capacity_gw):
-                yield ("links", place, "reverse_capacity_gw"), "link_reverse_capacity_gw", pair, "m.flow_limits()"
-            for key, _ in link.series.given() if link.series else ():
-                yield ("links", place, "series", key), f"link_{key}_gw", pair, "m.flow_limits()"
+                yield (
+                    ("links", place, "reverse_capacity_gw"),
+                    "link_reverse_capacity_gw",
+                    pair,
+                    "m.flow_limits()",
+                )
+            for key, series in link.series or ():
+                if series is not None:
+                    yield ("links", place, "series", key), f"link_{key}_gw", pair, "m.flow_limits()"
         portfolio = self.scenario.portfolio
-        if portfolio and portfolio.contract and portfolio.contract.share:
+        if getattr(getattr(portfolio, "contract", None), "share", 0):
             yield ("portfolio", "contract"), "contract_terms", "price", "m.contract()"
         if portfolio and len(set(self._demand_shares())) > 1:
             for name in portfolio.markets:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyomo.core as pyo
 
 from windfolio.arrays import Array
@@ -12,13 +11,11 @@ from windfolio.errors import InputError
 from windfolio.expressions.derivative import Partials
 from windfolio.expressions.fold import Expr
 from windfolio.modeling.arguments import by_link, by_market, is_indexed, require_expression
-from windfolio.modeling.given import GivenHours
 from windfolio.modeling.declarations import Declaration, Route
 from windfolio.modeling.flows import Flows
+from windfolio.modeling.given import GivenHours
 from windfolio.modeling.means import Means, PlayersGradient
 from windfolio.scenario import Scenario
-from windfolio.scenario.hours import MarketHours, hours_of
-from windfolio.scenario.schema import Curve, RealTimeCurve
 from windfolio.solvers.conditions import ComponentError, Condition
 
 

@@ -195,8 +195,8 @@ def test_the_gain_of_a_supplier_who_moves_prices(tmp_path):
     ("old", "new", "message"),
     [
         (
-            "m.total_flow = m.hourly(pyo.Var(m.links, bounds=capacity))",
-            "m.total_flow = pyo.Var(m.links, bounds=capacity)",
+            "m.hourly(pyo.Var(m.real_time_links, bounds=capacity))",
+            "pyo.Var(m.real_time_links, bounds=capacity)",
             r"line \d+: total_flow\[A,B\] has one value for all hours",
         ),
         (SUPPLIER, "m.supplier(i, cost=bill[i] * pyo.value(m.wind_gw[i]))", r"line \d+: .*differs by hour"),
@@ -216,8 +216,8 @@ def test_the_gain_of_a_supplier_who_moves_prices(tmp_path):
         ("m.settle(", "m.settle(ignore_warnings=['uphill'],", r"line \d+: ignore_warnings has 'uphill'"),
         ("total_flow=F", "total_flow={}", r"line \d+: total_flow needs an entry"),
         (
-            "    share = ",
-            "    m.loose = pyo.Var()\n    share = ",
+            "    m.settle(",
+            "    m.loose = pyo.Var()\n    m.settle(",
             r"line \d+: the variable loose is left unpaired",
         ),
     ],
@@ -230,7 +230,7 @@ def test_a_slip_gets_its_line(old, new, message, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "code"),
     [
-        ("(-m.kappa(*link), m.kappa(*link))", "(None, None)", "flow_beyond_capacity"),
+        ("m.flow_limits(link)", "(None, None)", "flow_beyond_capacity"),
         ("p[i] - p[k] + flow_cost", "p[i] - p[k] - 5 + flow_cost", "trade_against_price"),
         ("- m.must_run_gw[i]", "- 20", "negative_generation"),
     ],

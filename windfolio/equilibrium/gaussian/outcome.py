@@ -19,7 +19,6 @@ from windfolio.equilibrium.result import (
     Certificate,
     Equilibrium,
     MarketOutcome,
-    Notice,
     PeriodSeries,
     Trade,
 )

@@ -48,7 +48,9 @@ def _breaches(solution: Solution) -> Iterator[Breach]:
         must_run = np.array([hours.must_run_gw for hours in compiled.hours.markets.values()])
         generation = solution.figures(DAY_AHEAD.generation)[DAY_AHEAD.generation]
         has_plants = ~np.isin(compiled.markets, compiled.neighbours)[:, None]
-        yield breach("negative_generation", compiled.markets, has_plants & (generation + must_run < -SLACK_GW))
+        yield breach(
+            "negative_generation", compiled.markets, has_plants & (generation + must_run < -SLACK_GW)
+        )
     for stage in (DAY_AHEAD, REAL_TIME) if compiled.links else ():
         flow, least, most = flow_and_limits(solution, stage)
         prices = solution.figures(stage.price)[stage.price]

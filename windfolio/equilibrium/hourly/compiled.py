@@ -13,7 +13,6 @@ from windfolio.equilibrium.base import Compiled
 from windfolio.errors import InputError, ScenarioMismatchError
 from windfolio.expressions.compiled import Graph, Kernel, Values, shared_if_equal
 from windfolio.expressions.fold import NUMPY_OPERATIONS, Expr, Fold, Holds
-from windfolio.modeling.declarations import refuse_unknown_options
 from windfolio.modeling.hourly import HourlyDeclaration, HourlyGame
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
@@ -219,7 +218,15 @@ def _form_of(game: HourlyGame) -> object:
         groups[f"player {player.name}"] = [*player.variables, *player.parts, player.derived]
     neighbours = [name for name, market in game.scenario.markets.items() if market.is_neighbour]
     roots = {name: list(map(graph, expressions)) for name, expressions in groups.items()}
-    return names, list(game.links), neighbours, roots, graph.nodes, declared.ignored_warnings, declared.notices
+    return (
+        names,
+        list(game.links),
+        neighbours,
+        roots,
+        graph.nodes,
+        declared.ignored_warnings,
+        declared.notices,
+    )
 
 
 _OPERATIONS = {**NUMPY_OPERATIONS, "sum": lambda *terms: sum(terms, np.zeros(1))}

@@ -170,7 +170,10 @@ def _columns(solution: Solution, table: dict[str, Array]) -> dict[str, Array]:
         _, least, most = flow_and_limits(solution, REAL_TIME)
         for link, forward, reverse in zip(map(",".join, compiled.links), most, -least, strict=True):
             if np.ptp(forward) or np.ptp(reverse):
-                columns |= {f"capacity_gw[{link}]": forward + 0.0, f"reverse_capacity_gw[{link}]": reverse + 0.0}
+                columns |= {
+                    f"capacity_gw[{link}]": forward + 0.0,
+                    f"reverse_capacity_gw[{link}]": reverse + 0.0,
+                }
     for name, position in compiled.own_variables().items():
         if position not in compiled.problem.shared:
             columns.setdefault(name, np.broadcast_to(solution.values[position], count) + 0.0)
