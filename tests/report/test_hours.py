@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
 import windfolio
 from windfolio.cli.main import main
 from windfolio.report.chart_data import MOST_VALUES, hours_data
+from windfolio.report.equilibrium_summary import markets_table, trades_table
 
 PHONE = 390
 
@@ -37,7 +39,18 @@ def drawn(tmp_path_factory, hostile_names):
     return saved(tmp_path_factory.mktemp("drawn"), scenario)
 
 
-@pytest.mark.parametrize("kind", ["dated", "drawn"])
+@pytest.fixture(scope="module")
+def bordered(tmp_path_factory):
+    """N and S are neighbours, N has no real-time price, and the link from A to N has limits by hour."""
+    study = Path(__file__).parents[1] / "reference" / "study.yaml"
+    data = YAML(typ="safe").load(study)
+    kept = {key: data[key] for key in ("model", "markets", "links")}
+    return saved(
+        tmp_path_factory.mktemp("bordered"), kept | {"history": {"file": str(study.with_suffix(".csv"))}}
+    )
+
+
+@pytest.mark.parametrize("kind", ["dated", "drawn", "bordered"])
 def test_the_hours_are_loaded_to_the_last_digit_and_saved_again(kind, request, tmp_path):
     folder, equilibrium = request.getfixturevalue(kind)
     loaded = windfolio.load_results(folder).equilibrium
@@ -87,6 +100,34 @@ def test_the_charts_show_the_chosen_week_and_stage(dated, open_report):
     forward, back = (np.array(bar["x"]) for bar in traces(page, "binding-chart").values())
     shares = sorted((100 * trade.real_time_congested_share for trade in equilibrium.trades), reverse=True)
     assert forward + back == pytest.approx(shares)
+
+
+def test_a_flow_is_drawn_against_its_limit_in_that_hour_and_direction(bordered, open_report):
+    folder, equilibrium = bordered
+    page = open_report(folder, PHONE)
+    lines, monday = traces(page, "week-chart"), pd.Timestamp(page.inner_text("#week-name"), tz="UTC")
+    given = pd.read_csv(Path(__file__).parents[1] / "reference" / "study.csv", index_col=0, parse_dates=True)
+    week = equilibrium.hours_frame().reindex(pd.date_range(monday, periods=168, freq="h"))
+    given = given.set_axis(pd.to_datetime(given.index, utc=True)).reindex(week.index) / 1000
+    for start, end, forward, back in [("A", "N", given["ntc_out"], given["ntc_in"]), ("B", "A", 1.34, 0.397)]:
+        flow = week[f"day_ahead_flow_gw[{start},{end}]"]
+        percent = (100 * flow / np.where(flow > 0, forward, back)).mask(flow == 0, 0)
+        assert np.array(lines[f"{start} → {end}"]["y"], float) == pytest.approx(percent, abs=0.1, nan_ok=True)
+    shares = sorted((100 * trade.real_time_congested_share for trade in equilibrium.trades), reverse=True)
+    page.select_option("#hours-stage", "Real time")
+    assert np.sum([bar["x"] for bar in traces(page, "binding-chart").values()], 0) == pytest.approx(shares)
+    assert set(traces(page, "duration-chart")) == {"A", "B", "C", "S"}
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+
+
+def test_a_neighbour_shows_only_its_prices_and_exports(bordered):
+    equilibrium = bordered[1]
+    table = markets_table(equilibrium, main=True)
+    cells = {row[0]: dict(zip(table.header, row, strict=True)) for row in table.rows}
+    assert cells["N"]["Day-ahead price (€/MWh)"] == "33.34"
+    assert [cells["N"][name] for name in ("Reserve (GW)", "Real-time price (€/MWh)")] == ["–", "–"]
+    assert trades_table(equilibrium).rows[0][:4] == ["B", "A", "1.340", "0.397"]
+    assert "stay out of it: N and S" in equilibrium._repr_html_()
 
 
 def test_drawn_hours_have_no_weeks_and_fit_a_phone(drawn, open_report, hostile_names):

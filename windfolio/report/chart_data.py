@@ -11,7 +11,7 @@ from windfolio.arrays import spread
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries, Trade
 from windfolio.frontier.result import FrontierPoint, turbine_column
 from windfolio.report.advice import Advice
-from windfolio.report.text_table import MARKET_QUANTITIES, columns_of, figures_across
+from windfolio.report.text_table import MARKET_QUANTITIES, figures_across, market_columns
 from windfolio.scenario import Scenario
 from windfolio.wording import risk_change_k_eur
 
@@ -36,13 +36,23 @@ _SLACK_GW = 1e-6
 
 def chart_data(scenario: Scenario, equilibrium: Equilibrium | None, advice: Advice | None) -> dict[str, Any]:
     markets = list(scenario.markets)
+    neighbours = [market.is_neighbour for market in scenario.markets.values()]
+    # Over a history, real-time trades nearly cancel out, and the day-ahead market is the one to see.
+    stage = "day_ahead" if scenario.history else "real_time"
     return {
         "markets": markets,
-        "neighbours": [False for market in scenario.markets.values()],
-        "equilibrium": equilibrium and _network(markets, equilibrium),
+        "neighbours": neighbours,
+        "equilibrium": equilibrium and _network(markets, stage, equilibrium),
         "series": equilibrium and equilibrium.series and _series(equilibrium.series),
         "hours": hours_data(equilibrium) if equilibrium and equilibrium.by_hour else None,
-        "frontier": advice and _frontier(markets, advice),
+        "frontier": advice
+        and _frontier(advice)
+        | {
+            "points": [
+                _network(markets, stage, point) | _markets(point, scenario)
+                for point in advice.frontier.frontier
+            ]
+        },
     }
 
 
@@ -52,10 +62,8 @@ def _rounded(values: Iterable[Any], decimals: int | None = None) -> list[float |
     return [None if value is None else float(format(value, style)) for value in values]
 
 
-def _network(markets: Sequence[str], outcome: Equilibrium | FrontierPoint) -> dict[str, Any]:
+def _network(markets: Sequence[str], stage: str, outcome: Equilibrium | FrontierPoint) -> dict[str, Any]:
     """Prices by market, and each trade as (seller, buyer, GW) in the direction that it flows."""
-    # Over a history, real-time trades nearly cancel out, and the day-ahead market is the one to see.
-    stage = "day_ahead" if isinstance(outcome, Equilibrium) and "time" in outcome.by_hour else "real_time"
     trades = []
     for trade in outcome.trades:
         ends = [markets.index(trade.from_market), markets.index(trade.to_market)]
@@ -76,7 +84,7 @@ def _series(series: PeriodSeries) -> dict[str, Any]:
     }
 
 
-def _frontier(markets: Sequence[str], advice: Advice) -> dict[str, Any]:
+def _frontier(advice: Advice) -> dict[str, Any]:
     """Each array has an entry for each portfolio: first the efficient ones, then the beaten ones."""
     terms, frontier, points = advice.terms, advice.frontier, advice.frontier.frontier
     built = [point.turbines for point in points]
@@ -112,7 +120,6 @@ def _frontier(markets: Sequence[str], advice: Advice) -> dict[str, Any]:
         "risk_errors": _rounded(
             terms.risk_scale.convert(risk_change_k_eur(risks, errors, frontier.risk_unit))
         ),
-        "points": [_network(markets, point) | _markets(point) for point in points],
     }
 
 
@@ -121,21 +128,42 @@ def _pick_key(picks: list[str]) -> str:
     return next((pick for pick in picks if pick != "knee"), "knee")
 
 
-def _markets(point: FrontierPoint) -> dict[str, Any]:
-    columns = columns_of(list(point.markets.values()), MARKET_QUANTITIES)
+def _markets(point: FrontierPoint, scenario: Scenario) -> dict[str, Any]:
+    neighbours = [name for name, market in scenario.markets.items() if market.is_neighbour]
+    columns = market_columns(point.markets, MARKET_QUANTITIES, neighbours)
     table = figures_across("", ["Market"], [[name] for name in point.markets], columns)
     return {"header": table.header, "rows": table.rows}
+
+
+def _prices(result: Equilibrium, figure: str) -> dict[str, NDArray[Any]]:
+    """By market. A neighbour that does not trade in real time has no price for that stage."""
+    columns = {market: result.by_hour.get(f"{figure}[{market}]") for market in result.markets}
+    return {market: prices for market, prices in columns.items() if prices is not None}
 
 
 def duration_curves(result: Equilibrium, figure: str) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
     """Shares of the hours in percent and, by market, the price that is exceeded in each."""
     percents = np.linspace(0, 100, _CURVE_POINTS)
-    curves = {m: np.percentile(result.by_hour[f"{figure}[{m}]"], 100 - percents) for m in result.markets}
-    return percents, curves
+    return percents, {
+        name: np.percentile(one, 100 - percents) for name, one in _prices(result, figure).items()
+    }
 
 
 def _flow_gw(result: Equilibrium, figure: str, link: Trade) -> NDArray[Any]:
     return np.asarray(result.by_hour[f"{figure}[{link.from_market},{link.to_market}]"])
+
+
+def _limits_gw(result: Equilibrium, link: Trade) -> list[Any]:
+    """The most that a link carries forward and back: a number each, or else an array by hour."""
+    back = link.capacity_gw if link.reverse_capacity_gw is None else link.reverse_capacity_gw
+    means = {"capacity_gw": link.capacity_gw, "reverse_capacity_gw": back}
+    return [result.by_hour.get(f"{name}[{link.from_market},{link.to_market}]", means[name]) for name in means]
+
+
+def _at_limits(flow_gw: NDArray[Any], forward_gw: Any, back_gw: Any) -> NDArray[Any]:
+    """By hour, whether a link is full forward, full back, or closed with no room either way."""
+    forward, back = flow_gw >= forward_gw - _SLACK_GW, -flow_gw >= back_gw - _SLACK_GW
+    return np.array([forward & ~back, back & ~forward, forward & back])
 
 
 def _packed(values: NDArray[Any]) -> dict[str, Any]:
@@ -169,16 +197,14 @@ class _Weeks:
 def hours_data(result: Equilibrium) -> dict[str, Any]:
     """What hours.js draws. Its size has a bound, however many hours and markets there are."""
     markets = list(result.markets)
-    usable = [link for link in result.trades if link.capacity_gw > 0]
+    usable = [link for link in result.trades if link.capacity_gw or link.reverse_capacity_gw]
     links = sorted(usable, key=lambda link: -(link.real_time_congested_share or 0))[:MOST_LINKS]
     data: dict[str, Any] = {"all_links": len(usable), "stages": []}
-    data["links"] = [
-        {"ends": [markets.index(x.from_market), markets.index(x.to_market)], "capacity": x.capacity_gw}
-        for x in links
-    ]
+    limits = [_limits_gw(result, link) for link in links]
     weeks = None
     if "time" in result.by_hour:
-        weeks = _Weeks(np.asarray(result.by_hour["time"]), len(STAGES) * (len(markets) + len(links)))
+        hourly_limits = sum(np.ndim(limit) for both in limits for limit in both)
+        weeks = _Weeks(result.by_hour["time"], len(STAGES) * (len(markets) + len(links)) + hourly_limits)
         data |= {"mondays": weeks.mondays, "shown_weeks": weeks.shown.tolist()}
         data["first_full_week"] = int(weeks.hour_counts[weeks.shown].argmax())
     else:
@@ -190,20 +216,25 @@ def hours_data(result: Equilibrium) -> dict[str, Any]:
     def shown(values: NDArray[Any]) -> dict[str, Any]:
         return _packed(weeks.laid_out(values) if weeks else values[drawn])
 
+    data["links"] = [
+        {
+            "ends": [markets.index(link.from_market), markets.index(link.to_market)],
+            "limits": [shown(limit) if np.ndim(limit) else limit for limit in both],
+        }
+        for link, both in zip(links, limits, strict=True)
+    ]
     for name, (price, flow) in STAGES.items():
         flows = [_flow_gw(result, flow, link) for link in links]
-        full = [np.abs(gw) >= link.capacity_gw - _SLACK_GW for gw, link in zip(flows, links, strict=True)]
+        full = [_at_limits(gw, *both) for gw, both in zip(flows, limits, strict=True)]
+        prices, curves = _prices(result, price), duration_curves(result, price)[1]
         data["stages"].append(
             {
                 "name": name,
-                "curves": [_packed(curve) for curve in duration_curves(result, price)[1].values()],
-                "prices": [shown(result.by_hour[f"{price}[{market}]"]) for market in markets],
+                "curves": [_packed(curves[market]) if market in prices else None for market in markets],
+                "prices": [shown(prices[market]) if market in prices else None for market in markets],
                 "flows": [shown(gw) for gw in flows],
-                "full_percent": [
-                    [100 * float(np.mean(binds & (sign * gw > 0))) for sign in (1, -1)]
-                    for gw, binds in zip(flows, full, strict=True)
-                ],
-                "full_percent_by_week": weeks and [weeks.percents(binds) for binds in full],
+                "full_percent": [(100 * one.mean(axis=1)).tolist() for one in full],
+                "full_percent_by_week": weeks and [weeks.percents(one.max(axis=0)) for one in full],
             }
         )
     return data

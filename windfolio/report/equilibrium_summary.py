@@ -20,8 +20,9 @@ from windfolio.report.text_table import (
     figures_across,
     figures_down,
     findings_text,
+    market_columns,
 )
-from windfolio.wording import counted, money, span
+from windfolio.wording import counted, listed, money, span
 
 MAIN_MARKET_FIGURES = (
     "reserve_gw",
@@ -43,7 +44,9 @@ def equilibrium_summary(result: Equilibrium) -> Summary:
     names = list(result.markets)
     for start in range(0, len(names), _MOST_MARKET_COLUMNS):
         some = names[start : start + _MOST_MARKET_COLUMNS]
-        columns = columns_of([result.markets[name] for name in some], MARKET_QUANTITIES)
+        columns = market_columns(
+            {name: result.markets[name] for name in some}, MARKET_QUANTITIES, _neighbours(result)
+        )
         summary.append(figures_down("Markets, continued" if start else "Markets", some, columns))
     tables = (make(result) for make in (trades_table, congestion_table, wind_value_table, variables_table))
     summary += [table.cut() for table in tables if table]
@@ -53,6 +56,10 @@ def equilibrium_summary(result: Equilibrium) -> Summary:
     return [*summary, starts] if starts else summary
 
 
+def _neighbours(result: Equilibrium) -> list[str]:
+    return [name for name, market in result.markets.items() if market.neighbour]
+
+
 def has_zonal_prices(result: Equilibrium) -> bool:
     return len({market.day_ahead_price for market in result.markets.values()}) > 1
 
@@ -60,6 +67,8 @@ def has_zonal_prices(result: Equilibrium) -> bool:
 def price_sentence(result: Equilibrium) -> str:
     weighted = ", weighted by demand" if has_zonal_prices(result) else ""
     price = f"Day-ahead price: {result.day_ahead_price:,.2f} €/MWh{weighted}."
+    if _neighbours(result):
+        price += f" Neighbours, whose prices are given, stay out of it: {listed(_neighbours(result))}."
     if result.hours:
         return f"{price} Figures are means over {span(result.hours)}."
     if result.series:
@@ -81,14 +90,19 @@ def hours_sentence(result: Equilibrium) -> str:
 def markets_table(result: Equilibrium, main: bool) -> TextTable:
     """A row for each market, with the main figures or else with the others."""
     quantities = {f: one for f, one in MARKET_QUANTITIES.items() if (f in MAIN_MARKET_FIGURES) == main}
-    columns = columns_of(list(result.markets.values()), quantities)
+    columns = market_columns(result.markets, quantities, _neighbours(result))
     title = "Markets" if main else "Forecasts, purchases and generation"
     return figures_across(title, ["Market"], [[name] for name in result.markets], columns)
 
 
 def trades_table(result: Equilibrium) -> TextTable | None:
     ends = [[trade.from_market, trade.to_market] for trade in result.trades]
-    columns, note = columns_of(result.trades, FLOW_QUANTITIES), "A negative flow runs the other way."
+    quantities, note = dict(FLOW_QUANTITIES), "A negative flow runs the other way."
+    if all(trade.reverse_capacity_gw in (None, trade.capacity_gw) for trade in result.trades):
+        del quantities["reverse_capacity_gw"]
+    if any(name.startswith("capacity_gw[") for name in result.by_hour):
+        note += " A capacity that changes by the hour is given as its mean."
+    columns = columns_of(result.trades, quantities)
     return figures_across("Trades", ["From", "To"], ends, columns, note) if ends else None
 
 
@@ -208,6 +222,6 @@ def comparison_summary(comparison: Comparison) -> Summary:
         summary = [
             _side_by_side(f"Market designs on {comparison.scenario}", solved),
             TextTable("What ran", header, [row[: len(header)] for row in rows], 3),
-            "\n".join(f"{name}: warnings: {listed}" for name, listed in codes.items()),
+            "\n".join(f"{name}: warnings: {found}" for name, found in codes.items()),
         ]
     return summary + (["\n".join(failures)] if failures else [])

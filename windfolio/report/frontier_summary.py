@@ -40,7 +40,7 @@ def frontier_summary(frontier: Frontier) -> Summary:
     """For the terminal. The answer comes last, where it stays in view."""
     advice = Advice(frontier)
     terms = advice.terms
-    parts = [
+    parts: list[str | TextTable | None] = [
         _title(terms),
         _efficient_table(terms),
         concentration_table(frontier, only_applied=True),
@@ -55,7 +55,7 @@ def frontier_summary(frontier: Frontier) -> Summary:
 def decision_summary(frontier: Frontier) -> Summary:
     """For a notebook, which is read from the top."""
     advice = Advice(frontier)
-    parts = [advice.key_table(), advice.limits(), _title(advice.terms), *_grounds(advice)]
+    parts: Summary = [advice.key_table(), advice.limits(), _title(advice.terms), *_grounds(advice)]
     return [part for part in parts if part]
 
 

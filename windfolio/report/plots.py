@@ -107,13 +107,15 @@ def _draw_bars(panel: Axes, markets: list[str], heading: str, bars: Mapping[str,
 def equilibrium_figure(result: Equilibrium) -> Figure:
     figure, panels = new_figure(1, 2, _PANEL_INCHES)
     if result.by_hour:
+        lines: dict[str, Artist] = {}
         for panel, (stage, (price, _)) in zip(panels, STAGES.items(), strict=True):
             percents, curves = duration_curves(result, price)
-            lines = [panel.plot(percents, curve)[0] for curve in curves.values()]
+            for place, name in enumerate(result.markets):
+                if name in curves:
+                    lines[name] = panel.plot(percents, curves[name], color=colour(place))[0]
             panel.set(xlabel="Share of hours with a higher price (%)", ylabel=f"{stage} (€/MWh)")
-        add_legend(
-            figure, lines, [shortened(name, 14) for name in curves], loc="outside lower center", ncols=6
-        )
+        names = [shortened(name, 14) for name in lines]
+        add_legend(figure, list(lines.values()), names, loc="outside lower center", ncols=6)
     else:
         _draw_means(result, *panels)
     figure.suptitle(literal(f"Equilibrium of {shortened(result.scenario)}, model {shortened(result.model)}"))

@@ -10,9 +10,9 @@ from windfolio.report.text_table import (
     figures_across,
 )
 from windfolio.scenario import Scenario
-from windfolio.scenario.schema import Portfolio
+from windfolio.scenario.schema import Link, Portfolio
 from windfolio.scenario.sites import Site
-from windfolio.wording import counted, money, span
+from windfolio.wording import counted, money, number, span
 
 _MOST_LEVELS = 6
 _CLUSTER_QUANTITIES = {
@@ -40,14 +40,24 @@ def input_tables(scenario: Scenario) -> list[TextTable]:
     ):
         intercept, slope = Quantity(f"{stage} intercept", "€/MWh"), Quantity(f"{stage} slope", "€/MWh per GW")
         columns += columns_of(curves, {"intercept": intercept, "slope": slope})
-    tables = [figures_across("Markets", ["Market"], [[name] for name in scenario.markets], columns)]
+    names = [
+        [f"{name} (price given)" if one.is_neighbour else name] for name, one in scenario.markets.items()
+    ]
+    tables = [figures_across("Markets", ["Market"], names, columns)]
     if scenario.links:
-        ends = [[link.from_market, link.to_market] for link in scenario.links]
-        capacities = columns_of(scenario.links, {"capacity_gw": Quantity("Capacity", "GW")})
-        tables.append(figures_across("Links", ["From", "To"], ends, capacities))
+        rows = [[link.from_market, link.to_market, *_limits(link)] for link in scenario.links]
+        tables.append(TextTable("Links", ["From", "To", "Capacity (GW)", "Capacity back (GW)"], rows, 2))
     return tables + [
         _clusters_table(scenario, name) for name, one in scenario.markets.items() if one.clusters
     ]
+
+
+def _limits(link: Link) -> tuple[str, str]:
+    """A series overrules a number, and the way back is like the way forward unless it is given."""
+    forward = "by hour" if link.series and link.series.capacity else number(link.capacity_gw)
+    if link.series and link.series.reverse_capacity:
+        return forward, "by hour"
+    return forward, forward if link.reverse_capacity_gw is None else number(link.reverse_capacity_gw)
 
 
 def _clusters_table(scenario: Scenario, name: str) -> TextTable:

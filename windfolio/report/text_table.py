@@ -1,6 +1,7 @@
 """Tables of finished text, which the terminal, the report and a notebook each only have to draw."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
@@ -42,6 +43,7 @@ MARKET_QUANTITIES = {
 }
 FLOW_QUANTITIES = {
     "capacity_gw": Quantity("Capacity", "GW", 3),
+    "reverse_capacity_gw": Quantity("Capacity back", "GW", 3),
     "day_ahead_gw": Quantity("Day ahead", "GW", 3),
     "real_time_gw": Quantity("Real time", "GW", 3),
     "desired_gw": Quantity("Desired", "GW", 3),
@@ -120,6 +122,20 @@ def columns_of(records: Sequence[object], quantities: Mapping[str, Quantity]) ->
                 values = [None if value is None else 100 * value for value in values]
             columns.append(Column(quantity, values))
     return columns
+
+
+def market_columns(
+    markets: Mapping[str, object], quantities: Mapping[str, Quantity], neighbours: Collection[str]
+) -> list[Column]:
+    """A neighbour has only prices and exports. Its other figures are 0 for programs, and gaps for people."""
+    kept = [field for field in quantities if field.endswith(("_price", "_net_export_gw"))]
+    records = [
+        SimpleNamespace(**{field: getattr(market, field, None) for field in kept})
+        if name in neighbours
+        else market
+        for name, market in markets.items()
+    ]
+    return columns_of(records, quantities)
 
 
 def figures_across(

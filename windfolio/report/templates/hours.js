@@ -5,9 +5,10 @@ const HOURS = DATA.hours;
 const WEEK_HOURS = 168;
 const HOUR_MS = 3600e3;
 const GAP = 65535;
+const LEAST_LIMIT_GW = 1e-3; // Below this, the rounding of packed values would swamp a share.
 const MOST_MARKETS_AT_FIRST = 6;
 
-// The inverse of hours._packed, for `count` values from `first`.
+// The inverse of chart_data._packed, for `count` values from `first`.
 function unpacked(series, first = 0, count = Infinity) {
   series.bytes ??= new DataView(Uint8Array.from(atob(series.codes), (letter) => letter.charCodeAt(0)).buffer);
   return Array.from({ length: Math.min(count, series.bytes.byteLength / 2) }, (_, place) => {
@@ -28,7 +29,8 @@ function chosenPart() {
   const centre = byId("hours-market").selectedIndex - 1;
   const links = [...HOURS.links.keys()].filter((link) => centre < 0 || HOURS.links[link].ends.includes(centre));
   const near = new Set([centre, ...links.flatMap((link) => HOURS.links[link].ends)]);
-  return { links, markets: [...DATA.markets.keys()].filter((market) => centre < 0 || near.has(market)) };
+  const priced = [...DATA.markets.keys()].filter((market) => chosenStage().prices[market]);
+  return { links, markets: priced.filter((market) => centre < 0 || near.has(market)) };
 }
 
 function drawDurationCurves() {
@@ -66,9 +68,11 @@ function drawWeek() {
   }));
   const flows = links.map((link) => {
     const flowGw = part(stage.flows[link]);
+    const [forward, back] = HOURS.links[link].limits.map((limit) => (limit.codes ? part(limit) : flowGw.map(() => limit)));
+    const percent = (gw, limit) => (limit > LEAST_LIMIT_GW ? (100 * gw) / limit : 0);
     return {
       ...style(lineColour(DATA.markets.length + link), 1.6), name: linkName(HOURS.links[link], 10), yaxis: "y2",
-      y: flowGw.map((gw) => (gw === null ? null : (100 * gw) / HOURS.links[link].capacity)),
+      y: flowGw.map((gw, hour) => gw && percent(gw, (gw > 0 ? forward : back)[hour])),
       customdata: flowGw, hovertemplate: "%{customdata:.2f} GW",
     };
   });
@@ -81,7 +85,7 @@ function drawWeek() {
     hoversubplots: "axis",
     xaxis: { ...along, anchor: links.length ? "y2" : "y" },
     yaxis: axis(`${stage.name} (€/MWh)`, { domain: [links.length ? 0.46 : 0, 1] }),
-    yaxis2: axis("Flow (% of capacity)", { domain: [0, 0.4], range: [-108, 108], tickvals: [-100, 0, 100] }),
+    yaxis2: axis("Flow (% of its limit)", { domain: [0, 0.4], range: [-108, 108], tickvals: [-100, 0, 100] }),
   }, true);
 }
 
@@ -100,7 +104,8 @@ function drawBinding() {
       range: [links.length - 0.5, -0.5], showgrid: false, fixedrange: true, ticklabelstandoff: 5,
     }),
   });
-  plot(byId("binding-chart"), [bars("Full that way", 0, COLOURS.cheapest), bars("Full the other way", 1, COLOURS.safest)], {
+  const closed = stage.full_percent.some((shares) => shares[2]) ? [bars("Closed", 2, COLOURS.cloud)] : [];
+  plot(byId("binding-chart"), [bars("Full that way", 0, COLOURS.cheapest), bars("Full the other way", 1, COLOURS.safest), ...closed], {
     ...layout(byId("binding-chart")), barmode: "stack", showlegend: true,
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal", itemclick: false, itemdoubleclick: false },
     xaxis: axis(`${stage.name}: share of hours`, { range: [0, 100], ticksuffix: "%", fixedrange: true }),
