@@ -35,6 +35,10 @@ class Hourly:
     is_factor: bool = False
     is_unit_assumed: bool = False
     doubts: tuple[Doubt, ...] = ()
+    unit: str | None = None
+    """The unit of power that the file or a setting names."""
+    zone: str = "UTC"
+    """The zone in which its times were read."""
 
 
 def hourly(
@@ -58,6 +62,8 @@ def hourly(
         parts[0].is_factor,
         any(part.is_unit_assumed for part in parts),
         tuple(doubt for part in parts for doubt in part.doubts),
+        members[0].unit,
+        placed[0].shown_zone or placed[0].zone or "UTC",
     )
 
 
