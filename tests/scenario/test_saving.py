@@ -1,6 +1,5 @@
 """Whatever is saved opens again, with the same hours."""
 
-import dataclasses
 import pickle
 import shutil
 from pathlib import Path
@@ -9,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.scenario.saving import as_arrays, reopened
 from windfolio import load_results, load_scenario, save_results, solve_equilibrium
 from windfolio.scenario.hours import hours_of
-from windfolio.scenario.portable import contents, portable
-from windfolio.scenario.yaml_writer import dump_yaml
+from windfolio.scenario.portable import contents
 
 # Currencies, units, YAML's own words, formulas, and names that differ only in what a header leaves out.
 ODD_NAMES = [
@@ -36,15 +35,6 @@ CURVES = {
     "day_ahead": {"intercept": 10, "slope": 1},
     "real_time": {"intercept": 90, "slope": 4, "width_gw": 0.1},
 }
-
-
-def as_arrays(value):
-    """All the figures of some hours, for an exact comparison."""
-    if dataclasses.is_dataclass(value):
-        value = {name: part for name, part in vars(value).items() if name not in ("notices", "credits")}
-    if isinstance(value, tuple):
-        value = dict(enumerate(value))
-    return {name: as_arrays(part) for name, part in value.items()} if isinstance(value, dict) else value
 
 
 def random_scenario(seed, write):
@@ -91,13 +81,6 @@ def random_scenario(seed, write):
     # With the last day cut off, an observed price may be left with one value or none.
     last_day = str(times[-2].date()) if random.random() < 0.5 else "2021-03-27"
     return load_scenario({"history": {"file": "hours.csv", "to": last_day}, "markets": markets})
-
-
-def reopened(scenario, write, **settings):
-    copy = portable(scenario, **settings)
-    for name, text in (copy.files() | {"scenario.yaml": dump_yaml(copy.data)}).items():
-        write(f"saved/{name}", text)
-    return load_scenario("saved/scenario.yaml")
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,5 +1,6 @@
 """Rules that tie several keys of a scenario together."""
 
+import math
 from collections.abc import Collection
 from typing import Any
 
@@ -8,11 +9,24 @@ from windfolio.scenario.correlation import check_correlation_matrix
 from windfolio.scenario.document import mapping_at, value_at
 from windfolio.scenario.history.columns import sources_of
 from windfolio.scenario.history.keys import kind_of
+from windfolio.scenario.limits import MAX_FUTURES
 from windfolio.scenario.problems import listed, missing, shown, suggestion
-from windfolio.scenario.schema import FORMAT, Cluster, Link, Market, Portfolio, ScenarioKeys
+from windfolio.scenario.schema import (
+    FORMAT,
+    YEARS,
+    Cluster,
+    Investment,
+    Link,
+    Market,
+    Portfolio,
+    ScenarioKeys,
+)
 
 CROSSING_CURE = "Each is the most that may flow its own way, so both are usually positive. Correct one."
 _OTHER_RISKS = "Choose variance or tail_cost."
+_CAPEX_KEYS = ("capex_per_kw", "opex_per_kw_year", "lifetime_years", "discount_rate")
+_PROBABILITY_ROUNDING = 2e-6
+"""Thirds may be written to six decimals."""
 _TOTALS = ("demand_gw", "wind_gw", "sigma_gw")
 _NOT_FOR_SERIES = "does not apply to series, which hold the errors themselves."
 _STATISTICS = ("turbine_mean_mw", "turbine_std_mw", "demand_gw", "demand_std_gw")
@@ -30,6 +44,9 @@ def check(scenario: ScenarioKeys) -> None:
     if scenario.portfolio:
         with under("portfolio"):
             _check_portfolio(scenario, scenario.portfolio)
+        _check_ratings(scenario, scenario.portfolio)
+    with under("futures"):
+        _check_futures(scenario)
 
 
 def check_format(given: Any) -> None:
@@ -50,9 +67,26 @@ def with_history_defaults(data: dict[str, Any]) -> dict[str, Any]:
     if has_series and data.get("history") is None:
         data = {**data, "history": {}}
     portfolio = mapping_at(data, "portfolio")
-    if portfolio and portfolio.get("risk") is None and (has_series or len(_portfolio_markets(data)) > 1):
+    is_beyond_the_paper = (
+        has_series or data.get("futures") or portfolio.get("contract") or len(_portfolio_markets(data)) > 1
+    )
+    if portfolio and portfolio.get("risk") is None and is_beyond_the_paper:
         data = {**data, "portfolio": {**portfolio, "risk": "variance"}}
     return data
+
+
+def with_futures_in_form(data: dict[str, Any]) -> dict[str, Any]:
+    """Tell a list of years from an axis of choices. `futures` with no axis left is no futures."""
+    for axis, choices in mapping_at(data, "futures").items():
+        key = ("futures", axis)
+        if axis == YEARS and not isinstance(choices, list):
+            raise InputError(f"must be a list, not {shown(choices)}.", "Write it like [2019, 2020].", key=key)
+        if axis != YEARS and isinstance(choices, list):
+            cure = "Name each choice, as in `low: {set: {KEY: VALUE}}`."
+            raise InputError("must be a mapping of choices: only `years` is a list.", cure, key=key)
+        for name in (name for name, choice in mapping_at(choices).items() if choice is None):
+            raise InputError("is empty.", "Write {} for a choice that changes nothing.", key=[*key, name])
+    return {**data, "futures": None} if data.get("futures") == {} else data
 
 
 def _portfolio_markets(data: dict[str, Any]) -> list[str]:
@@ -323,10 +357,14 @@ def _check_portfolio(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
                 cure = f"A portfolio tells its clusters by name: rename one, as to '{name} {cluster}'."
                 raise InputError(cause, cure, key=key)
     _check_counts(portfolio)
+    with under("investment"):
+        _check_investment(portfolio.investment)
     for path, value in (
         (("levels",), portfolio.levels),
         (("max_turbines",), portfolio.max_turbines),
         (("investment", "cost"), portfolio.investment.cost),
+        (("investment", "capex_per_kw"), portfolio.investment.capex_per_kw),
+        (("investment", "opex_per_kw_year"), portfolio.investment.opex_per_kw_year),
     ):
         if isinstance(value, dict):
             _check_names_all(value, market_of, "cluster", *path)
@@ -350,6 +388,56 @@ def _check_investor(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
             raise InputError(f"{cause} needs a demand_share of 1.", _OTHER_RISKS, key=["risk"])
         if len(portfolio.markets) > 1:
             raise InputError(f"{cause} cannot span several markets.", _OTHER_RISKS, key=["risk"])
+        if portfolio.contract:
+            raise InputError(f"{cause} knows no contract.", _OTHER_RISKS, key=["risk"])
+        if scenario.futures:
+            raise InputError(f"{cause} cannot be taken over futures.", _OTHER_RISKS, key=["risk"])
+
+
+def _check_investment(investment: Investment) -> None:
+    given = [key for key in _CAPEX_KEYS if getattr(investment, key) is not None]
+    if investment.cost is not None:
+        if given:
+            cure = "Keep one of the two ways (`cost: null` removes an inherited key)."
+            raise InputError("cannot be given beside cost.", cure, key=given[:1])
+        return
+    if not given:
+        raise missing("Give it, or capex_per_kw with lifetime_years and discount_rate.", "cost")
+    for key in _CAPEX_KEYS:
+        if key not in given and key != "opex_per_kw_year":
+            raise missing("Without a `cost`, give capex_per_kw, lifetime_years and discount_rate.", key)
+    if investment.form != "linear":
+        raise InputError("must be linear with capex_per_kw.", "Remove it, or give a `cost`.", key=["form"])
+
+
+def _check_ratings(scenario: ScenarioKeys, portfolio: Portfolio) -> None:
+    for market in portfolio.markets if portfolio.investment.capex_per_kw is not None else ():
+        for name, cluster in (scenario.markets[market].clusters or {}).items():
+            if cluster.turbine_mw is None:
+                cure = "capex_per_kw needs it: give one turbine's rating in MW."
+                raise missing(cure, "markets", market, "clusters", name, "turbine_mw")
+
+
+def _check_futures(scenario: ScenarioKeys) -> None:
+    """The axes themselves. futures.py checks what their choices do."""
+    axes = scenario.futures or {}
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_FUTURES:
+        sizes = " × ".join(str(len(choices)) for choices in axes.values())
+        cause = f"has {sizes} = {count:,} futures, and the limit is {MAX_FUTURES:,}."
+        raise InputError(cause, "Give fewer axes or choices.")
+    if YEARS in axes and scenario.history is None:
+        raise InputError("needs a history.", "Give the markets `series`, or remove this key.", key=[YEARS])
+    for axis, choices in axes.items():
+        if isinstance(choices, list):
+            continue
+        given = {name: one.probability for name, one in choices.items() if one.probability is not None}
+        for name in (name for name in choices if given and name not in given):
+            raise missing("An axis gives all its probabilities, or none.", axis, name, "probability")
+        total = math.fsum(given.values())
+        if given and abs(total - 1) > _PROBABILITY_ROUNDING:
+            cure = "Correct them, or remove them all to make the choices equally likely."
+            raise InputError(f"its probabilities sum to {total:.7g}, not to 1.", cure, key=[axis])
 
 
 def _check_counts(portfolio: Portfolio) -> None:

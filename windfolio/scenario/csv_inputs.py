@@ -57,7 +57,7 @@ def _with_prices(data: dict[str, Any], given: dict[Any, Any]) -> tuple[dict[str,
             cause = f"{sources[key]['file']}: has {len(prices):,} periods."
             raise InputError(cause, f"Give at most {MAX_SERIES_LENGTH:,}.", key=key)
         data = with_value(data, key, prices)
-    return data, tuple(Notice(note.code, note.message) for note in log.warnings)
+    return data, tuple(log.warnings)
 
 
 def _settings(key: KeyPath, source: dict[str, Any], known: list[str]) -> dict[str, Any]:

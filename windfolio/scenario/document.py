@@ -78,7 +78,7 @@ def plain(value: Any, path: KeyPath = ()) -> Any:
     if value is None or type(value) in (str, int, float, bool):
         return value
     with under(*path):
-        value = with_frame_as_file(value, path)
+        value = with_frame_as_file(value, _key_that_is_set(path))
     if isinstance(value, Frame):
         return value
     if isinstance(value, Section):
@@ -113,9 +113,17 @@ def with_absolute_paths(value: Any, folder: Path, key: KeyPath = ()) -> Any:
         return {name: with_absolute_paths(entry, folder, (*key, name)) for name, entry in value.items()}
     if isinstance(value, list):
         return [with_absolute_paths(entry, folder, (*key, place)) for place, entry in enumerate(value)]
-    if isinstance(value, str) and value and "\0" not in value and _is_path(key, value):
+    if isinstance(value, str) and value and "\0" not in value and _is_path(_key_that_is_set(key), value):
         return os.path.realpath(path_in(folder, value))
     return value
+
+
+def _key_that_is_set(key: KeyPath) -> KeyPath:
+    """A value in the `set` of a future is meant for the key that it sets."""
+    match key:
+        case ("futures", _, _, "set", str(override), *rest):
+            return *override.split("."), *rest
+    return key
 
 
 def _is_path(key: KeyPath, text: str) -> bool:
@@ -124,7 +132,7 @@ def _is_path(key: KeyPath, text: str) -> bool:
             return text.endswith(".py") or "/" in text or "\\" in text
         case ("history" | "prices" | "markets" | "links", *_, "file") | ("series", _, *_, "file"):
             return not FRAME_NAME.fullmatch(text)
-        case ("markets", _, "error_correlation"):
+        case ("markets", *_, "error_correlation"):
             return True
     return False
 

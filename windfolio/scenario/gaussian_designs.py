@@ -24,8 +24,8 @@ def require_gaussians(scenario: ScenarioKeys) -> None:
             cure = "add demand_gw, wind_gw and sigma_gw, or clusters' figures as `calibrate` makes them"
             raise refuse(("markets", name), cause, cure)
     for path in _hourly_keys(scenario):
-        other_cure = "name one market" if path == ("portfolio", "market") else "remove this key"
-        raise refuse(path, "this design cannot take it into account.", other_cure)
+        other_cure = {"market": "name one market", "capex_per_kw": "give a `cost`"}.get(str(path[-1]))
+        raise refuse(path, "this design cannot take it into account.", other_cure or "remove this key")
     for site in sites_of(scenario):
         if not site.keys.has_statistics:
             path = ("markets", site.market, "clusters", site.cluster)
@@ -40,8 +40,7 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
         for key, factor in market.scale or ():
             if factor != 1:
                 yield "markets", name, "scale", key
-    if scenario.series:
-        yield ("series",)
+    yield from ((key,) for key in ("series", "futures") if getattr(scenario, key))
     for place, link in enumerate(scenario.links):
         if link.reverse_capacity_gw not in (None, link.capacity_gw):
             yield "links", place, "reverse_capacity_gw"
@@ -52,6 +51,10 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
             yield "portfolio", "market"
         if not portfolio.supplies_whole_markets:
             yield "portfolio", "demand_share"
+        if portfolio.contract:
+            yield "portfolio", "contract"
+        if portfolio.investment.capex_per_kw is not None:
+            yield "portfolio", "investment", "capex_per_kw"
         if portfolio.risk_hours not in (None, 1):
             yield "portfolio", "risk_hours"
 

@@ -12,7 +12,7 @@ from windfolio.scenario.consistency import check_cluster_order_kept, check_forma
 from windfolio.scenario.document import Document, faults_located, path_in, plain, with_absolute_paths
 from windfolio.scenario.limits import MAX_EXTENDS_CHAIN, MAX_FILE_BYTES
 from windfolio.scenario.problems import listed, named_by, nearest, shown
-from windfolio.scenario.scenario import Scenario, is_cost_stale, scenario_from
+from windfolio.scenario.scenario import Loaded, Scenario, is_cost_stale, scenario_from
 from windfolio.scenario.schema import UNNAMED
 from windfolio.scenario.yaml_reader import parse_yaml
 
@@ -32,6 +32,17 @@ def load_scenario(
         >>> windfolio.load_scenario("paper", {"markets.DE.sigma_gw": 4}).markets["DE"].sigma_gw
         4.0
     """
+    return _load(source, overrides or {}, check_data=True)
+
+
+def load_keys(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A scenario whose history is not yet read or checked, so that a faulty one can be looked at."""
+    return _load(source, overrides or {}, check_data=False)
+
+
+def _load(source: object, overrides: Mapping[str, Any], check_data: bool) -> Scenario:
     if isinstance(source, Mapping):
         path, top = None, Document(UNNAMED, source)
     elif not isinstance(source, str | os.PathLike):
@@ -51,7 +62,7 @@ def load_scenario(
         with faults_located(layers[:depth], data):
             check_cluster_order_kept(inherited, data)
     name = path.stem.strip() if path else UNNAMED
-    return scenario_from(data, layers, overrides or {}, name, was_cost_stale=is_stale)
+    return scenario_from(data, layers, overrides, Loaded(name, is_stale), check_data)
 
 
 def find_scenario(source: str | os.PathLike[str], folder: Path) -> Path:

@@ -81,8 +81,9 @@ def resolve_key(data: dict[str, Any], key: str) -> KeyPath:
 
 
 def _paths(node: Any, parts: list[str], path: KeyPath) -> Iterator[KeyPath]:
-    if not parts:
-        yield path
+    is_in_a_set = path[:1] == ("futures",) and path[3:] == ("set",)
+    if not parts or is_in_a_set:
+        yield (*path, ".".join(parts)) if parts else path  # There, a whole dotted key is one name.
         return
     known: dict[Any, Any] = node if isinstance(node, dict) else {}
     if isinstance(node, list):

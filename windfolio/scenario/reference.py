@@ -27,6 +27,7 @@ _LIMITS = {
     "Clusters in a market": limits.MAX_CLUSTERS,
     "Values in a price series": limits.MAX_SERIES_LENGTH,
     "Hours from the first to the last of a history": limits.MAX_HOURS,
+    "Futures": limits.MAX_FUTURES,
     "Levels of a cluster": limits.MAX_LEVELS,
     "A count of turbines or periods": limits.MAX_COUNT,
     "Characters in a name": limits.MAX_NAME_LENGTH,

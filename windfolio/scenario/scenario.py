@@ -1,21 +1,30 @@
 """A scenario: its keys, checked against each other, with the files that they name read in."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from windfolio.errors import InputError
 from windfolio.scenario import consistency
 from windfolio.scenario.csv_inputs import with_csv_contents
 from windfolio.scenario.document import Document, faults_located, mapping_at, value_at
-from windfolio.scenario.history.alignment import aligned
+from windfolio.scenario.futures import check_futures, futures_with_other_hours
+from windfolio.scenario.history.alignment import aligned, hours_in_dates
 from windfolio.scenario.history.columns import columns_within
 from windfolio.scenario.history.frames import FRAME_NAME
 from windfolio.scenario.hours import link_hours
 from windfolio.scenario.overrides import apply_overrides
 from windfolio.scenario.problems import nearest
-from windfolio.scenario.schema import DEFAULT_PERIODS, DEFAULT_RISK_HOURS, Memory, ScenarioKeys
+from windfolio.scenario.schema import (
+    DEFAULT_PERIODS,
+    DEFAULT_RISK_HOURS,
+    HOURS_IN_A_YEAR,
+    Memory,
+    ScenarioKeys,
+)
 from windfolio.scenario.sites import Site, sites_of
 from windfolio.scenario.yaml_writer import dump_yaml
 from windfolio.shown import Shown
@@ -37,7 +46,8 @@ class Scenario(Shown, ScenarioKeys):
         if not isinstance(data, dict):
             return data
         consistency.check_format(data.get("format"))
-        return consistency.with_history_defaults(consistency.with_levels_by_name(data))
+        data = consistency.with_futures_in_form(consistency.with_levels_by_name(data))
+        return consistency.with_history_defaults(data)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -55,10 +65,16 @@ class Scenario(Shown, ScenarioKeys):
 
     @property
     def period_count(self) -> int:
-        """T, the number of hours that a portfolio's cost covers."""
+        """T, the number of hours that a cost covers where `futures` play no part."""
         if self.portfolio and self.portfolio.periods:
             return self.portfolio.periods
         return int(aligned(self).kept.sum()) if self.history else self.series_length or DEFAULT_PERIODS
+
+    @property
+    def frontier_periods(self) -> int:
+        """T of the frontier. Each future stands for a year, unless `portfolio.periods` says otherwise."""
+        is_given = self.portfolio and self.portfolio.periods
+        return HOURS_IN_A_YEAR if self.futures and not is_given else self.period_count
 
     @property
     def risk_hours(self) -> int:
@@ -69,20 +85,25 @@ class Scenario(Shown, ScenarioKeys):
     @property
     def sites(self) -> tuple[Site, ...]:
         """The clusters in which the portfolio may build. Turbines are always counted in this order."""
-        return sites_of(self)
+        return sites_of(self, self.frontier_periods)
 
     @property
     def dates_changed_after_cost(self) -> bool:
-        """Whether the turbines' `cost`, which is for all periods, was written for other dates or files."""
+        """Whether the turbines' `cost`, which is for all periods, was given before its dates or futures."""
         return self._is_cost_stale
 
     def for_workers(self) -> "Scenario":
-        """An equal scenario that is small to send: it has the hours within its dates, and no others."""
+        """An equal scenario that is small to send: it has the hours that it and its futures need, no more."""
         copy = self.model_copy()
         if self.history:
-            hours = aligned(self).times.astype(int)
-            copy._memory = Memory(columns_within(self, hours[0], hours[-1]))
+            readers = [self, *(future for future, _ in futures_with_other_hours(self))]
+            hours = np.concatenate([hours_in_dates(reader) for reader in readers])
+            copy._memory = Memory(columns_within(readers, hours.min(), hours.max()))
         return copy
+
+    def without_futures(self) -> "Scenario":
+        """The scenario as `equilibrium` and `fit` see it."""
+        return self._changed({"futures": None}) if self.futures else self
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A revalidated copy with some keys changed. Series that are in memory are not read again.
@@ -95,10 +116,11 @@ class Scenario(Shown, ScenarioKeys):
             >>> tighter.links[0].capacity_gw
             1.0
         """
+        return self._changed(overrides, check_data=True)
+
+    def _changed(self, overrides: Mapping[str, Any], check_data: bool = False) -> "Scenario":
         data = self.to_dict()
-        changed = scenario_from(
-            data, [Document(self.origin, data)], overrides, self.name, self._memory, self._is_cost_stale
-        )
+        changed = scenario_from(data, [Document(self.origin, data)], overrides, self, check_data)
         if changed.prices == self.prices:
             changed._price_notices = changed._price_notices or self._price_notices
         return changed
@@ -116,28 +138,43 @@ class Scenario(Shown, ScenarioKeys):
         return dump_yaml(data)
 
 
+@dataclass(frozen=True)
+class Loaded:
+    """What the loader knows of a scenario beyond its keys."""
+
+    name: str
+    dates_changed_after_cost: bool
+
+
 def scenario_from(
     written: dict[str, Any],
     layers: list[Document],
     overrides: Mapping[str, Any],
-    default_name: str,
-    memory: Memory | None = None,
-    was_cost_stale: bool = False,
+    source: Scenario | Loaded,
+    check_data: bool = True,
 ) -> Scenario:
-    """Apply the overrides to the layers' merged data, validate it and read its files."""
+    """Apply the overrides to the layers' merged data, and validate it.
+
+    With `check_data`, also read and check its history, and try its futures if they are new.
+    """
     origin = layers[-1].label
     data, override_layers = apply_overrides(written, overrides, origin)
     if data.get("name") is None:
-        data = {**data, "name": default_name}
+        data = {**data, "name": source.name}
     with faults_located([*layers, *override_layers], data):
         consistency.check_cluster_order_kept(written, data)
         with_contents, price_notices = with_csv_contents(_without_null_options(data))
         scenario = Scenario.model_validate(with_contents)
-        scenario._price_notices = price_notices
-        scenario._origin, scenario._memory = origin, memory or Memory()
-        scenario._is_cost_stale = is_cost_stale(was_cost_stale, written, data, override_layers)
-        if scenario.history:
+        scenario._origin, scenario._price_notices = origin, price_notices
+        scenario._is_cost_stale = is_cost_stale(
+            source.dates_changed_after_cost, written, data, override_layers
+        )
+        if isinstance(source, Scenario):
+            scenario._memory = source._memory
+        if check_data and scenario.history:
             link_hours(scenario, int(aligned(scenario).kept.sum()))
+        if check_data and not (isinstance(source, Scenario) and source.futures == scenario.futures):
+            check_futures(scenario)
     return scenario
 
 
@@ -146,8 +183,12 @@ def is_cost_stale(was: bool, before: dict[str, Any], after: dict[str, Any], laye
     cost = ("portfolio", "investment", "cost")
     if value_at(after, *cost) is None or any(value_at(layer.data, *cost) is not None for layer in layers):
         return False
-    keys = ("file", "from", "to")
-    return was or any(value_at(before, "history", key) != value_at(after, "history", key) for key in keys)
+    keys, has_new_futures = ("file", "from", "to"), bool(after.get("futures")) and not before.get("futures")
+    return (
+        was
+        or has_new_futures
+        or any(value_at(before, "history", key) != value_at(after, "history", key) for key in keys)
+    )
 
 
 def _without_null_options(data: dict[str, Any]) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import PrivateAttr
+from pydantic import Discriminator, Field, PrivateAttr, Tag
 
+from windfolio.errors import InputError
 from windfolio.notices import Notice
 from windfolio.scenario.history.keys import (
     ClusterSeries,
@@ -27,17 +28,22 @@ from windfolio.scenario.section import (
     Name,
     Names,
     Number,
+    Rate,
     Section,
     Series,
     Shares,
     Text,
     Totals,
     Whole,
+    Years,
     key,
 )
 
 FORMAT = 1
 DEFAULT_PERIODS = 365
+HOURS_IN_A_YEAR = 8760
+YEARS = "years"
+"""The axis of the futures that lists calendar years."""
 DEFAULT_RISK_HOURS = 168
 UNNAMED = "scenario"
 _SLOPE = "Rise of the marginal cost with output. It may be 0 only in a market that has only series."
@@ -188,10 +194,46 @@ class Prices(Section):
 
 
 class Investment(Section):
-    cost: Costs = key("number ≥ 0, or one by cluster", "k€ per turbine", "Cost over all periods together.")
+    cost: Costs | None = key(
+        "number ≥ 0, or one by cluster",
+        "k€ per turbine",
+        "Cost over all periods together.",
+        "required without `capex_per_kw`",
+        default=None,
+    )
     form: Literal["linear", "quadratic"] = key(
         "choice", "", "For n new turbines, a cluster costs cost·n or cost·n².", default="linear"
     )
+    capex_per_kw: Costs | None = key(
+        "number ≥ 0, or one by cluster",
+        "€/kW",
+        "In place of `cost`: what is paid at the start.",
+        default=None,
+    )
+    opex_per_kw_year: Costs | None = key(
+        "number ≥ 0, or one by cluster", "€/kW", "What is paid in each year.", "`0`", default=None
+    )
+    lifetime_years: Whole | None = key(
+        "whole number", "years", "Of a turbine.", "required with `capex_per_kw`", default=None, ge=1, le=200
+    )
+    discount_rate: Rate | None = key(
+        "number ≥ 0, < 1",
+        "",
+        "In real terms: 0.05 is 5% a year.",
+        "required with `capex_per_kw`",
+        default=None,
+    )
+
+    @property
+    def annuity(self) -> float:
+        """A: what a payment of 1 at the end of each year of the lifetime is worth at the start."""
+        rate, lifetime = self.discount_rate or 0.0, self.lifetime_years or 0
+        return sum((1 + rate) ** -year for year in range(1, lifetime + 1))
+
+
+class Contract(Section):
+    price: Number = key("number", "€/MWh", "The fixed price, which takes the place of the day-ahead price.")
+    share: Number = key("number", "", "Of the new turbines' actual output.", default=1.0, ge=0, le=1)
 
 
 class Portfolio(Section):
@@ -216,16 +258,19 @@ class Portfolio(Section):
         "whole number",
         "hours",
         "Delivery periods.",
-        f"hours kept, or series length, else {DEFAULT_PERIODS}",
+        f"{HOURS_IN_A_YEAR:,} with `futures`; hours kept, or series length; else {DEFAULT_PERIODS}",
         default=None,
         ge=1,
     )
     investment: Investment = key("mapping", "", "What new turbines cost.")
+    contract: Contract | None = key(
+        "mapping", "", "Sells new output at a fixed price, as produced.", default=None
+    )
     risk: Literal["paper", "conditional_variance", "variance", "tail_cost"] = key(
         "choice",
         "",
         "The frontier's risk measure; `paper` is Eq. 18.",
-        "`variance` with a history, else `paper`",
+        "`variance` with a history, futures, a contract or several markets, else `paper`",
         default="paper",
     )
     risk_hours: Count | None = key(
@@ -243,7 +288,9 @@ class Portfolio(Section):
         default=1.0,
     )
     tail_level: Number = key("number", "", "Confidence level of `tail_cost`.", default=0.99, gt=0, lt=1)
-    budget: Number | None = key("number", "k€", "Most that may be invested.", default=None, ge=0)
+    budget: Number | None = key(
+        "number", "k€", "Most that may be invested: the `cost`, or the capex.", default=None, ge=0
+    )
     min_wind_gw: Number | None = key(
         "number", "GW", "Least mean wind output of the market, installed plus new.", default=None, ge=0
     )
@@ -285,9 +332,24 @@ class Portfolio(Section):
         return most[cluster] if isinstance(most, dict) else most
 
     def cost_of(self, cluster: str) -> float:
-        """In k€ per turbine."""
+        """`investment.cost`, in k€ per turbine. `scenario.sites` has the cost whichever way it is given."""
         cost = self.investment.cost
+        if cost is None:
+            raise InputError("The cost is given as capex.", "Take it from `scenario.sites`.")
         return cost[cluster] if isinstance(cost, dict) else cost
+
+
+class Choice(Section):
+    probability: Number | None = key("number", "", "Of this choice.", "equal", default=None, ge=0, le=1)
+    changes: dict[str, Any] | None = key(
+        "mapping", "", "The keys that it changes, as in `--set`.", alias="set", default=None
+    )
+
+
+Axis = Annotated[
+    Annotated[Years, Tag("[list]")] | Annotated[dict[Name, Choice], Field(min_length=1), Tag("[map]")],
+    Discriminator(lambda value: "[list]" if isinstance(value, list) else "[map]"),
+]
 
 
 class FittedOn(Section):
@@ -342,6 +404,12 @@ class ScenarioKeys(Section):
     )
     prices: Prices | None = key("mapping", "", "Given prices, for `exogenous`.", default=None)
     portfolio: Portfolio | None = key("mapping", "", "The portfolios of the frontier.", default=None)
+    futures: dict[Name, Axis] | None = key(
+        "mapping by axis",
+        "",
+        "Each axis has its choices by name, but `years` is a list of calendar years.",
+        default=None,
+    )
 
     _origin: str = PrivateAttr(default=UNNAMED)
     _memory: Memory = PrivateAttr(default_factory=Memory)

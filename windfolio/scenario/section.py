@@ -187,6 +187,18 @@ def _distinct_counts(value: Any) -> list[int]:
     return _distinct(count, value)
 
 
+def _year(value: Any) -> int:
+    if not 1000 <= whole(value) <= 9999:
+        raise InputError(f"must be a calendar year such as 2019, not {shown(value)}.")
+    return whole(value)
+
+
+def _rate(value: Any) -> float:
+    if non_negative(value) >= 1:
+        raise InputError(f"must be below 1, not {shown(value)}.", "Write 5% as 0.05.")
+    return number(value)
+
+
 def _names(value: Any) -> str | list[str]:
     return _distinct(name, value) if isinstance(value, list) else name(value)
 
@@ -226,6 +238,8 @@ Series = Annotated[float | list[float], PlainValidator(_rule(_series))]
 File = Annotated[str, PlainValidator(_rule(_file)), PlainSerializer(lambda file: file, Any)]
 Names = Annotated[str | list[str], PlainValidator(_rule(_names))]
 Shares = Annotated[float | dict[str, float], _one_or_by_name(_share)]
+Rate = Annotated[float, BeforeValidator(_rule(_rate))]
+Years = Annotated[list[int], BeforeValidator(_rule(lambda value: _distinct(_year, value)))]
 Totals = Annotated[list[int], PlainValidator(_rule(_totals))]
 Concentration = Annotated[str | float, PlainValidator(_rule(_concentration))]
 Counts = Annotated[int | dict[str, int], _one_or_by_name(count)]

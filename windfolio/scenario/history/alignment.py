@@ -53,7 +53,7 @@ def history_key(scenario: ScenarioKeys) -> str:
 
 def _align(scenario: ScenarioKeys) -> Aligned:
     series = read_series(scenario)
-    needed = {path: column for path, column in series.items() if kind_of(path).gaps == "drop"} or series
+    needed = _needed(series)
     hours = _span(scenario, needed)
     times = hours.astype("datetime64[h]")
     values = {path: column.steps.at(hours) for path, column in series.items()}
@@ -106,11 +106,24 @@ def all_hours(scenario: ScenarioKeys) -> NDArray[np.int64]:
     """The hours of the demand's files, also outside the scenario's dates, as far as the limit allows."""
     own = aligned(scenario).times.astype(np.int64)
     spare = (MAX_HOURS - len(own)) // 2
-    demand = _demand(read_series(scenario))
+    demand = _demand(_needed(read_series(scenario)))
     start, end = _span_of(demand) or (own[0], own[-1])
     if end - start >= MAX_HOURS:
         start, end = _span_of(demand, own[0] - spare, own[-1] + spare) or (own[0], own[-1])
     return np.arange(start, end + 1)
+
+
+def hours_in_dates(scenario: ScenarioKeys) -> NDArray[np.int64]:
+    """The hours that `aligned` would look at, or none where it would find none. No value is checked."""
+    try:
+        return _span(scenario, _needed(read_series(scenario))) if scenario.history else np.arange(0)
+    except InputError:
+        return np.arange(0)
+
+
+def _needed(series: dict[KeyPath, Column]) -> dict[KeyPath, Column]:
+    """Those without which an hour is dropped. If there are none, the others say which hours there are."""
+    return {path: column for path, column in series.items() if kind_of(path).gaps == "drop"} or series
 
 
 def _span(scenario: ScenarioKeys, needed: dict[KeyPath, Column]) -> NDArray[np.int64]:

@@ -1,6 +1,6 @@
 """The columns that a scenario's series name, each file read once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache, reduce
@@ -39,6 +39,10 @@ class Column:
     """The clock that its file shows, if the file or a key says so."""
     is_zone_stated: bool = False
     """True if the file itself says so."""
+
+    @property
+    def is_zone_assumed(self) -> bool:
+        return self.zone is None and any(notice.code == "zone_assumed" for notice in self.notices)
 
 
 @dataclass(frozen=True)
@@ -97,9 +101,9 @@ def read_series(scenario: ScenarioKeys) -> dict[KeyPath, Column]:
     return {path: _added(path, columns) for path, columns in parts.items()}
 
 
-def columns_within(scenario: ScenarioKeys, first: int, last: int) -> dict[str, Column]:
-    """The part of the scenario's memory from which its series are made between these two hours."""
-    read = read_terms(scenario)
+def columns_within(scenarios: Iterable[ScenarioKeys], first: int, last: int) -> dict[str, Column]:
+    """The part of the scenarios' memory from which their series are made between these two hours."""
+    read = [pair for scenario in scenarios for pair in read_terms(scenario)]
     first -= max((term.source.lag_hours or 0) + (term.source.hold_hours or 0) for term, _ in read)
     return {term.key: replace(column, steps=_between(column.steps, first, last)) for term, column in read}
 
@@ -150,7 +154,7 @@ def _read(terms: list[Term], known: dict[str, Column]) -> dict[str, Column]:
     from windfolio.series.hourly import hourly
     from windfolio.series.log import Log
 
-    unread = [term for term in terms if term.key not in known or known[term.key].zone is None]
+    unread = [term for term in terms if term.key not in known or known[term.key].is_zone_assumed]
     found: dict[str, _Found] = {}
     for term in unread:
         if term.key not in found:
@@ -170,9 +174,7 @@ def _read(terms: list[Term], known: dict[str, Column]) -> dict[str, Column]:
             columns[term.key],
             steps=read.steps,
             is_factor=read.is_factor,
-            notices=tuple(
-                Notice(note.code, note.message) for note in (*own.file_log.warnings, *log.warnings)
-            ),
+            notices=(*own.file_log.warnings, *log.warnings),
             credits=tuple(own.file_log.credits),
             doubts=read.doubts,
             unitless_peaks=((term.source.column, peak),) if read.is_unit_assumed else (),
@@ -210,7 +212,9 @@ def _read_file(terms: list[Term]) -> dict[str, _Found]:
         try:
             pieces = read_file(file.table if isinstance(file, Frame) else file, requests, log)
         except ColumnError as error:
-            raise error.but(key=terms[requests.index(error.request)].path) from None
+            raise error.but(
+                key=next(t.path for t, own in zip(terms, requests, strict=True) if own == error.request)
+            ) from None
     return {term.key: _Found(requests[place], pieces[place], log) for place, term in enumerate(terms)}
 
 

@@ -155,7 +155,7 @@ def _doubts(columns: Iterable[Column], used: NDArray[np.datetime64]) -> Iterator
     """The reader's doubts about single values, if one of those is used."""
     for doubt in (doubt for column in columns for doubt in column.doubts):
         if np.isin(doubt.times.astype("datetime64[h]"), used).any():
-            yield Notice(doubt.note.code, doubt.note.message)
+            yield doubt.note
 
 
 def _unit_notices(series: dict[KeyPath, Column], values: dict[KeyPath, Floats]) -> Iterator[Notice]:

@@ -15,9 +15,15 @@ from windfolio.scenario.history.keys import SERIES, kind_of
 from windfolio.series.steps import Floats, HourNumbers, Steps
 
 HISTORY_FILE = "history.csv"
+_NAME = re.compile(r"history(-\d+)?\.csv")
 _HEADERS = re.compile(rf"time(,({'|'.join(kind.role for kind in SERIES)})\.\w*(\.\d+)?)+\n")
 _LONGEST_NAMES, _LONGEST_HEADER_LINE = 60, 10_000_000
 _MAX_BYTES = 2_000_000_000
+
+
+def table_name(place: int) -> str:
+    """Of a scenario's first table, or of a further one that its futures need."""
+    return f"history-{place + 1}.csv" if place else HISTORY_FILE
 
 
 def header_for(path: KeyPath, taken: Collection[str]) -> str:
@@ -46,7 +52,7 @@ def read_saved_table(file: str) -> dict[str, Steps] | None:
     """The columns by header. None if the file is not as `table_text` writes it: then it is a user's."""
     path = Path(file)
     try:
-        if path.name != HISTORY_FILE or not path.is_file() or path.stat().st_size > _MAX_BYTES:
+        if not _NAME.fullmatch(path.name) or not path.is_file() or path.stat().st_size > _MAX_BYTES:
             return None
         with path.open(encoding="utf-8") as stream:
             first_line = stream.readline(_LONGEST_HEADER_LINE)
