@@ -226,8 +226,10 @@ class Equilibrium(Result):
         import pandas as pd
 
         if self.hours and not self.by_hour:
-            raise InputError("This copy holds only the means. Solve its scenario with `solve_equilibrium`.")
+            raise InputError(
+                "This copy holds only the means.", "Solve its scenario with `solve_equilibrium`."
+            )
         if not self.by_hour:
-            raise InputError(f"The design '{self.model}' has no hours. Solve with `model: network`.")
+            raise InputError(f"The design '{self.model}' has no hours.", "Solve with `model: network`.")
         frame = pd.DataFrame(self.by_hour)
         return frame.set_index("time").tz_localize("UTC") if "time" in frame else frame.set_index("hour")

@@ -35,7 +35,7 @@ def require_variable(variable: Any) -> None:
     if not getattr(variable, "is_variable_type", bool)() or variable.is_indexed():
         raise InputError(f"{variable} is not a single Pyomo variable, so nothing can be paired with it.")
     if variable.parent_block() is None:
-        raise InputError("a variable is not part of the game. Assign it first, as in m.x = pyo.Var().")
+        raise InputError("a variable is not part of the game.", "Assign it first, as in m.x = pyo.Var().")
 
 
 def require_expression(value: Any, what: str, is_condition: bool = False) -> None:
@@ -43,7 +43,7 @@ def require_expression(value: Any, what: str, is_condition: bool = False) -> Non
         cure = _function_to_pass(value) if is_condition else "A player's constraints go in subject_to."
         raise InputError(f"{what} is a relation, where an expression is needed. {cure}")
     if getattr(value, "is_indexed", bool)():
-        raise InputError(f"{what} is all of {value.name}. Pass one entry, or a sum of them.")
+        raise InputError(f"{what} is all of {value.name}.", "Pass one entry, or a sum of them.")
     if not is_number(value) and not getattr(value, "is_numeric_type", bool)():
         raise InputError(f"{what} is {type(value).__name__}, where a Pyomo expression or a number is needed.")
 
@@ -66,8 +66,8 @@ def by_market(values: Any, markets: Iterable[str], what: str) -> dict[str, Expr]
             entries[market] = values[market]
         except (LookupError, TypeError):
             raise InputError(
-                f"{what} has no entry for {market}. Give one for each market, as in "
-                "{i: ... for i in m.markets}."
+                f"{what} has no entry for {market}.",
+                "Give one for each market, as in {i: ... for i in m.markets}.",
             ) from None
         require_expression(entries[market], f"{what} of {market}")
     return entries
@@ -107,7 +107,7 @@ def relations_of(subject_to: Relations) -> Iterator[Relation]:
         if getattr(item, "ctype", None) is pyo.Constraint:
             if item.parent_block() is None:
                 raise InputError(
-                    "a Constraint is not part of the game. Assign it first, or pass its relation."
+                    "a Constraint is not part of the game.", "Assign it first, or pass its relation."
                 )
             for constraint in filter(is_active, listed(item)):
                 yield constraint.local_name.replace("[", "_").rstrip("]"), constraint.expr, constraint
@@ -115,7 +115,7 @@ def relations_of(subject_to: Relations) -> Iterator[Relation]:
             yield str(label), item, None
         else:
             raise InputError(
-                f"constraint {label} is {item}, not a relation on variables. Write it with <=, >= or ==."
+                f"constraint {label} is {item}, not a relation on variables.", "Write it with <=, >= or ==."
             )
 
 
@@ -124,7 +124,7 @@ def slacks_of(label: str, relation: Expr) -> list[tuple[str, Expr, bool]]:
     if isinstance(relation, EqualityExpression):
         return [(label, relation.args[0] - relation.args[1], True)]
     if np.any(relation.strict):
-        raise InputError("a strict inequality has no least cost at its edge. Write <= or >=.")
+        raise InputError("a strict inequality has no least cost at its edge.", "Write <= or >=.")
     labels = [label] if len(relation.args) == 2 else [f"{label}_lower", f"{label}_upper"]
     return [
         (name, large - small, False)
@@ -147,8 +147,8 @@ def retire_constraints(given: Sequence[Relation]) -> None:
         if constraint.expr is not relation or not is_active(constraint):
             raise ComponentError(
                 constraint,
-                f"{constraint.name} is changed or deactivated after it was passed in subject_to. Do that "
-                "before you declare the player.",
+                f"{constraint.name} is changed or deactivated after it was passed in subject_to.",
+                "Do that before you declare the player.",
             )
     for _, constraint in held:
         constraint.deactivate()
@@ -162,14 +162,14 @@ def refuse_idle_attributes(model: pyo.Block, given: Sequence[Relation], expressi
         if not any(str(value) in str(expression) for expression in expressions):
             raise ComponentError(
                 value,
-                f"m.{name} is a bare relation, which the solvers would ignore. Pass it in subject_to= of a "
-                "player, or pair a variable in m.condition().",
+                f"m.{name} is a bare relation, which the solvers would ignore.",
+                "Pass it in subject_to= of a player, or pair a variable in m.condition().",
             )
     for variable in model.component_objects(pyo.Var):
         names = sorted(_OF_ONE_ENTRY & vars(variable).keys())
         if variable.is_indexed() and names:
             raise ComponentError(
                 variable,
-                f"{variable.name}.{names[0]} is set on the whole indexed variable, where Pyomo ignores it. "
+                f"{variable.name}.{names[0]} is set on the whole indexed variable, where Pyomo ignores it.",
                 "Use setlb(), setub() or fix().",
             )

@@ -206,7 +206,7 @@ class BaseGame(pyo.ConcreteModel):
     def _pair(self, variable: Expr, function: Expr, what: str) -> None:
         if variable.name in self._functions:
             raise InputError(
-                f"the variable {variable.name} is paired twice. Give it one player or condition."
+                f"the variable {variable.name} is paired twice.", "Give it one player or condition."
             )
         require_expression(function, what, is_condition=True)
         self._require_certain(function, what)
@@ -237,7 +237,7 @@ class BaseGame(pyo.ConcreteModel):
             objective: What it minimises the mean of, if not `cost`.
         """
         if name in self._players:
-            raise InputError(f"the player '{name}' is declared twice. Keep one declaration.")
+            raise InputError(f"the player '{name}' is declared twice.", "Keep one declaration.")
         own = tuple(entry for item in listed(variables) for entry in listed(item))
         for variable in own:
             require_variable(variable)
@@ -308,7 +308,7 @@ class BaseGame(pyo.ConcreteModel):
         for place, variable in enumerate(player.variables):
             if place not in partials:
                 raise InputError(
-                    f"the {what} of {player.name} does not depend on {variable}. Put it in the {what}."
+                    f"the {what} of {player.name} does not depend on {variable}.", f"Put it in the {what}."
                 )
             yield variable, partials[place]
 
@@ -318,7 +318,8 @@ class BaseGame(pyo.ConcreteModel):
             if _supplier_name(market) not in self._players and not self.scenario.markets[market].is_neighbour:
                 raise ComponentError(
                     self.markets,
-                    f"{self.reserve[market].name} has no supplier. Call m.supplier({market!r}, cost).",
+                    f"{self.reserve[market].name} has no supplier.",
+                    f"Call m.supplier({market!r}, cost).",
                 )
         retire_constraints(self._relations)
         costs = [player.random_cost for player in self._players.values()]

@@ -51,8 +51,8 @@ class GaussianMoments:
 
     def __init__(self, model: pyo.ConcreteModel) -> None:
         self._reserve, self._sigma = model.reserve, model.sigma_gw
-        self._moments = model.shortfall_moment = pyo.Expression(pyo.Any)
-        self._densities = model.error_density = pyo.Expression(pyo.Any)
+        self._moments, self._densities = pyo.Expression(pyo.Any), pyo.Expression(pyo.Any)
+        model.shortfall_moment, model.error_density = self._moments, self._densities
         self._meaning: dict[int, tuple[str, int]] = {}
         self._probabilities: dict[str, tuple[Expr, Expr]] = {}
         for market in model.markets:
@@ -152,7 +152,7 @@ class Expectation(Fold[Polynomial]):
 
     def number(self, value: float) -> Polynomial:
         if math.isnan(value):
-            raise InputError("an expression holds NaN. Look for a missing value among the numbers in it.")
+            raise InputError("an expression holds NaN.", "Look for a missing value among the numbers in it.")
         return {(): value}
 
     def symbol(self, node: Expr) -> Polynomial:

@@ -239,7 +239,7 @@ def day_ahead_flows(
             sold, bought = (trade[route] if route in trade else 0 for route in (there, back))  # noqa: SIM401
             flows[there] = sold - bought
         else:
-            raise InputError(f"day_ahead_trade has no entry for the link {there}. Give one for each link.")
+            raise InputError(f"day_ahead_trade has no entry for the link {there}.", "Give one for each link.")
         require_expression(flows[there], f"day_ahead_trade of {there}")
     return flows
 

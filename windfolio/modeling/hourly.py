@@ -124,7 +124,7 @@ class HourlyGame(GivenHours):
         if getattr(variable, "ctype", None) is not pyo.Var or variable.parent_component() is not variable:
             raise InputError("hourly() takes a whole Pyomo Var, as in m.x = m.hourly(pyo.Var(m.markets)).")
         if variable is self.reserve:
-            raise InputError("a reserve is one number for all hours. Add a variable of your own.")
+            raise InputError("a reserve is one number for all hours.", "Add a variable of your own.")
         self._hourly[id(variable)] = variable
         return variable
 
@@ -279,7 +279,8 @@ class HourlyGame(GivenHours):
                 raise ComponentError(
                     variable,
                     f"{variable.name} has one value for all hours, but its condition or bound differs by "
-                    "hour. Take the mean with m.expect(), or mark the variable with m.hourly().",
+                    "hour.",
+                    "Take the mean with m.expect(), or mark the variable with m.hourly().",
                 )
         written = [part for c in declared.conditions for part in (c.function, *c.bounds())]
         written += [entry for entries in self._figures.values() for entry in entries]

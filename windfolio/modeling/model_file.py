@@ -97,7 +97,7 @@ class ModelFile:
         with redirect_stdout(printed_to), importable(Path(self.path).parent, self.modules):
             exec(compile(self.text, self.path, "exec"), module.__dict__)
             if not callable(getattr(module, "build", None)):
-                raise InputError("it defines no build(scenario). Start from a copy made by `new`.")
+                raise InputError("it defines no build(scenario).", "Start from a copy made by `new`.")
             return module.build(scenario)
 
     def first_value_read(self, scenario: Scenario) -> str | None:
@@ -120,7 +120,9 @@ class ModelFile:
             with watching_variables(self._texts) as watch:
                 game = self._run(scenario, sys.stderr or io.StringIO())
             if not isinstance(game, BaseGame):
-                raise InputError("build(scenario) must return the Game that it made. End it with `return m`.")
+                raise InputError(
+                    "build(scenario) must return the Game that it made.", "End it with `return m`."
+                )
         game._notices += [_value_read(place, variable.name) for place, variable in watch.reads.items()]
         game._changes = watch.changes
         with self.explaining(game), redirect_stdout(sys.stderr or io.StringIO()):

@@ -31,8 +31,8 @@ def read_siblings(model_path: Path, text: str) -> dict[str, str]:
                 continue
             if len(found) == MOST_MODULES:
                 raise InputError(
-                    f"{model_path}: imports more than {MOST_MODULES} modules from its folder. "
-                    "Install them as a package."
+                    f"{model_path}: imports more than {MOST_MODULES} modules from its folder.",
+                    "Install them as a package.",
                 )
             found[relative] = read_text(folder / relative, MAX_MODEL_BYTES)
             pending.append((".".join(Path(relative).parent.parts), found[relative]))

@@ -199,8 +199,8 @@ def _trade_problem(conditions: list[Condition], shortfalls: list[Expr]) -> Probl
     def check(symbol: Expr) -> int:
         if id(symbol) not in allowed:
             raise InputError(
-                f"the anticipated trades depend on {symbol.name}, so their regime could change with it. "
-                "Let them depend on trades, shortfalls and plain numbers only."
+                f"the anticipated trades depend on {symbol.name}, so their regime could change with it.",
+                "Let them depend on trades, shortfalls and plain numbers only.",
             )
         return 0
 
@@ -229,7 +229,7 @@ def _constant_jacobians(problem: Problem, count: int) -> tuple[Array, Array]:
         np.linalg.cholesky(in_trades + in_trades.T)
     except np.linalg.LinAlgError:
         raise InputError(
-            "the anticipated trades may not be unique, as their matrix is not positive definite. "
-            "Make each marginal loss rise with its own trade."
+            "the anticipated trades may not be unique, as their matrix is not positive definite.",
+            "Make each marginal loss rise with its own trade.",
         ) from None
     return in_trades, reduced[:, size:]

@@ -363,7 +363,8 @@ class Reactions:
         }
         self.held = frozenset[int]().union(*self._seen.values())
         stages = problem.stages_among(self._nobodys) if self.held else []
-        self._reacting = {player: found for player in players if (found := self._stages_for(player, stages))}
+        reacting = {player: self._stages_for(player, stages) for player in players}
+        self._reacting = {player: found for player, found in reacting.items() if found}
 
     def _stages_for(self, player: Player, stages: list[Stage]) -> list[Stage]:
         """Those that the player's variables move, and that in turn move what it takes as given."""

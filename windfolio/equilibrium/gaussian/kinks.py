@@ -25,7 +25,8 @@ class Kinks(Substituted):
     ) -> None:
         super().__init__(lambda symbol: symbol)
         self._has_kink, self._graph, self._model = has_kink, Graph(id), pyo.ConcreteModel()
-        self.switch = self._model.on_kinks = pyo.Param(mutable=True, initialize=0.0)
+        self._model.on_kinks = pyo.Param(mutable=True, initialize=0.0)
+        self.switch = self._model.on_kinks
         self._model.share_of_kink = pyo.VarList(bounds=(0, 1))
         self._shares: dict[int, Condition] = {}
         chosen = set(map(id, variables))

@@ -75,7 +75,8 @@ class Ledger:
         if net_export is not None:
             rules["real_time_generation_gw"] = lambda i: m.expect(m.shortfall[i] + net_export[i])
             rules["real_time_net_export_gw"] = lambda i: m.expect(net_export[i])
-        if (profit := settlement.producer_profit) is not None:
+        profit = settlement.producer_profit
+        if profit is not None:
             rules["producer_profit"] = lambda i: m.expect(profit[i])
         elif generation is not None and net_export is not None:
             rules["producer_profit"] = lambda i: self._profit(
@@ -116,7 +117,8 @@ class Ledger:
         )
         if settlement.desired_sales is not None:
             rules |= flows(settlement.desired_sales, "desired_gw", "desired_")
-        if (flow := settlement.day_ahead_trade) is not None:
+        flow = settlement.day_ahead_trade
+        if flow is not None:
             rules["day_ahead_gw"] = lambda i, k: m.expect(flow[i, k])
             rules["day_ahead_congestion_rent"] = lambda i, k: (
                 mean_of_product(zonal[k] - zonal[i], flow[i, k]) if settlement.is_zonal else 0

@@ -138,7 +138,7 @@ class CompiledHours(Compiled):
                 raise ComponentError(
                     variable,
                     f"the bounds of {variable.name} are {lower[position, hour]:.6g} and "
-                    f"{upper[position, hour]:.6g} at {self.hours.label(hour)}, so nothing lies between. "
+                    f"{upper[position, hour]:.6g} at {self.hours.label(hour)}, so nothing lies between.",
                     "Correct the bounds, or the series that they hold.",
                 )
 
