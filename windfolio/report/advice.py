@@ -8,7 +8,7 @@ from windfolio.frontier.result import ClusterFigures, CountedNotice, Frontier, F
 from windfolio.modeling.declarations import EXPLANATIONS
 from windfolio.report.investor import HOURS_IN_A_YEAR, InvestorTerms, builds, reached_with
 from windfolio.report.text_table import TextTable
-from windfolio.wording import counted, listed, money, number, shortened
+from windfolio.wording import counted, listed, money, number, shortened, span
 
 SERIOUS_WARNINGS = {
     "baseline_unsolved",
@@ -16,10 +16,10 @@ SERIOUS_WARNINGS = {
     "few_futures",
     "few_tail_blocks",
     "fewer_periods",
+    "part_of_a_year",
     "periods_changed",
     "risk_of_whole_bill",
     "several_equilibria",
-    "short_future",
     "solvers_disagree",
     "variable_value_read",
 }
@@ -45,7 +45,7 @@ class Advice:
         self.frontier, self.terms = frontier, InvestorTerms(frontier)
         self.cheapest = frontier.frontier[0]
         paying = [point for point in self.terms.picks.values() if self._pays(point)]
-        self.point = min([self.cheapest, *paying], key=self._mean_plus_bad_case)
+        self.point = min([self.cheapest, *paying], key=lambda one: self._mean_case(one) + self._bad_case(one))
         self.loses = builds(self.point) and not self._pays(self.point)
 
     def _pays(self, point: FrontierPoint) -> bool:
@@ -59,14 +59,17 @@ class Advice:
         costs = np.array(point.cost_by_future) * self.terms.to_span
         return -reached_with(0.9, -costs, np.array([future.probability for future in futures]))
 
-    def _mean_plus_bad_case(self, point: FrontierPoint) -> float:
-        """With the expected cost taken for the same hours as the bad case."""
-        frontier, share = self.frontier, 1.0
-        if frontier.futures:
-            share = self.terms.to_span
-        elif frontier.risk_measure == "tail_cost":
-            share = (frontier.risk_hours or 1) / frontier.periods
-        return point.expected_cost * share + self._bad_case(point)
+    @property
+    def _block_hours(self) -> int | None:
+        """The hours that the bad case covers, if it is one block of them and not the whole span."""
+        is_block = self.frontier.risk_measure == "tail_cost" and not self.frontier.futures
+        return (self.frontier.risk_hours or 1) if is_block else None
+
+    def _mean_case(self, point: FrontierPoint) -> float:
+        """The expected cost in k€, for the same hours as the bad case."""
+        if self._block_hours:
+            return point.expected_cost * self._block_hours / self.frontier.periods
+        return point.expected_cost * (self.terms.to_span if self.frontier.futures else 1)
 
     def sites(self) -> list[tuple[str, str]]:
         """Each cluster that is built in, the largest first, with how much."""
@@ -106,7 +109,7 @@ class Advice:
             return f"This {name} pick gains more in safety than it gives up. Against the {best}, it {trade}."
         if self.loses:
             return "Building nothing would do better, but the scenario's levels or limits rule that out."
-        return f"This is the {best}." if builds(self.point) else self._closest_cluster()
+        return f"This is the {best}." if builds(self.point) else ""
 
     def _alternative(self) -> str:
         if self.point is not self.cheapest:
@@ -120,10 +123,12 @@ class Advice:
     def _trade(self, safer: FrontierPoint) -> str:
         """What a safer portfolio gives and takes, against the cheapest."""
         terms = self.terms
-        dearer = money((safer.expected_cost - self.cheapest.expected_cost) * terms.to_span)
-        price = (
-            f"earns {dearer} less {terms.when}" if terms.by_profit else f"costs {dearer} more {terms.when}"
-        )
+        when = terms.when
+        if not self.frontier.futures:
+            hours = self._block_hours or self.frontier.periods
+            when = f"in an average {counted(hours, 'hour')}" if self._block_hours else f"over {span(hours)}"
+        dearer = money(self._mean_case(safer) - self._mean_case(self.cheapest))
+        price = f"earns {dearer} less {when}" if terms.by_profit else f"costs {dearer} more {when}"
         relief = self._bad_case(self.cheapest) - self._bad_case(safer)
         whose = "does" if terms.is_developer else "its whole bill does"
         if self.frontier.risk_measure == "tail_cost":
@@ -146,26 +151,32 @@ class Advice:
             return "The search found none safer, but it is local: a better or safer portfolio may exist."
         if self.frontier.portfolios == 1:
             return "The scenario allows one portfolio."
-        return f"It is also the safest of the {self.frontier.portfolios:,} portfolios that were tried."
+        subject = "It" if builds(self.point) else "Building nothing"
+        return f"{subject} is also the safest of the {self.frontier.portfolios:,} portfolios that were tried."
 
-    def _closest_cluster(self) -> str:
+    def _closest_cluster(self) -> list[KeyFigure]:
+        """Where a first turbine comes closest to paying."""
         margins = {name: margin(self.frontier, one) for name, one in self.frontier.clusters.items()}
         known = {name: value for name, value in margins.items() if value is not None}
         if not known:
-            return ""
+            return []
         name = max(known, key=known.__getitem__)
-        gap, site = f"{number(abs(known[name]), 1)} €/MWh", self.terms.site_name(name)
+        note = "What a first turbine earns, less what it costs"
         if known[name] > 0:
-            return (
-                f"A first turbine in {site} would earn {gap} more than it costs, so smaller levels may pay."
-            )
-        return f"The closest is {site}, where a first turbine earns {gap} less than it costs."
+            note = "A first turbine would pay, so try smaller levels"
+        label = f"Best margin: {shortened(self.terms.site_name(name))}"
+        cluster = self.frontier.clusters[name]
+        return [
+            KeyFigure(label, f"{number(known[name], 1)} €/MWh", note, known[name] < 0),
+            self._energy(cluster.lcoe, cluster.capture_price),
+        ]
 
     def key_figures(self) -> list[KeyFigure]:
         """Those of the first screen: what the portfolio earns, how bad it can get, and its returns."""
         terms, point = self.terms, self.point
         if not builds(point):
-            return [*([] if terms.is_developer else [self._cost(), self._risk()]), self._price()]
+            bill = [] if terms.is_developer else [self._cost(), self._risk()]
+            return [*self._closest_cluster(), *bill, self._price()]
         figures = [self._gain() if terms.baseline else self._cost()]
         figures += self._bad_years() if terms.by_profit and self.frontier.futures else [self._risk()]
         return figures + (
@@ -192,7 +203,8 @@ class Advice:
         terms, futures = self.terms, self.frontier.futures or []
         gains, p90 = terms.gain_by_future(self.point), terms.columns([self.point])["p90"]
         chance = sum(future.probability for future, gain in zip(futures, gains, strict=True) if gain < 0)
-        losses = f"Chance of a loss: {number(100 * chance, digits=2)}%" if chance else "No future has a loss"
+        has_loss = bool(gains.min() < 0)
+        losses = f"Chance of a loss: {_percent(chance)}" if has_loss else "No future has a loss"
         worst = future_name(futures[int(np.argmin(gains))].choices)
         return [
             KeyFigure(
@@ -205,7 +217,7 @@ class Advice:
                 f"Worst of {counted(len(futures), 'future')}",
                 terms.gain_scale.text(gains.min()),
                 worst,
-                chance > 0,
+                has_loss,
             ),
         ]
 
@@ -234,19 +246,17 @@ class Advice:
             spent += f", over {number(portfolio.investment.lifetime_years)} years"
             hurdle = f"Against a discount rate of {rate}"
         irr = "none" if returns.irr is None else f"{number(100 * returns.irr, 1)}%"
-        earned = "€/MWh: what the energy costs, and what it fetches"
-        if self.frontier.contract:
-            share, price = number(100 * self.frontier.contract.share), number(self.frontier.contract.price)
-            earned += f". {share}% is sold at {price}"
         return [
             KeyFigure("NPV", money(returns.npv), spent, returns.npv < 0),
             KeyFigure("IRR", irr, hurdle, returns.npv < 0),
-            KeyFigure(
-                "LCOE vs capture price",
-                f"{number(returns.lcoe, 1)} vs {number(returns.capture_price, 1)}",
-                earned,
-            ),
+            self._energy(returns.lcoe, returns.capture_price),
         ]
+
+    def _energy(self, lcoe: float | None, capture_price: float | None) -> KeyFigure:
+        note, contract = "€/MWh: what the energy costs, and what it fetches", self.frontier.contract
+        if contract:
+            note += f". {number(100 * contract.share)}% is sold at {number(contract.price)}"
+        return KeyFigure("LCOE vs capture price", f"{number(lcoe, 1)} vs {number(capture_price, 1)}", note)
 
     def _turbines(self) -> KeyFigure:
         """With its yearly rate, since a cost that was meant for other hours is an easy slip."""
@@ -271,8 +281,6 @@ class Advice:
     def limits(self) -> str:
         """What the key figures leave out."""
         frontier, sentences = self.frontier, [self.frontier.risk_leaves_out]
-        if self.terms.has_returns and not frontier.futures and (frontier.hours or 0) < 0.9 * HOURS_IN_A_YEAR:
-            sentences.append(f"The yearly figures are scaled up from {frontier.hours:,} hours.")
         if frontier.optimisation and len(frontier.frontier) > 1:
             sentences.append("The search is local, so a better portfolio may exist.")
         if builds(self.point) and self.terms.by_profit and not self.terms.has_returns:
@@ -293,6 +301,10 @@ class Advice:
         some = f"{warning.efficient:,} of the {count:,} efficient portfolios"
         where = "every efficient portfolio" if warning.efficient == count else some
         return f"In {where}, {explanation[0].lower()}{explanation[1:]}."
+
+
+def _percent(share: float) -> str:
+    return f"{number(round(100 * share, 1) if share >= 0.01 else 100 * share, digits=3)}%"
 
 
 def future_name(choices: dict[str, str]) -> str:

@@ -71,16 +71,22 @@ class InvestorTerms:
         is_tail = frontier.risk_measure == "tail_cost" and frontier.tail_cost_counts_investment
         self.risk_is_profit = is_tail and self.is_developer
 
-        costs = [point.expected_cost * self.to_span for point in points]
+        # A lone point, which may well build nothing, takes its scales from the portfolios around it.
+        sums = {name: [getattr(x, name) for x in points] for name in ("expected_cost", "risk", "investment")}
+        if len(points) == 1 and not builds(points[0]):
+            sums = {name: [*values, *frontier.cloud.get(name, [])] for name, values in sums.items()}
+        costs = np.array(sums["expected_cost"]) * self.to_span
         self.cost_scale = money_scale(costs, tell_apart=True)
-        self.risk_scale = money_scale(map(self.risk, points), tell_apart=True)
-        self.gain_scale = self._gain_scale()
-        self._investment_scale = money_scale(point.investment * self.to_span for point in points)
+        self.risk_scale = money_scale(self.risk_in_money(sums["risk"]), tell_apart=True)
+        self.gain_scale = self._gain_scale(costs)
+        self._investment_scale = money_scale(np.array(sums["investment"]) * self.to_span)
 
-    def _gain_scale(self) -> MoneyScale:
+    def _gain_scale(self, costs: Array) -> MoneyScale:
         """It tells the efficient portfolios apart, and shows three digits of the best one's gain."""
-        gains = list(map(self.gain, self.frontier.frontier)) if self.baseline else [0.0]
+        gains = self.baseline.expected_cost * self.to_span - costs if self.baseline else costs
         scale, best = money_scale(gains, tell_apart=self.by_profit), money_scale(gains[:1])
+        if not gains[0]:
+            return scale
         return (
             max(scale, best) if scale.unit == best.unit else scale._replace(decimals=max(scale.decimals, 2))
         )

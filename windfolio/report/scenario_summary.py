@@ -73,7 +73,7 @@ def _clusters_table(scenario: Scenario, name: str) -> TextTable:
         table.header.extend([f"Cost per {unit}", "New turbines"])
         for row, site in zip(table.rows, sites, strict=True):
             row += [money(site.cost), _allowed(portfolio, site)]
-        table = table._replace(note=f"A turbine's cost is its share for {span(scenario.period_count)}.")
+        table = table._replace(note=f"A turbine's cost is its share for {span(scenario.frontier_periods)}.")
     return table
 
 

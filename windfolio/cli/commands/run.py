@@ -110,6 +110,8 @@ def _frontier(
     checkpoint = args.checkpoint or (folder and folder / CHECKPOINT_FILE)
     first_call = True
     steps = "portfolios" if scenario.portfolio and scenario.portfolio.levels else "searches"
+    if steps == "portfolios" and scenario.futures:
+        steps = "equilibria"  # One for each portfolio and future.
     with terminal.progress_bar(steps.capitalize()) as draw:
 
         def progress(done: int, total: int) -> None:

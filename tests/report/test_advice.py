@@ -1,0 +1,103 @@
+"""Which portfolio is recommended, and what the first screen says of it."""
+
+import numpy as np
+import pytest
+
+from windfolio import Frontier
+from windfolio.report.advice import Advice
+from windfolio.report.frontier_summary import axis_bars, clusters_table, future_bars
+
+PROBABILITIES = [0.08, 0.12, 0.32, 0.48]
+CHOICES = [{"fuel": fuel, "rivals": rivals} for fuel in ("low", "high") for rivals in ("many", "few")]
+CLUSTER = {"market": "West", "turbine_mw": 2, "capacity_factor": 0.3, "imbalance_cost": 1.0}
+
+
+@pytest.fixture
+def advised(run):
+    """The advice to a developer whose picks, from the cheapest on, have these profits by future, in M€."""
+    document = run("one_point")[2].to_dict()
+
+    def point(turbines, profits):
+        costs = -1000.0 * np.array(profits)
+        mean = costs @ PROBABILITIES
+        return document["frontier"][0] | {
+            "turbines": {"coast": turbines, "hills": 0},
+            "expected_cost": mean,
+            "risk": (costs - mean) ** 2 @ PROBABILITIES,
+            "cost_by_future": costs.tolist(),
+            "one_more_turbine": None,
+        }
+
+    def advice(*profits):
+        points = [point(100 - 10 * place if any(one) else 0, one) for place, one in enumerate(profits)]
+        changes = {
+            "frontier": points,
+            "picks": {"cheapest": points[0], "knee": points[len(points) // 2], "safest": points[-1]},
+            "baseline": point(0, [0] * 4),
+            "futures": [
+                {"choices": c, "probability": p} for c, p in zip(CHOICES, PROBABILITIES, strict=True)
+            ],
+            "clusters": {
+                "coast": CLUSTER | {"capture_price": 40.0, "lcoe": 50.0},
+                "hills": CLUSTER | {"capture_price": 44.0, "lcoe": 70.0},
+            },
+            "contract": {"price": 48.0, "share": 0.5},
+        }
+        settings = {"periods": 8760, "demand_share": 0, "risk_measure": "variance", "portfolios": 9}
+        return Advice(Frontier.model_validate(document | changes | settings))
+
+    return advice
+
+
+def values(advice):
+    return {figure.label: figure.value for figure in advice.key_figures()}
+
+
+def test_the_key_figures_weigh_each_future_by_its_probability(advised):
+    advice = advised([-10, -2, 20, 30])
+    assert advice.headline() == "Build 200 MW in coast"
+    assert values(advice)["Expected profit a year"] == "19.8 M€"
+    # The worst future has only 8%, so the second worst is reached in 92%.
+    assert (values(advice)["Bad year (P90)"], values(advice)["Worst of 4 futures"]) == ("−2.0 M€", "−10.0 M€")
+    assert "Chance of a loss: 20%" in advice.key_figures()[1].note
+    assert [bar.name for bar in future_bars(advice)][:2] == ["fuel low, rivals many", "fuel low, rivals few"]
+    swings = {bar.name: (bar.start / 1000, bar.end / 1000) for bar in axis_bars(advice)}
+    assert list(swings) == ["fuel", "rivals"]
+    assert swings["fuel"] == pytest.approx((-5.2, 26)) and swings["rivals"] == pytest.approx((14, 23.6))
+
+
+@pytest.mark.parametrize(
+    ("safer", "headline", "phrase"),
+    [
+        # It gives up 1.96 M€ on average, for 11 M€ in a bad year.
+        ([9, 9, 20, 20], "Build 180 MW", "earns 1.96 M€ less a year, but does 11.0 M€ better in a bad year"),
+        ([1, 1, 2, 2], "Build 200 MW", "safest pick earns 18.0 M€ less a year, but does 3.00 M€ better"),
+        # It varies less, but only by giving up the best year.
+        ([-11, -3, 20, 20], "Build 200 MW", "no better in a bad year"),
+        ([0, 0, 0, 0], "Build 200 MW", "which builds nothing"),
+    ],
+)
+def test_a_safer_pick_must_gain_more_in_a_bad_year_than_it_gives_up(advised, safer, headline, phrase):
+    advice = advised([-10, -2, 20, 30], safer)
+    assert advice.headline().startswith(headline) and phrase in advice.reasons()
+
+
+def test_a_safer_pick_that_loses_money_is_not_recommended(advised):
+    assert advised([-50, -50, 10, 20], [-1, -1, -1, -1]).headline() == "Build 200 MW in coast"
+
+
+def test_a_forced_loss_is_called_one(advised):
+    advice = advised([-9, -8, -2, 1])
+    assert advice.headline().startswith("Nothing that was tried pays")
+    assert advice.key_figures()[0].is_bad and "Building nothing would do better" in advice.reasons()
+
+
+def test_where_nothing_pays_the_closest_cluster_is_named(advised):
+    advice = advised([0, 0, 0, 0])
+    assert advice.headline().startswith("Build nothing") and not future_bars(advice)
+    # Half is sold at 48 and half at 40, less 1 for imbalances and 50 for the turbine.
+    assert values(advice)["Best margin: coast"] == "−7.0 €/MWh"
+    assert [(row[0], row[-1]) for row in clusters_table(advice).rows] == [
+        ("coast", "−7.0"),
+        ("hills", "−25.0"),
+    ]
