@@ -101,6 +101,7 @@ def test_a_cost_written_as_a_mean_keeps_its_risk(tmp_path):
         (['m.supplier("B", 1)'], r"line 9: KeyError"),
         (['m.supplier("A", pyo.floor(r["A"]))'], r"line 9: the operation 'floor' cannot be compiled"),
         (['m.supplier("A", math.exp(r["A"]))'], r"line 9: Use the functions of pyomo\.core"),
+        (['m.supplier("A", __import__("numpy").exp(r["A"]))'], r"line 9: Use the functions of pyomo\.core"),
         (['m.supplier("A", max(r["A"], 1))'], r"line 9: `if`, `!=`, min\(\) and max\(\)"),
         (['m.supplier("A", pyo.exp(u["A"]))'], r"line 9: the operation 'exp' cannot be applied to a random"),
         (['m.supplier("A", 5)'], r"line 9: the cost of supplier A does not depend on reserve\[A\]"),

@@ -51,6 +51,31 @@ def test_what_is_reported_of_neighbours_and_limits():
     assert (found.trades[0].capacity_gw, found.trades[0].reverse_capacity_gw) == (1.34, 0.397)
 
 
+def test_the_investors_bill_and_its_slopes_in_two_markets():
+    contract = {"portfolio.contract": {"price": 40, "share": 0.3}}
+    search, turbines = HourlySearch(CompiledHours(study(**TWO_DAYS, **contract))), np.array([200.0, 500.0])
+    here, given = search.solve(turbines), HOURS[:48]
+    per_turbine = {"A": ("z0", 3 / given.z0_installed.ffill()), "B": ("z1", 1 / 100)}
+    wanted = 0
+    for market, count, share in zip("AB", turbines, (0.1, 0.04), strict=True):
+        bill, pf, p = here.figures("bill", "day_ahead_price", "real_time_price", market=market).values()
+        column, part = per_turbine[market]
+        forecast, wind = (
+            count * part * given[f"{column}_{role}"] / 1000 for role in ("wind_forecast", "wind")
+        )
+        revenue = forecast * pf + (wind - forecast) * p
+        wanted += share * bill - (1 - share) * revenue - 0.3 * (40 - pf) * wind
+
+    def bills(turbines):
+        return search.solve(turbines).investor_figures("investor_bill")["investor_bill"]
+
+    assert bills(turbines) == pytest.approx(wanted.to_numpy())
+    slopes = [(bills(turbines + step) - bills(turbines - step)) / 0.02 for step in 0.01 * np.eye(2)]
+    assert here.turbine_slopes(["investor_bill"])["investor_bill"] == pytest.approx(
+        np.array(slopes), abs=1e-4
+    )
+
+
 def test_scenarios_that_differ_in_numbers_share_a_compiled_game():
     first = CompiledHours(study(**TWO_DAYS))
     changes = {
@@ -59,6 +84,7 @@ def test_scenarios_that_differ_in_numbers_share_a_compiled_game():
         "markets.S.day_ahead.slope": 0,
         "markets.B.real_time.surplus_slope": 0,
         "links.0.capacity_gw": 0,
+        "portfolio.contract": {"price": 40},
         "portfolio.demand_share": 0,
     }
     scenario = study(**TWO_DAYS, **changes)
@@ -90,6 +116,7 @@ PLAIN |= {"portfolio.demand_share": 0.1, **TWO_DAYS}
         ("links.0.reverse_capacity_gw", 2, r": .*m\.flow_limits"),
         ("links.0.series.capacity", "ntc_out", r": .*m\.flow_limits"),
         ("links.0.series.reverse_capacity", "ntc_in", r": .*m\.flow_limits"),
+        ("portfolio.contract", {"price": 40}, r": .*m\.contract"),
         ("portfolio.demand_share", {"A": 0.1, "B": 0.2}, r": .*m\.demand_share_of"),
         ("series.carbon", "fuel", r": .*m\.series\('carbon'\)"),
     ],
@@ -132,3 +159,21 @@ def test_a_model_reads_the_calendar(tmp_path):
     assert list(hours.hours_frame().x) == pytest.approx(wanted)
     with pytest.raises(InputError, match=r"history: is missing.*drawn have no month"):
         solve_equilibrium(load_scenario("illustrative", {"model": model}))
+
+
+@pytest.mark.parametrize(
+    ("test", "hours"),
+    [
+        ("h == 3", [3]),
+        ("pyo.inequality(2, h, 4)", [2, 3, 4]),
+        ("pyo.inequality(2, h, 4, strict=True)", [3]),
+        ("(h < 1) | (h >= 20) & (h <= 21) | (h == 5)", [0, 5, 20, 21]),
+    ],
+)
+def test_a_model_picks_hours_by_any_comparison(test, hours, tmp_path):
+    lines = (
+        f"h = m.hour_of_day(); m.x = m.hourly(pyo.Var()); m.condition(m.x, m.x - pyo.Expr_if({test}, 1, 0))"
+    )
+    model = edited_model(tmp_path, "m.settle(", f"{lines}; m.settle(", "network")
+    found = solve_equilibrium(study(**PLAIN | {"model": model, "history.to": "2021-12-22"}))
+    assert list(np.flatnonzero(found.hours_frame().x > 0.5)) == hours

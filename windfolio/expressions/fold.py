@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -28,6 +28,12 @@ _OPERATIONS = (
     (pyomo_expr.Expr_ifExpression, "if"),
     (pyomo_expr.InequalityExpression, "inequality"),
     (pyomo_expr.UnaryFunctionExpression, "function"),
+)
+_COMPOUND_TESTS = (
+    pyomo_expr.EqualityExpression,
+    pyomo_expr.RangedExpression,
+    pyomo_expr.AndExpression,
+    pyomo_expr.OrExpression,
 )
 
 
@@ -64,9 +70,21 @@ def _operation(node: Expr) -> str:
     if name is None or name == "function":
         raise InputError(
             f"the operation '{node.getname()}' cannot be compiled.",
-            "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on one inequality.",
+            "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on a comparison.",
         )
     return name
+
+
+def _on_inequalities(test: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """An Expr_if on `==`, a range, `&` or `|`, as nested ones whose tests are the parts of that."""
+    parts, inequality = test.args, pyomo_expr.InequalityExpression
+    if isinstance(test, pyomo_expr.EqualityExpression):
+        parts = [inequality(parts, False), inequality(parts[::-1], False)]
+    elif isinstance(test, pyomo_expr.RangedExpression):
+        parts = [inequality(parts[:2], test.strict[0]), inequality(parts[1:], test.strict[1])]
+    if isinstance(test, pyomo_expr.OrExpression):
+        return reduce(lambda rest, part: pyomo_expr.Expr_if(part, then, rest), parts, otherwise)
+    return reduce(lambda rest, part: pyomo_expr.Expr_if(part, rest, otherwise), parts, then)
 
 
 class Fold(Generic[T]):
@@ -90,6 +108,8 @@ class Fold(Generic[T]):
                 result = self.number(float(node())) if node.is_constant() else self.symbol(node)
             elif node.is_named_expression_type():
                 result = self.named(node)
+            elif isinstance(node, pyomo_expr.Expr_ifExpression) and isinstance(node.args[0], _COMPOUND_TESTS):
+                result = self(_on_inequalities(*node.args))
             else:
                 result = self.combine(_operation(node), node, [self(child) for child in node.args])
         except RecursionError:

@@ -62,7 +62,7 @@ class Flows:
         """Whether only the prices at its ends drive a flow, and no multiplier, as of a loop's physics."""
         own = self._variables(flow)
         expected = own.union(*(self._variables(self._price[market]) for market in link))
-        return all(self._variables(self._conditions[key].function) <= expected for key in own)
+        return bool(own) and all(self._variables(self._conditions[k].function) <= expected for k in own)
 
     def rent(self, link: Route, generation: Mapping[str, Expr] | None) -> Expr:
         """What arrives times its price, less what is sent times its price.

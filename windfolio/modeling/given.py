@@ -244,7 +244,7 @@ class GivenHours(BaseGame):
 
     def contract(self) -> Contract:
         """The `price` and the `share` of `portfolio.contract`, as parameters. Both are 0 if there is none."""
-        given = getattr(self.scenario.portfolio, "contract", None)
+        given = self.scenario.portfolio.contract if self.scenario.portfolio else None
         terms = {"price": given.price if given else 0.0, "share": given.share if given else 0.0}
         parameter = self._parameter("contract_terms", terms, terms)
         return Contract(parameter["price"], parameter["share"])
@@ -282,7 +282,7 @@ class GivenHours(BaseGame):
                 if series is not None:
                     yield ("links", place, "series", key), f"link_{key}_gw", pair, "m.flow_limits()"
         portfolio = self.scenario.portfolio
-        if getattr(getattr(portfolio, "contract", None), "share", 0):
+        if portfolio and portfolio.contract and portfolio.contract.share:
             yield ("portfolio", "contract"), "contract_terms", "price", "m.contract()"
         if portfolio and len(set(self._demand_shares())) > 1:
             for name in portfolio.markets:

@@ -27,14 +27,15 @@ from windfolio.solvers.backends import quiet_pyomo
 from windfolio.solvers.conditions import ComponentError
 
 _MODULE_NAME = "windfolio_model_file"
+_USE_PYOMOS_FUNCTIONS = "Use the functions of pyomo.core (exp, log, sqrt), not those of math or NumPy."
 _CURES_BY_PYOMO_METHOD = {
-    "__float__": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
-    "__int__": "Use the functions of pyomo.core (exp, log, sqrt), not those of math.",
+    "__float__": _USE_PYOMOS_FUNCTIONS,
+    "__int__": _USE_PYOMOS_FUNCTIONS,
     "__bool__": "`if`, `!=`, min() and max() cannot take a Pyomo expression. Use Expr_if, or bounds.",
 }
 _NO_SINGLE_VALUE = (
     "a parameter has no single value here: it was given none, or it differs by hour. "
-    "Keep it inside an expression."
+    "Keep it inside an expression, or use equal bounds in place of fix()."
 )
 
 
@@ -44,6 +45,9 @@ def _in_plain_words(error: BaseException) -> InputError:
         return error
     if isinstance(error, SyntaxError):
         return InputError(f"SyntaxError: {error.msg}")
+    # NumPy looks for its function as a method of each entry.
+    if isinstance(error.__cause__, AttributeError) and hasattr(error.__cause__.obj, "is_expression_type"):
+        return InputError(_USE_PYOMOS_FUNCTIONS)
     frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
     module, method = frame.f_globals.get("__name__", ""), frame.f_code.co_name
     if module.startswith("pyomo.") and method in _CURES_BY_PYOMO_METHOD:

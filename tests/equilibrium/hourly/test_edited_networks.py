@@ -302,7 +302,8 @@ def test_a_model_turns_off_a_warning(tmp_path):
 
 def test_a_flow_that_physics_or_a_bound_forces_uphill_gets_no_warning(tmp_path):
     law = "m.law = m.hourly(pyo.Var()); m.condition(m.law, f[i, k] - 0.5); m.condition(f[i, k], m.law +"
-    for old, new in (("m.condition(f[i, k],", law), (SUPPLIER, SUPPLIER + "; f['A', 'B'].setlb(0.5)")):
+    forced = [(SUPPLIER, f"{SUPPLIER}; f['A', 'B'].{method}(0.5)") for method in ("setlb", "fix")]
+    for old, new in [("m.condition(f[i, k],", law), *forced]:
         found = solve_equilibrium(edited(tmp_path, old, new))
         hours = found.hours_frame()
         assert (hours["day_ahead_price[A]"] > hours["day_ahead_price[B]"] + 1).any()
