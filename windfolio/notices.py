@@ -30,9 +30,6 @@ class Notice(BaseModel):
             message = f"{message} {cure}"
         super().__init__(code=code, message=message, cure=cure, **more)
 
-    def __iter__(self) -> Any:
-        return iter((self.code, self.message))
-
     @property
     def cause(self) -> str:
         """The message without the cure."""

@@ -34,7 +34,7 @@ def hours(save):
 
 
 def messages(hours, code):
-    return " ".join(message for own, message in hours.notices if own == code)
+    return " ".join(notice.message for notice in hours.notices if notice.code == code)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from windfolio.errors import InputError, KeyPath, dotted, under
 from windfolio.scenario.correlation import check_correlation_matrix
 from windfolio.scenario.document import mapping_at, value_at
 from windfolio.scenario.history.columns import sources_of
-from windfolio.scenario.history.keys import kind_of
 from windfolio.scenario.limits import MAX_FUTURES
 from windfolio.scenario.problems import listed, missing, shown, suggestion
 from windfolio.scenario.schema import (
@@ -21,6 +20,7 @@ from windfolio.scenario.schema import (
     Portfolio,
     ScenarioKeys,
 )
+from windfolio.scenario.series_keys import kind_of
 
 CROSSING_CURE = "Each is the most that may flow its own way, so both are usually positive. Correct one."
 _OTHER_RISKS = "Choose variance or tail_cost."

@@ -13,11 +13,11 @@ from windfolio.scenario import clusters as gaussians
 from windfolio.scenario.clusters import MW_PER_GW
 from windfolio.scenario.consistency import CROSSING_CURE, check_price_step
 from windfolio.scenario.history.alignment import Aligned, aligned, history_key
-from windfolio.scenario.history.keys import SERIES, Sampling, kind_of
 from windfolio.scenario.history.plausibility import time_label
 from windfolio.scenario.limits import LEAST_SIGMA_GW
 from windfolio.scenario.problems import listed, suggestion
 from windfolio.scenario.schema import Cluster, Market, Scale, ScenarioKeys
+from windfolio.scenario.series_keys import SERIES, Sampling, kind_of
 from windfolio.series.steps import Floats
 
 _LIMITS = ("capacity", "reverse_capacity")

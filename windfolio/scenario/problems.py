@@ -5,11 +5,8 @@ import reprlib
 from collections.abc import Iterable
 from typing import Any
 
-from windfolio.errors import InputError
-from windfolio.errors import KeyPath as KeyPath
-from windfolio.errors import dotted as dotted
+from windfolio.errors import InputError, KeyPath
 
-KeyProblem = InputError
 MISSING = "missing_key"
 _MOST_LISTED = 15
 

@@ -4,15 +4,16 @@ import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
 from windfolio.files.writing import write_file_whole
 from windfolio.scenario import limits
-from windfolio.scenario.history.keys import Reading, Source
 from windfolio.scenario.schema import ScenarioKeys
-from windfolio.scenario.section import Section
+from windfolio.scenario.section import Kind, Section
+from windfolio.scenario.series_keys import Reading, Source
 
 # Loading applies `extends`, so it is the one key that the schema does not hold.
 _EXTENDS = ("`extends`", "name or path", "", "none", "A bundled scenario or a file that this one changes.")
@@ -34,10 +35,22 @@ _LIMITS = {
 }
 
 
+def _words(annotation: Any) -> str:
+    """How the docs describe the values of a type."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return ", ".join(f"`{choice}`" for choice in arguments)
+    if origin is Annotated:
+        return next((mark.words for mark in arguments if isinstance(mark, Kind)), "") or _words(arguments[0])
+    if origin in (Union, UnionType):
+        return _words(arguments[0])
+    if origin is dict and arguments[0] is not str:
+        return "mapping by name"
+    return "list" if origin is list else "mapping"
+
+
 def _kind(field: FieldInfo, declared: str) -> str:
-    for annotation in (field.annotation, *get_args(field.annotation)):
-        if get_origin(annotation) is Literal:
-            return ", ".join(f"`{choice}`" for choice in get_args(annotation))
+    declared = declared or _words(field.rebuild_annotation())
     bounds = [
         f"{sign} {getattr(rule, bound):,}"
         for rule in field.metadata

@@ -8,16 +8,9 @@ from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from windfolio.errors import InputError
 from windfolio.notices import Notice
-from windfolio.scenario.history.keys import (
-    ClusterSeries,
-    History,
-    LinkSeries,
-    MarketSeries,
-    Sampling,
-    Sources,
-)
 from windfolio.scenario.limits import LEAST_SIGMA_GW, MAX_CLUSTERS, MAX_MARKETS, MAX_POINTS
 from windfolio.scenario.section import (
+    REQUIRED,
     Concentration,
     Costs,
     Count,
@@ -38,6 +31,14 @@ from windfolio.scenario.section import (
     Years,
     key,
 )
+from windfolio.scenario.series_keys import (
+    ClusterSeries,
+    History,
+    LinkSeries,
+    MarketSeries,
+    Sampling,
+    Sources,
+)
 
 FORMAT = 1
 DEFAULT_PERIODS = 365
@@ -53,8 +54,8 @@ T = TypeVar("T")
 
 
 class Curve(Section):
-    intercept: Number = key("number", "€/MWh", "Marginal cost at zero output.")
-    slope: Number = key("number", "€/MWh per GW", _SLOPE, ge=0)
+    intercept: Number = key("Marginal cost at zero output.", "€/MWh", default=REQUIRED)
+    slope: Number = key(_SLOPE, "€/MWh per GW", default=REQUIRED, ge=0)
 
 
 class DayAheadCurve(Curve):
@@ -63,9 +64,9 @@ class DayAheadCurve(Curve):
     dumped_only_if_given = ("intercept", "slope")
 
     intercept: Number = key(
-        "number", "€/MWh", "Marginal cost at zero output.", "required, but not of a neighbour", default=0.0
+        "Marginal cost at zero output.", "€/MWh", "required, but not of a neighbour", default=0.0
     )
-    slope: Number = key("number", "€/MWh per GW", _SLOPE, "required; `0` for a neighbour", default=0.0, ge=0)
+    slope: Number = key(_SLOPE, "€/MWh per GW", "required; `0` for a neighbour", default=0.0, ge=0)
 
 
 class RealTimeCurve(Curve):
@@ -73,16 +74,14 @@ class RealTimeCurve(Curve):
 
     dumped_only_if_given = ("surplus_intercept", "surplus_slope", "over_day_ahead")
 
-    surplus_intercept: Number = key("number", "€/MWh", "The price of a small surplus.", default=0.0)
-    surplus_slope: Number = key("number", "€/MWh per GW", "Its fall with the surplus.", default=0.0, ge=0)
-    over_day_ahead: Flag = key("`true`, `false`", "", "Add the hour's day-ahead price.", default=False)
-    width_gw: Number | None = key(
-        "number", "GW", "Rounds the price's step at zero imbalance.", "σ/10", default=None, gt=0
-    )
+    surplus_intercept: Number = key("The price of a small surplus.", "€/MWh", default=0.0)
+    surplus_slope: Number = key("Its fall with the surplus.", "€/MWh per GW", default=0.0, ge=0)
+    over_day_ahead: Flag = key("Add the hour's day-ahead price.", default=False)
+    width_gw: Number | None = key("Rounds the price's step at zero imbalance.", "GW", "σ/10", gt=0)
 
 
 def _statistic(unit: str, meaning: str) -> Any:
-    return key("number", unit, meaning, "required without `series`", default=None, ge=0)
+    return key(meaning, unit, "required without `series`", ge=0)
 
 
 class Cluster(Section):
@@ -90,18 +89,13 @@ class Cluster(Section):
     turbine_std_mw: Number | None = _statistic("MW", "Standard deviation of one turbine's forecast error.")
     demand_gw: Number | None = _statistic("GW", "Forecast demand.")
     demand_std_gw: Number | None = _statistic("GW", "Standard deviation of the demand forecast error.")
-    correlation: Number = key("number", "", "Between its wind and demand errors.", default=0.0, ge=-1, le=1)
-    turbines: Count = key("whole number", "turbines", "Already installed.", default=0, ge=0)
+    correlation: Number = key("Between its wind and demand errors.", default=0.0, ge=-1, le=1)
+    turbines: Count = key("Already installed.", "turbines", default=0, ge=0)
     concentration: Concentration = key(
-        "`optimal`, or a number from 0.5 to 1",
-        "",
-        "θ: the error of g turbines is g^θ times that of one. `optimal` applies Theorem 9.",
-        default="optimal",
+        "θ: the error of g turbines is g^θ times that of one. `optimal` applies Theorem 9.", default="optimal"
     )
-    turbine_mw: Number | None = key(
-        "number", "MW", "One turbine's rating, for capacity factors and for reports.", default=None, gt=0
-    )
-    series: ClusterSeries | None = key("mapping", "", "Its wind in each hour of the history.", default=None)
+    turbine_mw: Number | None = key("One turbine's rating, for capacity factors and for reports.", "MW", gt=0)
+    series: ClusterSeries | None = key("Its wind in each hour of the history.")
 
     @property
     def has_statistics(self) -> bool:
@@ -110,48 +104,32 @@ class Cluster(Section):
 
 
 class Scale(Section):
-    demand: Number = key("number", "", "Multiplies the demand and its forecast.", default=1.0, ge=0)
-    wind: Number = key(
-        "number", "", "Multiplies the installed fleet's output and its forecast.", default=1.0, ge=0
-    )
-    must_run: Number = key("number", "", "Multiplies the must-run output.", default=1.0, ge=0)
-    price_level: Number = key("number", "", "Multiplies the price level.", default=1.0, gt=0)
+    demand: Number = key("Multiplies the demand and its forecast.", default=1.0, ge=0)
+    wind: Number = key("Multiplies the installed fleet's output and its forecast.", default=1.0, ge=0)
+    must_run: Number = key("Multiplies the must-run output.", default=1.0, ge=0)
+    price_level: Number = key("Multiplies the price level.", default=1.0, gt=0)
 
 
 class Market(Section):
-    day_ahead: DayAheadCurve | None = key(
-        "mapping", "", "Day-ahead cost curve; `exogenous` needs none.", default=None
-    )
-    real_time: RealTimeCurve | None = key(
-        "mapping", "", "Real-time cost curve; `exogenous` needs none.", default=None
-    )
-    demand_gw: Number | None = key("number", "GW", "Forecast demand.", "from `clusters`", default=None, ge=0)
-    wind_gw: Number | None = key("number", "GW", "Forecast wind.", "from `clusters`", default=None, ge=0)
+    day_ahead: DayAheadCurve | None = key("Day-ahead cost curve; `exogenous` needs none.")
+    real_time: RealTimeCurve | None = key("Real-time cost curve; `exogenous` needs none.")
+    demand_gw: Number | None = key("Forecast demand.", "GW", "from `clusters`", ge=0)
+    wind_gw: Number | None = key("Forecast wind.", "GW", "from `clusters`", ge=0)
     sigma_gw: Number | None = key(
-        "number",
-        "GW",
-        "Standard deviation of the net forecast error.",
-        "from `clusters`",
-        default=None,
-        ge=LEAST_SIGMA_GW,
+        "Standard deviation of the net forecast error.", "GW", "from `clusters`", ge=LEAST_SIGMA_GW
     )
     clusters: dict[Name, Cluster] | None = key(
-        "mapping by name",
-        "",
         "Regions, given in place of `demand_gw`, `wind_gw` and `sigma_gw`.",
-        default=None,
         min_length=1,
         max_length=MAX_CLUSTERS,
     )
     error_correlation: list[list[Number]] | None = key(
-        "list of rows, or CSV path",
-        "",
         "Over the wind errors in cluster order, then the demand errors. Replaces each cluster's "
         "`correlation` and needs a fixed `concentration`.",
-        default=None,
+        kind="list of rows, or CSV path",
     )
-    series: MarketSeries | None = key("mapping", "", "Its figures in each hour of the history.", default=None)
-    scale: Scale | None = key("mapping", "", "Factors on its figures, in every hour.", default=None)
+    series: MarketSeries | None = key("Its figures in each hour of the history.")
+    scale: Scale | None = key("Factors on its figures, in every hour.")
 
     @property
     def is_neighbour(self) -> bool:
@@ -165,63 +143,41 @@ class Market(Section):
 
 
 class Link(Section):
-    from_market: Name = key("market name", "", "The market that exports the capacity.", alias="from")
-    to_market: Name = key("market name", "", "The market that imports it.", alias="to")
+    from_market: Name = key(
+        "The market that exports the capacity.", kind="market name", default=REQUIRED, alias="from"
+    )
+    to_market: Name = key("The market that imports it.", kind="market name", default=REQUIRED, alias="to")
     capacity_gw: Number | None = key(
-        "number",
-        "GW",
-        "κ: the most that may flow from `from` to `to`.",
-        "required without `series.capacity`",
-        default=None,
+        "κ: the most that may flow from `from` to `to`.", "GW", "required without `series.capacity`"
     )
     reverse_capacity_gw: Number | None = key(
-        "number",
-        "GW",
-        "The most that may flow the other way. A negative limit forces a flow.",
-        "the same",
-        default=None,
+        "The most that may flow the other way. A negative limit forces a flow.", "GW", "the same"
     )
-    series: LinkSeries | None = key(
-        "mapping", "", "Its limits by hour, in place of the numbers.", default=None
-    )
+    series: LinkSeries | None = key("Its limits by hour, in place of the numbers.")
 
 
 class Prices(Section):
-    day_ahead: Series = key("number, list or CSV column", "€/MWh", "The day-ahead price.")
+    day_ahead: Series = key("The day-ahead price.", "€/MWh", default=REQUIRED)
     real_time: dict[Name, Series] = key(
-        "number, list or CSV column, by market", "€/MWh", "The real-time price of every market."
+        "The real-time price of every market.",
+        "€/MWh",
+        kind="number, list or CSV column, by market",
+        default=REQUIRED,
     )
 
 
 class Investment(Section):
     cost: Costs | None = key(
-        "number ≥ 0, or one by cluster",
-        "k€ per turbine",
-        "Cost over all periods together.",
-        "required without `capex_per_kw`",
-        default=None,
+        "Cost over all periods together.", "k€ per turbine", "required without `capex_per_kw`"
     )
     form: Literal["linear", "quadratic"] = key(
-        "choice", "", "For n new turbines, a cluster costs cost·n or cost·n².", default="linear"
+        "For n new turbines, a cluster costs cost·n or cost·n².", default="linear"
     )
-    capex_per_kw: Costs | None = key(
-        "number ≥ 0, or one by cluster",
-        "€/kW",
-        "In place of `cost`: what is paid at the start.",
-        default=None,
-    )
-    opex_per_kw_year: Costs | None = key(
-        "number ≥ 0, or one by cluster", "€/kW", "What is paid in each year.", "`0`", default=None
-    )
-    lifetime_years: Whole | None = key(
-        "whole number", "years", "Of a turbine.", "required with `capex_per_kw`", default=None, ge=1, le=200
-    )
+    capex_per_kw: Costs | None = key("In place of `cost`: what is paid at the start.", "€/kW")
+    opex_per_kw_year: Costs | None = key("What is paid in each year.", "€/kW", "`0`")
+    lifetime_years: Whole | None = key("Of a turbine.", "years", "required with `capex_per_kw`", ge=1, le=200)
     discount_rate: Rate | None = key(
-        "number ≥ 0, < 1",
-        "",
-        "In real terms: 0.05 is 5% a year.",
-        "required with `capex_per_kw`",
-        default=None,
+        "In real terms: 0.05 is 5% a year.", absent="required with `capex_per_kw`"
     )
 
     @property
@@ -232,76 +188,52 @@ class Investment(Section):
 
 
 class Contract(Section):
-    price: Number = key("number", "€/MWh", "The fixed price, which takes the place of the day-ahead price.")
-    share: Number = key("number", "", "Of the new turbines' actual output.", default=1.0, ge=0, le=1)
+    price: Number = key(
+        "The fixed price, which takes the place of the day-ahead price.", "€/MWh", default=REQUIRED
+    )
+    share: Number = key("Of the new turbines' actual output.", default=1.0, ge=0, le=1)
 
 
 class Portfolio(Section):
     dumped_only_if_given = ("points", "demand_share")
 
-    market: Names = key("market name, or a list", "", "Where turbines are built. Each must have `clusters`.")
+    market: Names = key("Where turbines are built. Each must have `clusters`.", default=REQUIRED)
     levels: Levels | None = key(
-        "list of whole numbers, or one by cluster",
-        "turbines",
-        "Counts of new turbines to try in a cluster.",
-        "required without `max_turbines`",
-        default=None,
+        "Counts of new turbines to try in a cluster.", "turbines", "required without `max_turbines`"
     )
     max_turbines: Counts | None = key(
-        "whole number, or one by cluster",
-        "turbines",
-        "In place of `levels`: any count up to this, found by optimisation.",
-        default=None,
+        "In place of `levels`: any count up to this, found by optimisation.", "turbines"
     )
-    points: Whole = key("whole number", "", "Of an optimised frontier.", default=25, ge=2, le=MAX_POINTS)
+    points: Whole = key("Of an optimised frontier.", default=25, ge=2, le=MAX_POINTS)
     periods: Count | None = key(
-        "whole number",
-        "hours",
         "Delivery periods.",
+        "hours",
         f"{HOURS_IN_A_YEAR:,} with `futures`; hours kept, or series length; else {DEFAULT_PERIODS}",
-        default=None,
         ge=1,
     )
-    investment: Investment = key("mapping", "", "What new turbines cost.")
-    contract: Contract | None = key(
-        "mapping", "", "Sells new output at a fixed price, as produced.", default=None
-    )
+    investment: Investment = key("What new turbines cost.", default=REQUIRED)
+    contract: Contract | None = key("Sells new output at a fixed price, as produced.")
     risk: Literal["paper", "conditional_variance", "variance", "tail_cost"] = key(
-        "choice",
-        "",
         "The frontier's risk measure; `paper` is Eq. 18.",
-        "`variance` with a history, futures, a contract or several markets, else `paper`",
+        absent="`variance` with a history, futures, a contract or several markets, else `paper`",
         default="paper",
     )
     risk_hours: Count | None = key(
-        "whole number",
-        "hours",
         "Risk is taken on the bill's totals over blocks of this length.",
+        "hours",
         f"{DEFAULT_RISK_HOURS} with a history, else 1",
-        default=None,
         ge=1,
     )
-    demand_share: Shares = key(
-        "number from 0 to 1, or one by market",
-        "",
-        "The investor's share of a market's demand; 0 only sells.",
-        default=1.0,
-    )
-    tail_level: Number = key("number", "", "Confidence level of `tail_cost`.", default=0.99, gt=0, lt=1)
-    budget: Number | None = key(
-        "number", "k€", "Most that may be invested: the `cost`, or the capex.", default=None, ge=0
-    )
-    min_wind_gw: Number | None = key(
-        "number", "GW", "Least mean wind output of the market, installed plus new.", default=None, ge=0
-    )
-    total_turbines: Totals | None = key(
-        "whole number, or a list", "turbines", "Allowed totals of new turbines.", default=None
-    )
+    demand_share: Shares = key("The investor's share of a market's demand; 0 only sells.", default=1.0)
+    tail_level: Number = key("Confidence level of `tail_cost`.", default=0.99, gt=0, lt=1)
+    budget: Number | None = key("Most that may be invested: the `cost`, or the capex.", "k€", ge=0)
+    min_wind_gw: Number | None = key("Least mean wind output of the market, installed plus new.", "GW", ge=0)
+    total_turbines: Totals | None = key("Allowed totals of new turbines.", "turbines")
     estimator: Literal["closed_form", "cross_entropy"] = key(
-        "choice", "", "How risk is computed; `cross_entropy` samples as in Appendix C.", default="closed_form"
+        "How risk is computed; `cross_entropy` samples as in Appendix C.", default="closed_form"
     )
-    samples: Whole = key("whole number", "", "For `cross_entropy`.", default=20_000, ge=1000, le=1_000_000)
-    seed: Whole = key("whole number", "", "For `cross_entropy`.", default=0, ge=0)
+    samples: Whole = key("For `cross_entropy`.", default=20_000, ge=1000, le=1_000_000)
+    seed: Whole = key("For `cross_entropy`.", default=0, ge=0)
 
     @property
     def markets(self) -> list[str]:
@@ -340,10 +272,8 @@ class Portfolio(Section):
 
 
 class Choice(Section):
-    probability: Number | None = key("number", "", "Of this choice.", "equal", default=None, ge=0, le=1)
-    changes: dict[str, Any] | None = key(
-        "mapping", "", "The keys that it changes, as in `--set`.", alias="set", default=None
-    )
+    probability: Number | None = key("Of this choice.", absent="equal", ge=0, le=1)
+    changes: dict[str, Any] | None = key("The keys that it changes, as in `--set`.", alias="set")
 
 
 Axis = Annotated[
@@ -353,10 +283,10 @@ Axis = Annotated[
 
 
 class FittedOn(Section):
-    first_day: Date = key("date", "", "The first day of a fit's hours, in UTC.", alias="from")
-    last_day: Date = key("date", "", "The last day, in UTC.", alias="to")
+    first_day: Date = key("The first day of a fit's hours, in UTC.", default=REQUIRED, alias="from")
+    last_day: Date = key("The last day, in UTC.", default=REQUIRED, alias="to")
     numbers: list[Text] = key(
-        "list of keys", "", "The numbers that come from those days.", default_factory=list
+        "The numbers that come from those days.", kind="list of keys", default_factory=list
     )
 
 
@@ -380,35 +310,29 @@ class Memory:
 class ScenarioKeys(Section):
     """A scenario's keys, each valid on its own. `Scenario` adds the rules that tie them together."""
 
-    format: Whole = key("whole number", "", "Version of this file format.", default=FORMAT)
-    name: Name = key("text", "", "Names the results. Not inherited.", "the file's stem", default=UNNAMED)
-    description: Text = key("text", "", "Free text.", default="")
+    format: Whole = key("Version of this file format.", default=FORMAT)
+    name: Name = key("Names the results. Not inherited.", absent="the file's stem", default=UNNAMED)
+    description: Text = key("Free text.", default="")
     model: Text = key(
-        "name or path", "", "A bundled market design, or a model file.", default="price", min_length=1
+        "A bundled market design, or a model file.", kind="name or path", default="price", min_length=1
     )
-    options: dict[str, Any] = key("mapping", "", "The model file's own settings.", default_factory=dict)
-    history: History | None = key("mapping", "", "The file and the dates of the `series`.", default=None)
+    options: dict[str, Any] = key("The model file's own settings.", default_factory=dict)
+    history: History | None = key("The file and the dates of the `series`.")
     fitted_on: list[FittedOn] | None = key(
-        "list", "", "Written by `fit`, so that a backtest on the same days gets a warning.", default=None
+        "Written by `fit`, so that a backtest on the same days gets a warning."
     )
-    sampling: Sampling | None = key("mapping", "", "Hours drawn from the Gaussians.", default=None)
-    markets: dict[Name, Market] = key(
-        "mapping by name", "", "The markets.", min_length=1, max_length=MAX_MARKETS
-    )
-    links: list[Link] = key("list", "", "At most one for each pair of markets.", default_factory=list)
+    sampling: Sampling | None = key("Hours drawn from the Gaussians.")
+    markets: dict[Name, Market] = key("The markets.", default=REQUIRED, min_length=1, max_length=MAX_MARKETS)
+    links: list[Link] = key("At most one for each pair of markets.", default_factory=list)
     series: dict[Name, Sources] | None = key(
-        "series, by name",
-        "the file's",
         'Series of your own, which a model file reads as `m.series("NAME")`.',
-        default=None,
+        "the file's",
+        kind="series, by name",
     )
-    prices: Prices | None = key("mapping", "", "Given prices, for `exogenous`.", default=None)
-    portfolio: Portfolio | None = key("mapping", "", "The portfolios of the frontier.", default=None)
+    prices: Prices | None = key("Given prices, for `exogenous`.")
+    portfolio: Portfolio | None = key("The portfolios of the frontier.")
     futures: dict[Name, Axis] | None = key(
-        "mapping by axis",
-        "",
-        "Each axis has its choices by name, but `years` is a list of calendar years.",
-        default=None,
+        "Each axis has its choices by name, but `years` is a list of calendar years.", kind="mapping by axis"
     )
 
     _origin: str = PrivateAttr(default=UNNAMED)

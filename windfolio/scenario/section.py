@@ -6,6 +6,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
@@ -24,10 +25,25 @@ from windfolio.scenario.limits import MAX_COUNT, MAX_LEVELS, MAX_NAME_LENGTH, MA
 from windfolio.scenario.problems import shown, suggestion
 
 T = TypeVar("T")
+REQUIRED = ...
+"""The default of a key that must be given."""
 
 
-def key(kind: str, unit: str, meaning: str, absent: str = "", **rules: Any) -> Any:
-    """Declare a key. `absent` words its default where the value alone would not tell."""
+@dataclass(frozen=True)
+class Kind:
+    """Marks a type with the words by which the docs describe its values."""
+
+    words: str
+
+
+def key(meaning: str, unit: str = "", absent: str = "", kind: str = "", **rules: Any) -> Any:
+    """Declare a key, which is None if it is not given and has no `default`.
+
+    `absent` words its default where the value alone would not tell, and `kind` its values where the type
+    would not. The `rules` are those of pydantic's Field.
+    """
+    if "default_factory" not in rules:
+        rules.setdefault("default", None)
     return Field(
         description=meaning, json_schema_extra={"kind": kind, "unit": unit, "absent": absent}, **rules
     )
@@ -69,6 +85,15 @@ def _rule(check: Callable[[Any], T]) -> Callable[[Any], T]:
             raise ValueError(error) from None
 
     return validator
+
+
+def _first(check: Callable[[Any], Any]) -> BeforeValidator:
+    """A check before pydantic's own, such as a key's bounds."""
+    return BeforeValidator(_rule(check))
+
+
+def _only(check: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(_rule(check))
 
 
 def _number_cure(value: Any) -> str:
@@ -170,7 +195,7 @@ def _one_or_by_name(check: Callable[[Any], Any]) -> PlainValidator:
             return {_at(key, name, key): _at(key, check, entry) for key, entry in value.items()}
         return check(value)
 
-    return PlainValidator(_rule(either))
+    return _only(either)
 
 
 def _distinct(check: Callable[[Any], T], value: Any) -> list[T]:
@@ -226,22 +251,30 @@ def _concentration(value: Any) -> str | float:
     return number(value)
 
 
-Number = Annotated[float, BeforeValidator(_rule(number))]
-Whole = Annotated[int, BeforeValidator(_rule(whole))]
-Count = Annotated[int, BeforeValidator(_rule(count))]
-Text = Annotated[str, BeforeValidator(_rule(text))]
-Name = Annotated[str, BeforeValidator(_rule(name))]
-Date = Annotated[str, BeforeValidator(_rule(date))]
-Flag = Annotated[bool, BeforeValidator(_rule(flag))]
-Marks = Annotated[list[str], BeforeValidator(_rule(_marks))]
-Series = Annotated[float | list[float], PlainValidator(_rule(_series))]
-File = Annotated[str, PlainValidator(_rule(_file)), PlainSerializer(lambda file: file, Any)]
-Names = Annotated[str | list[str], PlainValidator(_rule(_names))]
-Shares = Annotated[float | dict[str, float], _one_or_by_name(_share)]
-Rate = Annotated[float, BeforeValidator(_rule(_rate))]
-Years = Annotated[list[int], BeforeValidator(_rule(lambda value: _distinct(_year, value)))]
-Totals = Annotated[list[int], PlainValidator(_rule(_totals))]
-Concentration = Annotated[str | float, PlainValidator(_rule(_concentration))]
-Counts = Annotated[int | dict[str, int], _one_or_by_name(count)]
-Costs = Annotated[float | dict[str, float], _one_or_by_name(non_negative)]
-Levels = Annotated[list[int] | dict[str, list[int]], _one_or_by_name(_distinct_counts)]
+Number = Annotated[float, _first(number), Kind("number")]
+Whole = Annotated[int, _first(whole), Kind("whole number")]
+Count = Annotated[int, _first(count), Kind("whole number")]
+Text = Annotated[str, _first(text), Kind("text")]
+Name = Annotated[str, _first(name), Kind("text")]
+Date = Annotated[str, _first(date), Kind("date")]
+Flag = Annotated[bool, _first(flag), Kind("`true`, `false`")]
+Marks = Annotated[list[str], _first(_marks), Kind("text, or a list")]
+Series = Annotated[float | list[float], _only(_series), Kind("number, list or CSV column")]
+File = Annotated[str, _only(_file), PlainSerializer(lambda file: file, Any), Kind("path")]
+Names = Annotated[str | list[str], _only(_names), Kind("market name, or a list")]
+Shares = Annotated[
+    float | dict[str, float], _one_or_by_name(_share), Kind("number from 0 to 1, or one by market")
+]
+Rate = Annotated[float, _first(_rate), Kind("number ≥ 0, < 1")]
+Years = Annotated[list[int], _first(lambda value: _distinct(_year, value))]
+Totals = Annotated[list[int], _only(_totals), Kind("whole number, or a list")]
+Concentration = Annotated[str | float, _only(_concentration), Kind("`optimal`, or a number from 0.5 to 1")]
+Counts = Annotated[int | dict[str, int], _one_or_by_name(count), Kind("whole number, or one by cluster")]
+Costs = Annotated[
+    float | dict[str, float], _one_or_by_name(non_negative), Kind("number ≥ 0, or one by cluster")
+]
+Levels = Annotated[
+    list[int] | dict[str, list[int]],
+    _one_or_by_name(_distinct_counts),
+    Kind("list of whole numbers, or one by cluster"),
+]

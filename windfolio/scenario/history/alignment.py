@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.notices import Notice
 from windfolio.scenario.history.columns import Column, read_series, sources_of
-from windfolio.scenario.history.keys import kind_of
 from windfolio.scenario.history.plausibility import checked_values, time_label
 from windfolio.scenario.limits import MAX_HOURS
 from windfolio.scenario.schema import ScenarioKeys
+from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Floats
 
 NO_HOURS = "no_hours"
-"""The code of the error that too few hours have a value in "
-        "every series."""
+"""The code of the error that too few hours have a value in every series."""
 # Series barely overlap if fewer hours are kept than these shares of all hours, or of the shortest series.
 _LEAST_SHARE_OF_SPAN, _LEAST_SHARE_OF_SHORTEST = 0.1, 0.5
 _GAPS_NAMED = 4
@@ -68,6 +67,10 @@ def _align(scenario: ScenarioKeys) -> Aligned:
     notices += checked_values(scenario, series, values, times, kept)
     credits = dict.fromkeys(credit for column in series.values() for credit in column.credits)
     return Aligned(times, values, factors, kept, tuple(dict.fromkeys(notices)), tuple(credits), span)
+
+
+def _no_hours(key: KeyPath, cause: str, cure: str) -> InputError:
+    return InputError(cause, cure, key=key, code=NO_HOURS)
 
 
 def _dates(scenario: ScenarioKeys) -> tuple[float, float]:
@@ -131,13 +134,8 @@ def _span(scenario: ScenarioKeys, needed: dict[KeyPath, Column]) -> NDArray[np.i
     demand = _demand(needed)
     span = _span_of(demand, *_dates(scenario))
     if span is None:
-        cure = "Change `from` and `to`, or the file."
-        raise InputError(
-            f"has no hours in its dates: the demand has {_cover(demand)}.",
-            cure,
-            key=["history"],
-            code=NO_HOURS,
-        )
+        cause = f"has no hours in its dates: the demand has {_cover(demand)}."
+        raise _no_hours(("history",), cause, "Change `from` and `to`, or the file.")
     start, end = span
     if end - start >= MAX_HOURS:
         raise InputError(
@@ -162,16 +160,10 @@ def _refuse_small_overlap(
     span = f"from {time_label(times[0])} to {time_label(times[-1])}"
     cure = "Check the series' dates and gaps, or set history.from and history.to to the days that they share."
     if not present.any():
-        raise InputError(
-            f"has no hours {span}, so it does not overlap the demand.",
-            f"It has {_cover([needed[shortest]])}. {cure}",
-            key=shortest,
-            code=NO_HOURS,
-        )
+        cause = f"has no hours {span}, so it does not overlap the demand."
+        raise _no_hours(shortest, f"{cause} It has {_cover([needed[shortest]])}.", cure)
     if len(kept) < 2:
-        raise InputError(
-            f"has one hour only, {time_label(times[0])}.", "Give more.", key=["history"], code=NO_HOURS
-        )
+        raise _no_hours(("history",), f"has one hour only, {time_label(times[0])}.", "Give more.")
     other = max(gaps, key=lambda path: (gaps[path] & present).sum())
     if not (gaps[other] & present).any():
         other = min(gaps, key=lambda path: gaps[path].sum())
@@ -179,13 +171,8 @@ def _refuse_small_overlap(
         f"{dotted(path)} has {(~gaps[path]).sum():,}, with {_cover([needed[path]])}"
         for path in dict.fromkeys((shortest, other))
     )
-    raise InputError(
-        f"the series barely overlap: {kept.sum():,} of the {len(kept):,} hours {span} have a value in "
-        "every series.",
-        f"{covers}. {cure}",
-        key=shortest,
-        code=NO_HOURS,
-    )
+    shared = f"{kept.sum():,} of the {len(kept):,} hours {span} have a value in every series"
+    raise _no_hours(shortest, f"the series barely overlap: {shared}. {covers}.", cure)
 
 
 def _coverage_notices(

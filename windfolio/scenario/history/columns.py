@@ -11,10 +11,10 @@ import numpy as np
 from windfolio.errors import InputError, KeyPath
 from windfolio.notices import Notice
 from windfolio.scenario.history.frames import FRAME_NAME, Frame
-from windfolio.scenario.history.keys import Reading, Source, kind_of
 from windfolio.scenario.history.saved_table import read_saved_table
 from windfolio.scenario.problems import named_by
 from windfolio.scenario.schema import ScenarioKeys
+from windfolio.scenario.series_keys import Reading, Source, kind_of
 from windfolio.series.steps import Steps
 
 if TYPE_CHECKING:  # The reader needs pandas, which is slow to import.
@@ -80,13 +80,10 @@ def sources_of(scenario: ScenarioKeys) -> dict[KeyPath, list[Source]]:
     }
 
 
-def terms_of(scenario: ScenarioKeys) -> list[Term]:
-    return [_term(scenario, path, one) for path, sources in sources_of(scenario).items() for one in sources]
-
-
 def read_terms(scenario: ScenarioKeys) -> list[tuple[Term, Column]]:
     """Each term with its column as the file has it. Only those that are not in memory are read."""
-    columns, terms = scenario._memory.columns, terms_of(scenario)
+    terms = [_term(scenario, path, one) for path, sources in sources_of(scenario).items() for one in sources]
+    columns = scenario._memory.columns
     columns |= _saved_columns([term for term in terms if term.key not in columns])
     if any(term.key not in columns for term in terms):
         columns |= _read(terms, columns)
@@ -120,7 +117,9 @@ def _saved_columns(terms: list[Term]) -> dict[str, Column]:
     for term in terms:
         settings = term.reading.settings()
         file, unit = settings.pop("file"), settings.pop("unit", None)
-        is_as_saved = not settings and unit in (None, "MW", "factor")
+        is_as_saved = not settings and unit in (
+            ("MW", "factor") if kind_of(term.path).unit == "MW" else (None,)
+        )
         if is_as_saved and term.source.column in (tables(file) or ()):
             steps = (tables(file) or {})[term.source.column]
             columns[term.key] = Column(steps, unit == "factor", zone="UTC", is_zone_stated=True)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.notices import Notice
 from windfolio.scenario.history.columns import Column
-from windfolio.scenario.history.keys import kind_of
 from windfolio.scenario.problems import listed, missing
 from windfolio.scenario.schema import Cluster, ScenarioKeys
+from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Floats
 
 Times = NDArray[np.datetime64]

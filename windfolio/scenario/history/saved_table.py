@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from windfolio.errors import KeyPath
-from windfolio.scenario.history.keys import SERIES, kind_of
+from windfolio.scenario.series_keys import SERIES, kind_of
 from windfolio.series.steps import Floats, HourNumbers, Steps
 
 HISTORY_FILE = "history.csv"

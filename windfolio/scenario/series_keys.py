@@ -7,7 +7,19 @@ from pydantic import Discriminator, Field, Tag, create_model
 
 from windfolio.errors import KeyPath
 from windfolio.scenario.limits import MAX_CLUSTERS, MAX_HOURS
-from windfolio.scenario.section import Date, File, Marks, Name, Number, Section, Text, Whole, key
+from windfolio.scenario.section import (
+    REQUIRED,
+    Date,
+    File,
+    Kind,
+    Marks,
+    Name,
+    Number,
+    Section,
+    Text,
+    Whole,
+    key,
+)
 
 _HOURS_OF_A_LEAP_YEAR = 8784
 
@@ -76,19 +88,17 @@ def kind_of(path: KeyPath) -> SeriesKind:
 class Reading(Section):
     """A file, and what settles the questions that it leaves open."""
 
-    file: File | None = key("path", "", "A CSV, xlsx, parquet, gzip or zip file.", default=None)
-    part: Text | None = key("text", "", "The sheet, or the files of a zip; `*` is any text.", default=None)
-    unit: Text | None = key(
-        "text", "", "Such as `GW`, `MWh`, `factor` or `percent`.", "the file's, else MW", default=None
-    )
-    timezone: Text | None = key("text", "", "Of times that name none, such as `Europe/Paris`.", default=None)
-    time_column: Text | None = key("text", "", "The column of times, if there are several.", default=None)
-    time_marks: Literal["start", "end"] | None = key("", "", "Which end of its step a time is.", default=None)
-    date_order: Literal["dmy", "mdy", "ymd"] | None = key("", "", "For dates like 01/02/03.", default=None)
-    decimal: Literal[".", ","] | None = key("", "", "The decimal mark.", default=None)
-    missing: Marks | None = key("text, or a list", "", "Further marks of a gap, such as `-1`.", default=None)
-    name_column: Text | None = key("text", "", "In a long table, the column of places.", default=None)
-    where: Marks | None = key("text, or a list", "", "The rows to keep, such as `Area=FR`.", default=None)
+    file: File | None = key("A CSV, xlsx, parquet, gzip or zip file.")
+    part: Text | None = key("The sheet, or the files of a zip; `*` is any text.")
+    unit: Text | None = key("Such as `GW`, `MWh`, `factor` or `percent`.", absent="the file's, else MW")
+    timezone: Text | None = key("Of times that name none, such as `Europe/Paris`.")
+    time_column: Text | None = key("The column of times, if there are several.")
+    time_marks: Literal["start", "end"] | None = key("Which end of its step a time is.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = key("For dates like 01/02/03.")
+    decimal: Literal[".", ","] | None = key("The decimal mark.")
+    missing: Marks | None = key("Further marks of a gap, such as `-1`.")
+    name_column: Text | None = key("In a long table, the column of places.")
+    where: Marks | None = key("The rows to keep, such as `Area=FR`.")
 
     def settings(self) -> dict[str, Any]:
         """The keys above that are given."""
@@ -96,18 +106,18 @@ class Reading(Section):
 
 
 class History(Reading):
-    first_day: Date | None = key("date", "", "The first day, in UTC.", alias="from", default=None)
-    last_day: Date | None = key("date", "", "The last day, in UTC.", alias="to", default=None)
+    first_day: Date | None = key("The first day, in UTC.", alias="from")
+    last_day: Date | None = key("The last day, in UTC.", alias="to")
 
 
 def _hours_key(meaning: str) -> Any:
-    return key("whole number", "hours", meaning, "`0`", default=None, ge=0, le=_HOURS_OF_A_LEAP_YEAR)
+    return key(meaning, "hours", "`0`", ge=0, le=_HOURS_OF_A_LEAP_YEAR)
 
 
 class Source(Reading):
-    column: Name = key("text", "", "The column's header.")
+    column: Name = key("The column's header.", default=REQUIRED)
     hold_hours: Whole | None = _hours_key("Keep the last value so long into a gap: 72 bridges a weekend.")
-    scale: Number | None = key("number", "", "Multiplies the values.", "`1`", default=None)
+    scale: Number | None = key("Multiplies the values.", absent="`1`")
     lag_hours: Whole | None = _hours_key(
         "Take the value of so many hours earlier: 24 makes a naive forecast."
     )
@@ -127,6 +137,7 @@ _Terms = list[Annotated[_Column | _Mapping, Discriminator(_one_form)]]
 Sources = Annotated[
     _Column | _Mapping | Annotated[_Terms, Field(min_length=1, max_length=MAX_CLUSTERS), Tag("[list]")],
     Discriminator(_form),
+    Kind("series"),
 ]
 
 
@@ -143,10 +154,10 @@ def _section_of(owner: str) -> type[SeriesSection]:
     for kind in SERIES:
         if kind.owner == owner:
             absent = kind.default if isinstance(kind.default, str) else f"`{kind.default}`"
-            default = ... if kind.default == "required" else None
+            default = REQUIRED if kind.default == "required" else None
             fields[kind.role] = (
                 Sources | None,
-                key("series", kind.unit, kind.meaning, absent, default=default),
+                key(kind.meaning, kind.unit, absent, default=default),
             )
     return create_model(f"{owner.title()}Series", __base__=SeriesSection, __module__=__name__, **fields)
 
@@ -162,5 +173,5 @@ else:
 class Sampling(Section):
     dumped_only_if_given = ("hours",)
 
-    hours: Whole = key("whole number", "hours", "A power of two is best.", default=4096, ge=2, le=MAX_HOURS)
-    seed: Whole = key("whole number", "", "Scrambles the Sobol points.", default=0, ge=0)
+    hours: Whole = key("A power of two is best.", "hours", default=4096, ge=2, le=MAX_HOURS)
+    seed: Whole = key("Scrambles the Sobol points.", default=0, ge=0)
