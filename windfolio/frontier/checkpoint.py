@@ -20,7 +20,7 @@ from windfolio.files.writing import write_file_whole, writing_to
 from windfolio.frontier.efficient import Tally
 from windfolio.frontier.workers import WorkersLostError
 
-SAVE_EVERY_S = 2.0
+SAVE_EVERY_S, _QUICK_SAVE_S = 2.0, 0.1
 _HEADER = "windfolio checkpoint"
 _ARRAYS = ("contenders", "cloud", "by_broken_limits")
 
@@ -35,10 +35,10 @@ class RunState:
         self.next_number = 0
         """Of the first portfolio of a grid that the tally has not seen."""
         self.answers: list[Any] = []
-        """Of the tasks that are done but not in the tally, in order. Each is a list of dicts of arrays."""
+        """Of the tasks that are done but not in the tally, in order. Saving turns arrays into lists."""
         self._fingerprint, self._checkpoint, self._csv_path = fingerprint, checkpoint, csv_path
         self._csv: BinaryIO | None = None
-        self._csv_bytes, self._saved_at = 0, time.monotonic()
+        self._csv_bytes, self._next_save = 0, time.monotonic() + SAVE_EVERY_S
         # The CSV grows beside the checkpoint, so that the two are kept or lost together.
         self._partial_csv = _partial(checkpoint or csv_path) if csv_path else None
         if checkpoint is not None and checkpoint.exists():
@@ -63,9 +63,9 @@ class RunState:
         partial = self._partial_csv
         if partial and (not partial.is_file() or partial.stat().st_size < header["csv_bytes"]):
             raise InputError("is missing or cut short, and the checkpoint needs it.", cure, file=str(partial))
-        self.tally = Tally(**arrays, counts=Counter(header["counts"]))
+        self.tally = Tally(**arrays, counts=Counter(header["counts"]), readings=dict(header["readings"]))
         self.next_number, self._csv_bytes = header["next_number"], header["csv_bytes"]
-        self.answers = [list(map(_with_arrays, answer)) for answer in header["answers"]]
+        self.answers = header["answers"]
 
     @contextmanager
     def running(self, csv_header: Iterable[str]) -> Iterator[None]:
@@ -112,10 +112,10 @@ class RunState:
                 self._csv_bytes += self._csv.write(text.encode())
 
     def add(self, tally: Tally, csv_lines: str, next_number: int) -> None:
-        """Take in a chunk of a grid."""
+        """Take in a chunk of a grid, in place of the answers that it was made of."""
         self.write(csv_lines)
         self.tally.merge(tally)
-        self.next_number = next_number
+        self.next_number, self.answers = next_number, []
         self._save_if_due()
 
     def add_answer(self, answer: Any) -> None:
@@ -123,10 +123,11 @@ class RunState:
         self._save_if_due()
 
     def _save_if_due(self) -> None:
-        if self._checkpoint is not None and time.monotonic() - self._saved_at >= SAVE_EVERY_S:
+        if self._checkpoint is not None and time.monotonic() >= self._next_save:
             self._save(self._checkpoint)
 
     def _save(self, path: Path) -> None:
+        started = time.monotonic()
         if self._csv is not None:
             with writing_to(Path(self._csv.name)):
                 self._csv.flush()
@@ -136,18 +137,18 @@ class RunState:
             "next_number": self.next_number,
             "csv_bytes": self._csv_bytes,
             "counts": self.tally.counts,
+            "readings": list(self.tally.readings.items()),
             "answers": self.answers,
         }
         content, arrays = io.BytesIO(), {name: getattr(self.tally, name) for name in _ARRAYS}
         arrays[_HEADER] = json.dumps(header, default=lambda array: array.tolist()).encode()
         np.savez(content, **arrays)
         write_file_whole(path, content.getvalue())
-        self._saved_at = time.monotonic()
+        # Thousands of futures are slow to save, which must not take over the run.
+        self._next_save = time.monotonic() + SAVE_EVERY_S * max(
+            1, (time.monotonic() - started) / _QUICK_SAVE_S
+        )
 
 
 def _partial(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
-
-
-def _with_arrays(record: dict[str, Any]) -> dict[str, Any]:
-    return {name: np.asarray(value) for name, value in record.items()}

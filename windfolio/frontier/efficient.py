@@ -5,6 +5,7 @@ A `Tally` keeps it up to date over millions of portfolios, in memory that does n
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -112,6 +113,8 @@ class Tally:
     """How many portfolios break each set of the three limits, by its bits."""
     counts: Counter[str] = field(default_factory=Counter)
     """Portfolios by warning code, and by how they were certified."""
+    readings: dict[int, Any] = field(default_factory=dict)
+    """By number, those of the contenders and of building nothing, where the evaluator gives any."""
 
     @property
     def solved(self) -> int:
@@ -126,6 +129,7 @@ class Tally:
         self._add(figures, figures.take(np.flatnonzero(_sample_keys(figures) <= sample_cutoff), axis=1))
 
     def merge(self, other: "Tally") -> None:
+        self.readings |= other.readings
         self._add(other.contenders, other.cloud)
         self.by_broken_limits += other.by_broken_limits
         self.counts.update(other.counts)
@@ -133,4 +137,9 @@ class Tally:
     def _add(self, new_contenders: Array, new_cloud: Array) -> None:
         both = np.hstack([self.contenders, new_contenders])
         self.contenders = both[:, contenders(*both[:3])]
+        if self.readings:
+            kept = set(self.contenders[0].tolist())
+            self.readings = {
+                n: one for n, one in self.readings.items() if n in kept or not any(one["turbines"])
+            }
         self.cloud = _sample(np.hstack([self.cloud, new_cloud]))

@@ -1,7 +1,7 @@
 """What a frontier asks of a design. `gaussian.py` answers for one mean period, and `hours.py` for hours."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.errors import SolveError
-from windfolio.frontier.optimiser.landscape import Landscape
+from windfolio.frontier.landscape import Landscape
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
 from windfolio.frontier.result import CrossCheck, FrontierPoint
 from windfolio.modeling.model_file import ModelFile
@@ -38,6 +38,10 @@ class Block:
     day_ahead_price: Array
     flags: dict[str, Array]
     """Which portfolios have each warning code, and which were `searched` or `restarted`."""
+    rescued_rows: int
+    """Those in which another method had to step in."""
+    readings: Sequence[Any] = ()
+    """Where a solve is costly: for each portfolio, all that `describe` needs of it, as plain data."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,8 @@ class Evaluator(ABC):
     """How many portfolios `solve` should get at once."""
     chunk_size: int
     """How many are about a tenth of a second of work, or more."""
+    future_count = 1
+    """With more, each future of a chunk is a task of its own."""
 
     @abstractmethod
     def solve(self, portfolios: Portfolios) -> Block:
@@ -75,7 +81,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def confirm(self, efficient: Portfolios, cross_check: bool) -> Confirmation:
-        """Check a spread of these without the fast path."""
+        """Check these, or a spread of them, without the fast path."""
 
     @abstractmethod
     def probe(self) -> Array:
@@ -87,6 +93,20 @@ class Evaluator(ABC):
 
     def refuse_frozen_values(self) -> None:  # noqa: B027
         """Refuse a model file that copies values which differ between portfolios."""
+
+    def remember(self, readings: Iterable[Any]) -> None:  # noqa: B027
+        """Take these readings of solved portfolios, in place of any earlier ones."""
+
+    def solve_ahead(self, turbines: Array, workers: Workers) -> None:  # noqa: B027
+        """Have the workers solve these portfolios now, if that is worth it. An error waits to be met."""
+
+    def exact_figures(self, turbines: Array) -> Array:
+        """Cost and risk as (2, portfolios), with no sampling, so that small differences mean something."""
+        return self.landscape().cost_and_risk(turbines)
+
+    def with_earnings(self, point: FrontierPoint) -> FrontierPoint:
+        """The point with what its turbines earn, where the design can tell."""
+        return point
 
     def result_keys(self) -> dict[str, Any]:
         """Keys of the Frontier that only this kind of design has."""

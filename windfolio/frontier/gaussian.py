@@ -1,5 +1,6 @@
 """Portfolios under the designs with one mean period, where turbines act only through the wind and its σ."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
@@ -21,10 +22,10 @@ from windfolio.equilibrium.gaussian.uniqueness import Prover
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Values, take_rows
 from windfolio.frontier.evaluator import MOST_CHECKED_PORTFOLIOS, Block, Confirmation, Evaluator, compared
-from windfolio.frontier.optimiser.landscape import Landscape, Slopes
-from windfolio.frontier.points import points_of
+from windfolio.frontier.landscape import Landscape, Slopes
+from windfolio.frontier.points import point_of, trade_of
 from windfolio.frontier.portfolios import Portfolios, checked_space
-from windfolio.frontier.result import FrontierPoint
+from windfolio.frontier.result import FrontierPoint, PointMarket
 from windfolio.notices import Notice
 from windfolio.risk.cross_entropy import CrossEntropy, estimate_and_error
 from windfolio.risk.gaussian import CLOSED_FORMS, exact_tail, one_period_risk
@@ -39,6 +40,7 @@ _MOST_VALUES_IN_A_BLOCK = 1 << 20
 # Each of these chunks is about a tenth of a second of work.
 _BLOCKS_IN_A_CHUNK, _SAMPLED_ROWS_IN_A_CHUNK, _SINGLE_ROWS_IN_A_CHUNK = 8, 1024, 32
 _MOST_CHECKED_PERIODS = 3
+_LEAST_TRADE_GW = 1e-8
 _RELATIVE_STEP, _TURBINE_STEP = 1e-5, 1e-3
 """For central differences: small beside the curvature, and large beside what a solver leaves undone."""
 
@@ -154,6 +156,7 @@ class GaussianEvaluator(Evaluator):
         return {code: self._in_any_period(rows) for code, rows in self._assumptions.breached(figures).items()}
 
     def solve(self, portfolios: Portfolios) -> Block:
+        rescued_before = self.solver.rescued_rows
         solved = self.cost_and_risk(portfolios)
         figures = self._ledger(solved.found.values)
         reserve_gw = figures["reserve_gw"][self.compiled.markets.index(self._market)]
@@ -162,7 +165,8 @@ class GaussianEvaluator(Evaluator):
             "searched": np.full(len(portfolios), solved.found.searched),
         }
         reserve_gw, price = map(self._mean_over_periods, (reserve_gw, figures["day_ahead_price"][0]))
-        return Block(solved.expected_cost, solved.risk, reserve_gw, price, flags)
+        rescued = self.solver.rescued_rows - rescued_before
+        return Block(solved.expected_cost, solved.risk, reserve_gw, price, flags, rescued)
 
     @cached_property
     def _further_ledger(self) -> Ledger:
@@ -181,23 +185,41 @@ class GaussianEvaluator(Evaluator):
         return EquilibriumSearch(self.compiled, self.solver, thorough=False, needed=self._reported)
 
     def describe(self, portfolios: Portfolios) -> list[FrontierPoint]:
-        points: list[FrontierPoint] = []
-        for block in self.blocks(portfolios):
-            solved = self.cost_and_risk(block, self._full_search)
-            figures = self._ledger(solved.found.values) | self._further_ledger(solved.found.values)
-            means = {name: self._mean_over_periods(rows) + 0.0 for name, rows in figures.items()}
-            results = {name: rows for name, rows in solved._asdict().items() if name != "found"}
-            places = (self.compiled.markets, self._ledger.pairs)
-            variables = {
-                name: self._mean_over_periods(
-                    np.broadcast_to(solved.found.values[p], len(solved.found.solved))
-                )
-                for name, p in self.compiled.own_variables.items()
-            }
-            points += points_of(
-                self.space, block, results, means, *places, self._breached(figures), variables
+        """They are solved again together, so that even the last digit is the same for any chunking."""
+        return [point for block in self.blocks(portfolios) for point in self._points(block)]
+
+    def _points(self, block: Portfolios) -> Iterator[FrontierPoint]:
+        found, cost, risk, error_of_risk = self.cost_and_risk(block, self._full_search)
+        figures = self._ledger(found.values) | self._further_ledger(found.values)
+        means = {name: self._mean_over_periods(rows) + 0.0 for name, rows in figures.items()}
+        by_market = {name: means[name] for name in PointMarket.model_fields if name in means}
+        by_market["day_ahead_price"] = means["zonal_price"]
+        by_pair = {name: means[name] for name in ("real_time_gw", "day_ahead_gw") if name in means}
+        variables = {
+            name: self._mean_over_periods(np.broadcast_to(found.values[position], len(found.solved)))
+            for name, position in self.compiled.own_variables.items()
+        }
+        breached = self._breached(figures)
+        for row in range(len(block)):
+            yield point_of(
+                self.space,
+                block.take(slice(row, row + 1)),
+                expected_cost=cost[row],
+                risk=risk[row],
+                risk_standard_error=None if error_of_risk is None else error_of_risk[row],
+                day_ahead_price=means["day_ahead_price"][0, row],
+                markets={
+                    market: {name: table[place, row] for name, table in by_market.items()}
+                    for place, market in enumerate(self.compiled.markets)
+                },
+                trades=[
+                    trade_of(pair, {name: table[place, row] for name, table in by_pair.items()})
+                    for place, pair in enumerate(self._ledger.pairs)
+                    if abs(by_pair["real_time_gw"][place, row]) > _LEAST_TRADE_GW
+                ],
+                variables={name: column[row] for name, column in variables.items()},
+                warnings=[code for code, rows in breached.items() if rows[row]],
             )
-        return points
 
     @cached_property
     def _exact(self) -> tuple["GaussianEvaluator", EquilibriumSearch]:

@@ -1,73 +1,48 @@
 """From arrays of figures to portfolios as users get them, each with its equilibrium and its θ (Theorem 9)."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
-from windfolio.arrays import Array
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
 from windfolio.frontier.result import (
     ConcentrationCurve,
     ConcentrationLevel,
     FrontierPoint,
-    PointMarket,
     PointTrade,
 )
 from windfolio.scenario.clusters import MW_PER_GW, best_wind_error_gw
 from windfolio.scenario.schema import Cluster
 
-_LEAST_TRADE_GW = 1e-8
 _CURVE_POINTS = 25
 _LARGEST_TO_SQUARE = 1e150
 
 
-def points_of(
-    space: PortfolioSpace,
-    portfolios: Portfolios,
-    results: Mapping[str, Array | None],
-    means: Mapping[str, Array],
-    markets: Sequence[str],
-    pairs: Sequence[tuple[str, str]],
-    breached: Mapping[str, Array],
-    variables: Mapping[str, Array],
-) -> Iterator[FrontierPoint]:
-    """`results` are a point's own keys. `means` are a mean period's, as (markets or pairs, portfolios)."""
-    by_market = {name: means[name] for name in PointMarket.model_fields if name in means}
-    by_market["day_ahead_price"] = means["zonal_price"]
-    gaussian_clusters = space.clusters if space.measured is None else {}
-    for row, counts in enumerate(portfolios.turbines.T.tolist()):
-        turbines = dict(zip(space.clusters, counts, strict=True))
-        yield FrontierPoint(
-            turbines=turbines,
-            **{name: column[row] for name, column in results.items() if column is not None},
-            investment=portfolios.investment[row],
-            wind_gw=portfolios.wind_gw[row],
-            sigma_gw=portfolios.sigma_gw[row],
-            concentration={
-                name: concentration_at(cluster, turbines[name]).concentration
-                for name, cluster in gaussian_clusters.items()
-            },
-            day_ahead_price=means["day_ahead_price"][0, row],
-            markets={
-                market: PointMarket(**{name: figure[place, row] for name, figure in by_market.items()})
-                for place, market in enumerate(markets)
-            },
-            trades=list(_trades(pairs, means, row)),
-            variables={name: column[row] for name, column in variables.items()},
-            warnings=[code for code, rows in breached.items() if rows[row]],
-        )
+def point_of(space: PortfolioSpace, portfolio: Portfolios, **of_equilibrium: Any) -> FrontierPoint:
+    """A batch of one portfolio, with the keys that come from its equilibrium."""
+    turbines = dict(zip(space.clusters, portfolio.turbines[:, 0].tolist(), strict=True))
+    return FrontierPoint(
+        turbines=turbines,
+        investment=portfolio.investment[0],
+        wind_gw=portfolio.wind_gw[0],
+        sigma_gw=portfolio.sigma_gw[0],
+        concentration={
+            site.cluster: concentration_at(site.keys, turbines[site.cluster]).concentration
+            for site in space.gaussian_sites
+        },
+        **of_equilibrium,
+    )
 
 
-def _trades(pairs: Sequence[tuple[str, str]], means: Mapping[str, Array], row: int) -> Iterator[PointTrade]:
-    """Each in the direction of its real-time flow. A design with hours lists all its links."""
-    for place, pair in enumerate(pairs):
-        flows = {name: means[name][place, row] for name in ("real_time_gw", "day_ahead_gw") if name in means}
-        if abs(flows["real_time_gw"]) > _LEAST_TRADE_GW or "total_flow_gw" in means:
-            sign = -1 if flows["real_time_gw"] < 0 else 1
-            seller, buyer = pair[::sign]
-            yield PointTrade(from_market=seller, to_market=buyer, **{n: sign * gw for n, gw in flows.items()})
+def trade_of(pair: tuple[str, str], flows_gw: Mapping[str, float]) -> PointTrade:
+    """The flows from the first market to the second, turned the way that the real-time one runs."""
+    sign = -1 if flows_gw["real_time_gw"] < 0 else 1
+    seller, buyer = pair[::sign]
+    return PointTrade(
+        from_market=seller, to_market=buyer, **{name: sign * gw for name, gw in flows_gw.items()}
+    )
 
 
 def _fewest_turbines(cluster: Cluster) -> float:

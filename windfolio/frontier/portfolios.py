@@ -12,7 +12,7 @@ from windfolio.arrays import Array, spread
 from windfolio.errors import InputError
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import sigma_gw, wind_error_gw, wind_gw
-from windfolio.scenario.hours import MarketHours
+from windfolio.scenario.hours import Hours
 from windfolio.scenario.schema import Portfolio
 
 LIMITS = ("budget", "min_wind_gw", "total_turbines")
@@ -29,7 +29,7 @@ def bits_of(limits: Iterable[str]) -> int:
 
 @dataclass(frozen=True)
 class Portfolios:
-    """A batch. `wind_gw` and `sigma_gw` are the market's, with its installed turbines."""
+    """A batch. `wind_gw` and `sigma_gw` are those of the investor's markets, with the installed turbines."""
 
     numbers: Array
     wind_gw: Array
@@ -65,25 +65,61 @@ def portfolio_settings(scenario: Scenario) -> Portfolio:
 class PortfolioSpace:
     """Any real number of turbines in each cluster, as (clusters, portfolios).
 
-    `measured` has the market's series, if the design reads them in place of the clusters' Gaussian figures.
+    A design with hours gives those of each future, with its probability. The others go by the clusters'
+    Gaussian figures, as does a market whose hours are drawn.
     """
 
     range_key = "max_turbines"
 
-    def __init__(self, scenario: Scenario, measured: MarketHours | None = None) -> None:
-        self.origin, self.settings, self.measured = scenario.origin, portfolio_settings(scenario), measured
-        self.sites, self.market = scenario.sites, scenario.markets[self.settings.markets[0]]
+    def __init__(self, scenario: Scenario, hours: Iterable[tuple[float, Hours]] | None = None) -> None:
+        self.origin, self.settings, self.sites = scenario.origin, portfolio_settings(scenario), scenario.sites
         self.clusters = {site.cluster: site.keys for site in self.sites}
+        self.nothing = np.zeros(len(self.sites), dtype=np.int64)
         self.fewest = np.array([min(site.levels) for site in self.sites])
         self.most = np.array([site.max_turbines for site in self.sites])
         self.turbine_cost = np.array([site.cost for site in self.sites], dtype=float)
+        self.turbine_outlay = np.array(
+            [s.cost if s.capex is None else s.capex for s in self.sites], dtype=float
+        )
+        """What a turbine takes of the budget: its capex, if that is given."""
         self.cost_power = 2 if self.settings.investment.form == "quadratic" else 1
-        if measured is None:
-            self.turbine_wind_gw = np.array([wind_gw(cluster, 1) for cluster in self.clusters.values()])
-            self.installed_wind_gw = float(sum(wind_gw(c, c.turbines) for c in self.clusters.values()))
-        else:
-            self.turbine_wind_gw = np.array([c.wind_forecast_gw.mean() for c in measured.clusters.values()])
-            self.installed_wind_gw = float(measured.wind_forecast_gw.mean())
+        self.has_hours = hours is not None
+        markets = {name: scenario.markets[name] for name in self.settings.markets}
+        self._gaussian = {name: m for name, m in markets.items() if hours is None or m.series is None}
+        self.gaussian_sites = [site for site in self.sites if site.market in self._gaussian]
+        self.installed = np.array([site.keys.turbines for site in self.sites], dtype=float)
+        """The turbines that each cluster's figures come from."""
+        self._wind_gw = np.zeros(1 + len(self.sites))
+        """The mean forecast of the wind in the investor's markets, then of a turbine in each cluster."""
+        self._error_covariance = np.zeros((1 + len(self.sites),) * 2)
+        """Of the measured markets' error together, then of a turbine's in each cluster."""
+        for probability, of_a_future in hours or ():
+            self._add_measured(probability, of_a_future)
+        for place, site in enumerate(self.sites):
+            if site.market in self._gaussian:
+                self._wind_gw[1 + place] = wind_gw(site.keys, 1)
+                self._wind_gw[0] += 0 if self.has_hours else wind_gw(site.keys, site.keys.turbines)
+        self.turbine_wind_gw = self._wind_gw[1:]
+
+    def _add_measured(self, probability: float, hours: Hours) -> None:
+        forecasts, errors = np.zeros((2, 1 + len(self.sites), len(hours)))
+        for name in self.settings.markets:
+            forecasts[0] += hours.markets[name].wind_forecast_gw
+            errors[0] += 0 if name in self._gaussian else hours.markets[name].error_gw
+        for place, site in enumerate(self.sites, 1):
+            if site.market not in self._gaussian:
+                turbine = hours.markets[site.market].clusters[site.cluster]
+                forecasts[place], errors[place] = (
+                    turbine.wind_forecast_gw,
+                    turbine.wind_gw - turbine.wind_forecast_gw,
+                )
+        self._wind_gw += probability * forecasts.mean(axis=1)
+        self._error_covariance += probability * np.cov(errors, bias=True)
+
+    @cached_property
+    def anchor(self) -> Array:
+        """The portfolio from whose equilibrium the others start, under a design with hours."""
+        return self.nothing
 
     def of(self, turbines: Array) -> Portfolios:
         """These portfolios, numbered from 0."""
@@ -109,7 +145,7 @@ class PortfolioSpace:
         return "the portfolio " + ", ".join(f"{cluster}={count:.10g}" for cluster, count in counts)
 
     def wind_gw(self, turbines: Array) -> Array:
-        return self.installed_wind_gw + self.turbine_wind_gw @ turbines
+        return self._wind_gw[0] + self.turbine_wind_gw @ turbines
 
     def investment(self, turbines: Array) -> Array:
         return self.turbine_cost @ turbines.astype(float) ** self.cost_power
@@ -118,25 +154,32 @@ class PortfolioSpace:
         """The derivative of one portfolio's investment in each cluster's turbines."""
         return self.cost_power * self.turbine_cost * turbines ** (self.cost_power - 1)
 
-    def sigma_gw(self, turbines: Array) -> Array:
-        if self.measured is None:
-            built = zip(self.clusters.values(), turbines, strict=True)
-            return sigma_gw(self.market, np.array([wind_error_gw(c, c.turbines + new) for c, new in built]))
-        weights = np.vstack([np.ones(turbines.shape[1]), -turbines])
-        return np.sqrt(np.maximum(np.einsum("ij,ij->j", weights, self._error_covariance @ weights), 0))
+    def outlay(self, turbines: Array) -> Array:
+        """What counts against the budget."""
+        return self.turbine_outlay @ turbines.astype(float) ** self.cost_power
 
-    @cached_property
-    def _error_covariance(self) -> Array:
-        """Of the market's error, then that of one turbine in each cluster."""
-        assert self.measured is not None
-        turbines = (c.wind_gw - c.wind_forecast_gw for c in self.measured.clusters.values())
-        return np.cov([self.measured.error_gw, *turbines], bias=True)
+    def outlay_slopes(self, turbines: Array) -> Array:
+        return self.cost_power * self.turbine_outlay * turbines ** (self.cost_power - 1)
+
+    def sigma_gw(self, turbines: Array) -> Array:
+        """The deviation of the investor's markets' error together. A Gaussian one is independent."""
+        variance = np.zeros(turbines.shape[1])
+        if self._error_covariance.any():
+            weights = np.vstack([np.ones(turbines.shape[1]), -turbines])
+            variance = np.maximum(np.einsum("ij,ij->j", weights, self._error_covariance @ weights), 0)
+        for name, market in self._gaussian.items():
+            built = [(s.keys, new) for s, new in zip(self.sites, turbines, strict=True) if s.market == name]
+            errors_gw = np.array([wind_error_gw(keys, keys.turbines + new) for keys, new in built])
+            variance += sigma_gw(market, errors_gw) ** 2
+        return np.sqrt(variance)
 
     def broken_limits(self, portfolios: Portfolios) -> Array:
         """For each portfolio, a bit for each of LIMITS that it breaks."""
         settings, broken = self.settings, np.zeros(len(portfolios), dtype=np.int64)
         if settings.budget is not None:
-            broken += bits_of(["budget"]) * (portfolios.investment > settings.budget * (1 + _ROUNDING))
+            has_capex = self.sites[0].capex is not None
+            outlay = self.outlay(portfolios.turbines) if has_capex else portfolios.investment
+            broken += bits_of(["budget"]) * (outlay > settings.budget * (1 + _ROUNDING))
         if settings.min_wind_gw is not None:
             broken += bits_of(["min_wind_gw"]) * (portfolios.wind_gw < settings.min_wind_gw * (1 - _ROUNDING))
         if settings.total_turbines is not None:
@@ -164,7 +207,7 @@ class PortfolioSpace:
             )
             return InputError(cause, "Relax one of them.", file=self.origin)
         reach = {
-            "budget": f"The least investment is {self.investment(self.fewest):,.6g} k€",
+            "budget": f"The least investment is {self.outlay(self.fewest):,.6g} k€",
             "min_wind_gw": f"The most wind is {self.wind_gw(self.most):.6g} GW",
             "total_turbines": f"Totals run from {self.fewest.sum()} to {self.most.sum()}"
             + (", in sums of the levels" if self.settings.levels is not None else ""),
@@ -179,8 +222,8 @@ class Grid(PortfolioSpace):
 
     range_key = "levels"
 
-    def __init__(self, scenario: Scenario, measured: MarketHours | None = None) -> None:
-        super().__init__(scenario, measured)
+    def __init__(self, scenario: Scenario, hours: Iterable[tuple[float, Hours]] | None = None) -> None:
+        super().__init__(scenario, hours)
         self._levels = [np.array(site.levels, dtype=np.int64) for site in self.sites]
         self.count = math.prod(map(len, self._levels))
 
@@ -215,6 +258,11 @@ class Grid(PortfolioSpace):
             columns.append(levels[digits])
         return np.array(columns[::-1])
 
+    @cached_property
+    def anchor(self) -> Array:
+        """The portfolio of each cluster's middle level, which is the nearest to all the others."""
+        return np.array([np.sort(levels)[(len(levels) - 1) // 2] for levels in self._levels])
+
     def middle(self) -> Portfolios:
         return self.portfolios(np.array([self.count // 2]))
 
@@ -223,7 +271,7 @@ class Grid(PortfolioSpace):
 
     def portfolios(self, numbers: Array) -> Portfolios:
         """Those with these numbers. The paper's designs solve millions, and so look their figures up."""
-        if self.measured is not None:
+        if self.has_hours:
             return replace(self.of(self.turbines(numbers)), numbers=numbers, turbines_of=self.turbines)
         sums, errors, rest = np.zeros((3, len(numbers))), [], numbers
         for table in reversed(self._tables):
@@ -232,14 +280,17 @@ class Grid(PortfolioSpace):
             sums += entries[:3]
             errors.append(entries[3:])
             rest = higher
-        sigma = sigma_gw(self.market, np.vstack(errors[::-1]))
+        (market,) = self._gaussian.values()
+        sigma = sigma_gw(market, np.vstack(errors[::-1]))
         return Portfolios(numbers, sums[0], sigma, sums[1], sums[2], self.turbines)
 
 
-def checked_space(scenario: Scenario, periods: int, measured: MarketHours | None = None) -> PortfolioSpace:
+def checked_space(
+    scenario: Scenario, periods: int, hours: Iterable[tuple[float, Hours]] | None = None
+) -> PortfolioSpace:
     """A grid, if the scenario has levels. It refuses what can be refused before any solve."""
     has_levels = portfolio_settings(scenario).levels is not None
-    space = (Grid if has_levels else PortfolioSpace)(scenario, measured)
+    space = (Grid if has_levels else PortfolioSpace)(scenario, hours)
     if isinstance(space, Grid):
         space.refuse_too_many(periods)
     space.refuse_unreachable_limits()

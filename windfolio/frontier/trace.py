@@ -3,9 +3,10 @@
 import hashlib
 import json
 import math
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,7 +17,7 @@ from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, com
 from windfolio.errors import InputError, argument
 from windfolio.frontier.checkpoint import RunState
 from windfolio.frontier.enumeration import columns, default_chunk_size, enumerate_grid, tally_of
-from windfolio.frontier.evaluator import Evaluator, Workers
+from windfolio.frontier.evaluator import Evaluator, Task, Workers
 from windfolio.frontier.gaussian import GaussianEvaluator
 from windfolio.frontier.hours import HoursEvaluator
 from windfolio.frontier.on_dask import on_dask
@@ -26,6 +27,7 @@ from windfolio.frontier.summary import frontier_of
 from windfolio.frontier.workers import MAX_JOBS, Job, on_cores
 from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
+from windfolio.scenario.futures import futures_of
 from windfolio.scenario.hours import hours_of
 from windfolio.scenario.portable import contents
 
@@ -85,26 +87,56 @@ def trace_frontier(
         job = Job(fingerprint, partial(evaluator_of, scenario.for_workers(), solver, evaluator.model_file))
         state = RunState(fingerprint, _path(checkpoint), _path(portfolios_csv), restart)
 
-        def workers_for(tasks: int) -> AbstractContextManager[Workers]:
-            if scheduler is not None:
-                return on_dask(job, scheduler)
-            return on_cores(job, evaluator, max(1, min(jobs, tasks)))
-
-        with state.running(columns(space, space.middle(), state.tally.cloud)):
+        if isinstance(space, Grid):
+            size = chunk_size or default_chunk_size(evaluator, space, jobs > 1 or scheduler is not None)
+            tasks = math.ceil((space.count - state.next_number) / size) * evaluator.future_count
+        else:
+            tasks = space.settings.points
+        team = (
+            on_cores(job, evaluator, max(1, min(jobs, tasks)))
+            if scheduler is None
+            else on_dask(job, scheduler)
+        )
+        with state.running(columns(space, space.middle(), state.tally.cloud)), team as workers:
             if isinstance(space, Grid):
-                size = chunk_size or default_chunk_size(evaluator, space, jobs > 1 or scheduler is not None)
-                with workers_for(math.ceil((space.count - state.next_number) / size)) as workers:
-                    enumerate_grid(space, size, workers, state, progress)
-                return frontier_of(evaluator, state.tally, space.portfolios, cross_check)
+                return _enumerated(evaluator, space, size, workers, state, progress, cross_check)
 
             from windfolio.frontier.optimiser.curve import Curve  # SciPy's optimisers are slow to import.
 
-            with workers_for(space.settings.points) as workers:
-                turbines, optimisation = Curve(space, workers, state, progress).trace()
+            turbines, optimisation = Curve(space, workers, state, progress).trace()
             portfolios = space.of(turbines)
+            evaluator.solve_ahead(turbines, workers)
             tally, lines = tally_of(evaluator, evaluator.blocks(portfolios), state.has_csv)
             state.write(lines)
-            return frontier_of(evaluator, tally, portfolios.take, cross_check, optimisation)
+            return frontier_of(evaluator, workers, tally, portfolios.take, cross_check, optimisation)
+
+
+def _enumerated(
+    evaluator: Evaluator,
+    grid: Grid,
+    size: int,
+    workers: Workers,
+    state: RunState,
+    progress: Progress,
+    cross_check: bool,
+) -> Frontier:
+    """With futures, the baseline and the picks' neighbours take a while too, so the progress counts them."""
+    futures = evaluator.future_count
+    done = grid.count * futures
+    total = done + (futures * (1 + 3 * len(grid.sites)) if futures > 1 else 0)
+
+    def counting_workers(tasks: Iterable[Task]) -> Iterator[Any]:
+        nonlocal done
+        for readings in workers(tasks):
+            done = min(done + len(readings), total)
+            progress(done, total)
+            yield readings
+
+    enumerate_grid(evaluator, grid, size, workers, state, lambda solved, _: progress(solved, total))
+    frontier = frontier_of(evaluator, counting_workers, state.tally, grid.portfolios, cross_check)
+    if done < total:
+        progress(total, total)
+    return frontier
 
 
 def evaluator_of(scenario: Scenario, solver: str, model_file: ModelFile | None = None) -> Evaluator:
@@ -118,12 +150,11 @@ def evaluator_of(scenario: Scenario, solver: str, model_file: ModelFile | None =
 
 def refuse_impossible_frontier(scenario: Scenario) -> None:
     """Too many portfolios or unreachable limits, found without building the model."""
-    name = portfolio_settings(scenario).markets[0]
-    market = scenario.markets[name]
-    if market.series is None:
+    markets = [scenario.markets[name] for name in portfolio_settings(scenario).markets]
+    if all(market.series is None for market in markets):
         checked_space(scenario, 1)
-    elif not market.has_statistics:  # With both, only the model can tell which of the two count.
-        checked_space(scenario, 1, hours_of(scenario).markets[name])
+    elif not any(market.has_statistics for market in markets):  # With both, only the model knows which count.
+        checked_space(scenario, 1, ((f.probability, hours_of(f.scenario)) for f in futures_of(scenario)))
 
 
 def _path(path: str | Path | None) -> Path | None:

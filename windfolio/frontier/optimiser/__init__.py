@@ -2,7 +2,7 @@
 
 Read the files in this order:
 
-- landscape.py: what the optimiser may ask of a design, and what a *goal* is.
+- ../landscape.py: what the optimiser may ask of a design, and what a *goal* is.
 - curve.py: which goals are searched for, from the frontier's two ends inwards.
 - survey.py: the first batch of portfolios, which shows where the ends may lie.
 - search.py: one search, from a start to whole turbines.

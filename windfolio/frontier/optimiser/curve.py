@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from windfolio.equilibrium.solve import Progress
 from windfolio.frontier.checkpoint import RunState
 from windfolio.frontier.efficient import efficient
 from windfolio.frontier.evaluator import Evaluator, Task, Workers
-from windfolio.frontier.optimiser.landscape import Goal
+from windfolio.frontier.landscape import Goal
 from windfolio.frontier.optimiser.limits import allowed
 from windfolio.frontier.optimiser.search import Candidate, Search
 from windfolio.frontier.optimiser.survey import best_starts, first_batch, small_count
@@ -125,7 +126,10 @@ class Curve:
             self._state.add_answer(answer)
             self._report()
         self._tasks_done += len(tasks)
-        self._found += [candidate for answer in answers[first : self._tasks_done] for candidate in answer]
+        for answer in answers[first : self._tasks_done]:
+            self._found += [
+                cast(Candidate, {key: np.asarray(x) for key, x in found.items()}) for found in answer
+            ]
         distinct = _distinct(self._found)
         self._front = [distinct[place] for place in efficient(np.arange(len(distinct)), *_figures(distinct))]
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from windfolio.arrays import Array
-from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes
+from windfolio.frontier.landscape import Goal, Landscape, Slopes
 from windfolio.frontier.optimiser.limits import Region
 
 # These three are shares of the goal's scales, and far below what rounding to whole turbines changes.

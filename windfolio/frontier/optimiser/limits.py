@@ -44,8 +44,8 @@ class Region:
         """
         space, settings, rows = self.space, self.space.settings, []
         if settings.budget is not None:
-            margin = np.append(settings.budget - space.investment(turbines), -space.cost_slopes(turbines))
-            rows.append(margin / (space.cost_slopes(space.most).max() or 1))
+            margin = np.append(settings.budget - space.outlay(turbines), -space.outlay_slopes(turbines))
+            rows.append(margin / (space.outlay_slopes(space.most).max() or 1))
         if settings.min_wind_gw is not None:
             margin = np.append(space.wind_gw(turbines) - settings.min_wind_gw, space.turbine_wind_gw)
             rows.append(margin / (np.abs(space.turbine_wind_gw).max() or 1))
@@ -130,15 +130,15 @@ def _closest(
     if "min_wind_gw" in limits and settings.min_wind_gw:
         at_most(-space.turbine_wind_gw @ change, space.wind_gw(first) - settings.min_wind_gw)
     if "budget" in limits and settings.budget is not None:
-        spent = space.cost_slopes(first) @ change
+        spent = space.outlay_slopes(first) @ change
         if space.cost_power == 2:
-            spent = spent + space.turbine_cost @ squared
+            spent = spent + space.turbine_outlay @ squared
             # Changes of 0, 3, 15, 63 and so on, up to the bounds.
             ladder = [np.full(count, 4.0**k - 1) for k in range(int(space.most.max()).bit_length() // 2 + 1)]
             for size in ladder + [np.abs(whole - first).astype(float) for whole in tried[1:]]:
                 chord = (2 * size + 1)[:, None] * (added + removed)
                 rows.append(LinearConstraint(chord - squared, ub=size * (size + 1)))
-        at_most(spent, settings.budget - space.investment(first))
+        at_most(spent, settings.budget - space.outlay(first))
     fraction = turbines - first
     most = np.concatenate([space.most - first, first, space.most**2.0, np.ones(len(choices))])
     # HiGHS now and then prints a line of its own, which would spoil a JSON document.

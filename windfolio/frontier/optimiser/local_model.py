@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windfolio.arrays import Array
+from windfolio.frontier.landscape import Goal, Landscape, Slopes
 from windfolio.frontier.optimiser.descent import descend
-from windfolio.frontier.optimiser.landscape import Goal, Landscape, Slopes
 from windfolio.frontier.optimiser.limits import Region
 from windfolio.frontier.portfolios import PortfolioSpace
 from windfolio.risk.measures import tail_mean

@@ -10,8 +10,8 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.frontier.efficient import efficient
+from windfolio.frontier.landscape import Goal, Landscape
 from windfolio.frontier.optimiser.descent import descend
-from windfolio.frontier.optimiser.landscape import Goal, Landscape
 from windfolio.frontier.optimiser.limits import Region, allowed, nearest_allowed
 from windfolio.frontier.optimiser.local_model import LocalModel
 
