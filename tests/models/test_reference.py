@@ -4,7 +4,9 @@ from tests.support import COST, REFERENCE, RESERVE_FEE, assert_matches_reference
 from windfolio import InputError, solve_equilibrium, trace_frontier
 
 NAMES = sorted(
-    path.stem for path in REFERENCE.glob("*.yaml") if not path.stem.startswith(("frontier", "network"))
+    path.stem
+    for path in REFERENCE.glob("*.yaml")
+    if not path.stem.startswith(("frontier", "network", "study"))
 )
 
 
