@@ -18,7 +18,13 @@ _FLAGS: ContextVar[frozenset[str]] = ContextVar("flags", default=frozenset())
 
 def dotted(path: KeyPath) -> str:
     """Spell a key as `--set` takes it."""
-    return ".".join(f'"{part}"' if "." in str(part) else str(part) for part in path)
+    return ".".join(_quoted_if_needed(str(part)) for part in path)
+
+
+def _quoted_if_needed(name: str) -> str:
+    if "." not in name and not name.startswith(("'", '"')):
+        return name
+    return f"'{name}'" if '"' in name else f'"{name}"'
 
 
 class WindfolioError(Exception):

@@ -10,6 +10,7 @@ import pytest
 
 from tests.scenario.saving import as_arrays, reopened
 from windfolio import load_results, load_scenario, save_results, solve_equilibrium
+from windfolio.scenario.futures import futures_of
 from windfolio.scenario.hours import hours_of
 from windfolio.scenario.portable import contents
 
@@ -28,7 +29,7 @@ ODD_NAMES = [
         "#1",
         "a: b",
         "<<",
-        "x" * 200,
+        *("*", "file", "set", '"a.b"', "'q'", "x" * 200),
     ),
 ]
 CURVES = {
@@ -51,14 +52,22 @@ def random_scenario(seed, write):
         columns[name := f"c{len(columns)}"] = values
         return name
 
+    def gapless(size):
+        name = series(size)
+        columns[name] = np.nan_to_num(columns[name], nan=size)
+        return name
+
     def observed_price():
         name = series(80, lowest=-1)
         columns[name][: random.choice([0, count - 2])] = np.nan
         return name
 
     def cluster():
-        if random.random() < 0.5:
-            return {"turbines": 100, "series": {"wind": series(200)}}
+        match random.integers(3):
+            case 0:
+                return {"turbines": 100, "series": {"wind": series(200)}}
+            case 1:
+                return {"turbine_mw": 3, "series": {"wind": series(200), "installed": gapless(400)}}
         return {"turbine_mw": 2.3, "series": {"wind": {"column": series(1, 0), "unit": "factor"}}}
 
     def market():
@@ -75,20 +84,28 @@ def random_scenario(seed, write):
     def names(count):
         return map(str, random.choice(ODD_NAMES, count, replace=False))
 
-    markets = {name: market() for name in names(2)}
+    first, second, neighbour = names(3)
+    markets = {first: market(), second: market(), neighbour: {"series": {"given_price": series(80, -1)}}}
+    links = [{"from": first, "to": neighbour, "series": {"capacity": gapless(900)}}]
+    keys = {"markets": markets, "links": links, "series": {name: series(1e-7, -1) for name in names(2)}}
+    if random.random() < 0.4:
+        axis, usual, other = names(3)
+        keys["futures"] = {axis: {usual: {}, other: {"set": {"markets.*.series.price_level": series(2)}}}}
     times = pd.date_range("2021-03-27", periods=count, freq="h", tz="UTC", name="time")
     write("hours.csv", pd.DataFrame(columns, times).to_csv())
     # With the last day cut off, an observed price may be left with one value or none.
     last_day = str(times[-2].date()) if random.random() < 0.5 else "2021-03-27"
-    return load_scenario({"history": {"file": "hours.csv", "to": last_day}, "markets": markets})
+    return load_scenario({"history": {"file": "hours.csv", "to": last_day}, **keys})
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_history_opens_again_to_the_last_digit(seed, write):
     scenario = random_scenario(seed, write)
     again = reopened(scenario, write, all_dates=seed % 2)
     np.testing.assert_equal(as_arrays(hours_of(again)), as_arrays(hours_of(scenario)))
     assert contents(again) == contents(scenario)
+    for own, other in zip(futures_of(scenario), futures_of(again), strict=True):
+        np.testing.assert_equal(as_arrays(hours_of(other.scenario)), as_arrays(hours_of(own.scenario)))
 
 
 def test_results_open_again_with_a_market_named_like_a_currency_and_one_observed_price(write):

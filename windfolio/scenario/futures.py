@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.scenario.history.alignment import NO_HOURS, aligned
-from windfolio.scenario.history.columns import read_series, read_terms
+from windfolio.scenario.history.columns import read_series
 from windfolio.scenario.hours import hours_of, overruled_keys
 from windfolio.scenario.overrides import resolve_keys
 from windfolio.scenario.schema import YEARS
@@ -196,7 +196,7 @@ def _future(scenario: "Scenario", chosen: Iterable[Option]) -> Future:
         overrides |= option.changes
     try:
         changed = scenario._changed(overrides)
-        read_terms(changed)
+        read_series(changed)
         _refuse_idle_changes(scenario, changed, chosen)
         _refuse_other_turbines(scenario, changed)
     except InputError as error:

@@ -8,8 +8,8 @@ from typing import Any
 from windfolio.errors import InputError, KeyPath
 from windfolio.files.text import read_text
 from windfolio.scenario.bundled import bundled_scenarios
-from windfolio.scenario.consistency import check_cluster_order_kept, check_format
 from windfolio.scenario.document import Document, faults_located, path_in, plain, with_absolute_paths
+from windfolio.scenario.forms import check_cluster_order_kept, check_format
 from windfolio.scenario.limits import MAX_EXTENDS_CHAIN, MAX_FILE_BYTES
 from windfolio.scenario.problems import listed, named_by, nearest, shown
 from windfolio.scenario.scenario import Loaded, Scenario, is_cost_stale, scenario_from

@@ -11,6 +11,7 @@ from windfolio.errors import InputError
 from windfolio.scenario import consistency
 from windfolio.scenario.csv_inputs import with_csv_contents
 from windfolio.scenario.document import Document, faults_located, mapping_at, value_at
+from windfolio.scenario.forms import check_cluster_order_kept, in_full_form
 from windfolio.scenario.futures import check_futures, futures_with_other_hours
 from windfolio.scenario.history.alignment import aligned, hours_in_dates
 from windfolio.scenario.history.columns import columns_within
@@ -43,11 +44,7 @@ class Scenario(Shown, ScenarioKeys):
     @model_validator(mode="before")
     @classmethod
     def _prepare(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        consistency.check_format(data.get("format"))
-        data = consistency.with_futures_in_form(consistency.with_levels_by_name(data))
-        return consistency.with_history_defaults(data)
+        return in_full_form(data) if isinstance(data, dict) else data
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -162,7 +159,7 @@ def scenario_from(
     if data.get("name") is None:
         data = {**data, "name": source.name}
     with faults_located([*layers, *override_layers], data):
-        consistency.check_cluster_order_kept(written, data)
+        check_cluster_order_kept(written, data)
         with_contents, price_notices = with_csv_contents(_without_null_options(data))
         scenario = Scenario.model_validate(with_contents)
         scenario._origin, scenario._price_notices = origin, price_notices

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.notices import Notice
-from windfolio.scenario.history.columns import Column, read_series, sources_of
+from windfolio.scenario.history.columns import Column, read_series, series_key
 from windfolio.scenario.history.plausibility import checked_values, time_label
 from windfolio.scenario.limits import MAX_HOURS
 from windfolio.scenario.schema import ScenarioKeys
@@ -47,7 +47,7 @@ def history_key(scenario: ScenarioKeys) -> str:
         cluster for market in scenario.markets.values() for cluster in (market.clusters or {}).values()
     ]
     fleets = [(cluster.turbines, cluster.turbine_mw) for cluster in clusters]
-    return repr((scenario.history, sources_of(scenario), fleets))
+    return repr((scenario.history, series_key(scenario), fleets))
 
 
 def _align(scenario: ScenarioKeys) -> Aligned:

@@ -60,8 +60,7 @@ class Term:
         return repr((self.reading, self.path[-1], kind_of(self.path).content, self.source.column))
 
 
-def sources_of(scenario: ScenarioKeys) -> dict[KeyPath, list[Source]]:
-    """Each series that is given, by its key, with the sources that add up to it."""
+def _given_series(scenario: ScenarioKeys) -> dict[KeyPath, Any]:
     sections: dict[KeyPath, Any] = {}
     for name, market in scenario.markets.items():
         sections["markets", name, "series"] = market.series
@@ -69,15 +68,22 @@ def sources_of(scenario: ScenarioKeys) -> dict[KeyPath, list[Source]]:
             sections["markets", name, "clusters", cluster_name, "series"] = cluster.series
     sections |= {("links", place, "series"): link.series for place, link in enumerate(scenario.links)}
     sections["series",] = scenario.series
-    return {
-        (*path, role): [
-            Source(column=source) if isinstance(source, str) else source
-            for source in (given if isinstance(given, list) else [given])
-        ]
-        for path, section in sections.items()
-        for role, given in dict(section or {}).items()
-        if given is not None
-    }
+    by_role = ((path, dict(section).items()) for path, section in sections.items() if section)
+    return {(*path, role): given for path, roles in by_role for role, given in roles if given is not None}
+
+
+def sources_of(scenario: ScenarioKeys) -> dict[KeyPath, list[Source]]:
+    """Each series that is given, by its key, with the sources that add up to it."""
+    sources = {}
+    for path, given in _given_series(scenario).items():
+        terms = given if isinstance(given, list) else [given]
+        sources[path] = [Source(column=term) if isinstance(term, str) else term for term in terms]
+    return sources
+
+
+def series_key(scenario: ScenarioKeys) -> str:
+    """All that `read_series` depends on."""
+    return repr((scenario.history and scenario.history.settings(), _given_series(scenario)))
 
 
 def read_terms(scenario: ScenarioKeys) -> list[tuple[Term, Column]]:
@@ -92,10 +98,14 @@ def read_terms(scenario: ScenarioKeys) -> list[tuple[Term, Column]]:
 
 def read_series(scenario: ScenarioKeys) -> dict[KeyPath, Column]:
     """Every series of the scenario by its key, over all the dates that its files have."""
-    parts: dict[KeyPath, list[Column]] = {}
-    for term, column in read_terms(scenario):
-        parts.setdefault(term.path, []).append(_adjusted(column, term.source))
-    return {path: _added(path, columns) for path, columns in parts.items()}
+
+    def read() -> dict[KeyPath, Column]:
+        parts: dict[KeyPath, list[Column]] = {}
+        for term, column in read_terms(scenario):
+            parts.setdefault(term.path, []).append(_adjusted(column, term.source))
+        return {path: _added(path, columns) for path, columns in parts.items()}
+
+    return scenario._memory.recall(series_key(scenario), read)
 
 
 def columns_within(scenarios: Iterable[ScenarioKeys], first: int, last: int) -> dict[str, Column]:
