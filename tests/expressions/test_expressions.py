@@ -6,7 +6,7 @@ import pyomo.core as pyo
 import pytest
 
 from windfolio import InputError
-from windfolio.expressions.compiled import Graph, Kernel
+from windfolio.expressions.compiled import Graph
 from windfolio.expressions.derivative import Gradient
 from windfolio.expressions.enclosure import Enclose
 from windfolio.solvers.backends import to_casadi
@@ -51,7 +51,7 @@ def by_pyomo(expression, variables, points):
 def test_numpy_and_casadi_evaluate_as_pyomo_does(seed):
     variables, expression, points = random_case(seed)
     wanted = by_pyomo(expression, variables, points)
-    kernel = Kernel(Graph(lambda variable: variable.index()), [expression])
+    kernel = Graph(lambda variable: variable.index()).kernel([expression])
     assert kernel(list(points))[0] == pytest.approx(wanted, rel=1e-12)
     assert kernel(list(points[:, :1]))[0] == pytest.approx(wanted[:1], rel=1e-12)
     x = ca.SX.sym("x", 3)

@@ -5,7 +5,7 @@ would be most of a frontier's time.
 """
 
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -69,50 +69,91 @@ class Graph(Fold[int]):
         return self._node("symbol", self._position(node))
 
     def combine(self, operation: str, node: Expr, children: list[int]) -> int:
-        nodes = self.nodes
+        """Signs move outwards, so that derivatives which differ only in sign share their nodes."""
+        if operation == "power" and self.nodes[children[1]] == ("number", 2.0):
+            operation, children = "product", [children[0], children[0]]
+        if operation not in ("sum", "negation", "product", "division"):
+            return self._node(operation, *children)
+        signs, sizes = zip(*map(self._sign_and_size, children or [self.number(0.0)]), strict=True)
+        if operation == "negation":
+            return self._signed(-signs[0], sizes[0])
         if operation == "sum":
-            total = children[0] if children else self.number(0.0)
-            for term in children[1:]:
-                if nodes[term][0] == "negation":
-                    total = self._node("subtract", total, nodes[term][1])
-                else:
-                    total = self._node("add", total, term)
-            return total
-        if operation == "power" and nodes[children[1]] == ("number", 2.0):
-            return self._node("product", children[0], children[0])
-        if operation == "product":
-            if nodes[children[0]] == ("number", -1.0):
-                return self._node("negation", children[1])
-            children.sort()  # So that a·b and b·a are one node.
-        return self._node(operation, *children)
+            total = sizes[0]
+            for sign, size in zip(signs[1:], sizes[1:], strict=True):
+                total = self._node("add" if sign == signs[0] else "subtract", total, size)
+            return self._signed(signs[0], total)
+        if operation == "product" and self.number(1.0) in sizes:
+            size = sizes[1] if sizes[0] == self.number(1.0) else sizes[0]
+        else:  # Sorted, so that a·b and b·a are one node.
+            size = self._node(operation, *(sorted(sizes) if operation == "product" else sizes))
+        return self._signed(signs[0] * signs[1], size)
 
-    def needed_for(self, outputs: Iterable[int]) -> list[int]:
-        """The nodes that the outputs are computed from, each after its arguments."""
+    def _sign_and_size(self, number: int) -> tuple[int, int]:
+        operation, argument = self.nodes[number][:2]
+        if operation == "negation":
+            return -1, argument
+        return (-1, self.number(-argument)) if operation == "number" and argument < 0 else (1, number)
+
+    def _signed(self, sign: int, number: int) -> int:
+        if sign > 0:
+            return number
+        operation, argument = self.nodes[number][:2]
+        return self.number(-argument) if operation == "number" else self._node("negation", number)
+
+    def needed_for(self, outputs: Iterable[int], given: Container[int] = ()) -> list[int]:
+        """The nodes that the outputs are computed from, each after its arguments. `given` ones need none."""
         needed, pending = set(), list(outputs)
         while pending:
             number = pending.pop()
             if number not in needed:
                 needed.add(number)
-                if self.nodes[number][0] not in ("number", "symbol"):
-                    pending += self.nodes[number][1:]
+                if number not in given:
+                    pending += self.arguments(number)
         return sorted(needed)
+
+    def arguments(self, number: int) -> tuple[int, ...]:
+        """The nodes that a node is computed from."""
+        operation, *arguments = self.nodes[number]
+        return () if operation in ("number", "symbol") else tuple(arguments)
+
+    def kernel(self, expressions: Iterable[Expr]) -> "Kernel":
+        """Some expressions, as a function of `Values`."""
+        return Kernel(self, [self(expression) for expression in expressions])
+
+    def kernels_before_and_after(
+        self, expressions: Iterable[Expr], variables: Sequence[Expr]
+    ) -> tuple["Kernel", "Kernel"]:
+        """Some expressions in two steps, for a caller who tries many values of these variables.
+
+        The first gives the terms that hold none of them. The second takes a list of the variables and terms.
+        """
+        outputs, own = [self(expression) for expression in expressions], [self(one) for one in variables]
+        varying, parts = set(own), list(outputs)
+        for number in self.needed_for(outputs):
+            if not varying.isdisjoint(self.arguments(number)):
+                varying.add(number)
+                parts += self.arguments(number)
+        terms = sorted({part for part in parts if part not in varying and self.nodes[part][0] != "number"})
+        return Kernel(self, terms), Kernel(self, outputs, own + terms)
 
 
 class Kernel:
-    """Some expressions, as a function from values to an array (expressions, rows).
+    """Some nodes of a graph, as a function from values to an array (nodes, rows).
 
-    `inputs` are the positions of the symbols that they use. Only those values are read, and set the rows.
+    The values are those of the `given` nodes, or else of the symbols by position. `inputs` are the places
+    among them that it reads, and only those set the number of rows.
     """
 
-    def __init__(self, graph: Graph, expressions: Iterable[Expr]) -> None:
-        outputs = [graph(expression) for expression in expressions]
-        order = [(number, graph.nodes[number]) for number in graph.needed_for(outputs)]
-        leaves = [(number, node) for number, node in order if node[0] in ("number", "symbol")]
-        operations = [(number, node) for number, node in order if node[0] not in ("number", "symbol")]
+    def __init__(self, graph: Graph, outputs: Sequence[int], given: Sequence[int] = ()) -> None:
+        places = {number: place for place, number in enumerate(given)}
+        order = [(number, graph.nodes[number]) for number in graph.needed_for(outputs, places)]
+        places = {number: node[1] for number, node in order if node[0] == "symbol"} | places
+        leaves = [(number, node) for number, node in order if number in places or node[0] == "number"]
         slots = {number: slot for slot, (number, _) in enumerate(leaves)}
+        operations = [(number, node) for number, node in order if number not in slots]
         self._work: list[Any] = [np.float64(node[1]) for _, node in leaves]
-        self._loads = [(slots[number], node[1]) for number, node in leaves if node[0] == "symbol"]
-        self.inputs = sorted(position for _, position in self._loads)
+        self._loads = [(slot, places[number]) for number, slot in slots.items() if number in places]
+        self.inputs = sorted(place for _, place in self._loads)
 
         # A slot is reused after its last reader, so that few arrays are alive and they stay in the cache.
         last_reader = {argument: number for number, node in operations for argument in node[1:]}
@@ -131,6 +172,14 @@ class Kernel:
 
     def __call__(self, values: Values | dict[int, Array]) -> Array:
         """The expressions at these values, which are looked up by position. Undefined ones are NaN."""
+        columns, rows = self.columns(values)
+        result = np.empty((len(columns), rows))
+        for place, column in enumerate(columns):
+            result[place] = column
+        return result
+
+    def columns(self, values: Values | dict[int, Array]) -> tuple[list[Any], int]:
+        """The same with no copying, and the number of rows. What all rows share is a plain number."""
         work, rows = self._work.copy(), 1
         for slot, position in self._loads:
             column = values[position]
@@ -146,7 +195,4 @@ class Kernel:
                     work[target] = function(work[first], work[second])
                 else:
                     work[target] = function(work[first], work[second], work[third])
-        result = np.empty((len(self._outputs), rows))
-        for place, slot in enumerate(self._outputs):
-            result[place] = work[slot]
-        return result
+        return [work[slot] for slot in self._outputs], rows

@@ -64,13 +64,13 @@ def _step(
 ) -> tuple[Array, Array, Array]:
     """The steps of x and of the multipliers, and the share of them to take in each row."""
     bounded = multiplier > 0
-    weight = (system.lower < system.upper) * scale / (scale + (multiplier / distance).sum(axis=0))
+    free = np.broadcast_to(system.lower < system.upper, function.shape)
+    solve = system.stage.pattern.solver(jacobian, scale, free, (multiplier / distance).sum(axis=0))
 
     def towards(products: Array) -> tuple[Array, Array, Array]:
         """Newton's step for these products of multiplier and distance, and how much of it stays inside."""
         wanted = bounded * products / distance
-        rhs = weight / scale * (wanted[0] - wanted[1] - function)
-        step = system.stage.pattern.solve(jacobian, scale, weight, rhs)
+        step = solve(wanted[0] - wanted[1] - function)
         growth = bounded * _SIDES * step / distance
         multiplier_step = wanted - multiplier * (1 + growth)
         shrinkage = np.fmax(-growth, -multiplier_step / multiplier).max(axis=(0, 1))

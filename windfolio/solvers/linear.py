@@ -1,4 +1,9 @@
-"""The Newton systems of a batch: (I − W + W·J/scale)·step = rhs, with W diagonal, for each row."""
+"""The linear systems of Newton's method, for every row of a batch, by whichever route is fastest.
+
+Each is (J + diag(damping))·step = rhs in the free variables, with a step of zero in the others. Many rows are
+eliminated together (elimination.py). A few go to LAPACK, or to SuperLU if they are large. Those two exchange
+pivots, so they also take the rows on which the elimination fails.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -8,125 +13,204 @@ from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import splu
 
 from windfolio.arrays import Array
+from windfolio.solvers.elimination import Elimination
 
-_LARGEST_ELIMINATED = 6
+Solve = Callable[[Array], Array]
+"""From right-hand sides to solutions, with the variables on the first axis and the rows on the last."""
+
 _LARGEST_DENSE = 120
 _DENSE_ENTRIES_AT_ONCE = 1 << 20
 _KEPT_FACTORISATIONS = 256
-# Added where the diagonal is empty, so that a multiplier which nothing determines stays where it is.
-_REGULARISATION = 1e-12
+# Shares of F's slope that are added to the diagonal, so that a variable which nothing determines stays where
+# it is, or heads for a bound. The larger one is for an empty diagonal, where the other would leave no digits.
+_REGULARISATION, _REGULARISATION_IF_EMPTY = 1e-14, 1e-10
+# After a pivot that is this small a share of the slope, a solution is refined to get its digits back.
+_SMALL_PIVOT = 1e-8
+# Measured times in microseconds: of one NumPy call, and of its work on each row.
+_CALL_TIME, _ELEMENT_TIME = 0.6, 0.0005
 
 
 class JacobianPattern:
-    """Where a sparse Jacobian has entries. Its values come as arrays (entries, rows)."""
+    """Where a sparse Jacobian has entries.
 
-    def __init__(self, size: int, rows: Array, columns: Array, flat: Sequence[int] = ()) -> None:
-        self.size, self.rows, self.columns = size, rows, columns
-        self._diagonal_entries = np.flatnonzero((rows == columns) & ~np.isin(rows, flat))
-        self._diagonal_rows = rows[self._diagonal_entries]
-        self._regularisation = np.full((size, 1), _REGULARISATION)
-        self._regularisation[self._diagonal_rows] = 0.0
-        self._factorisations: dict[bytes, Callable[[Array], Array]] = {}
+    Its values come as an array (lines, rows), and `sources` gives the line of each entry. Equal entries share
+    a line, as most do in a network. The diagonal does not count as the slope of a variable that is `flat`.
+    """
+
+    def __init__(self, size: int, rows: Array, columns: Array, sources: Array, flat: Sequence[int]) -> None:
+        self.size, self.rows, self.columns, self.sources = size, rows, columns, sources
+        is_slope = (rows == columns) & ~np.isin(rows, flat)
+        self._slope_rows, self._slope_lines = rows[is_slope], sources[is_slope]
+        self._regularisation = np.full((size, 1), _REGULARISATION_IF_EMPTY)
+        self._regularisation[rows[rows == columns]] = _REGULARISATION
+        self._factorisations: dict[bytes, Solve] = {}
 
     @cached_property
     def _sum_by_row(self) -> csr_array:
         count = len(self.rows)
         return csr_array((np.ones(count), (self.rows, np.arange(count))), shape=(self.size, count))
 
+    @cached_property
+    def _mean_by_row(self) -> csr_array:
+        """From a Jacobian's lines to the mean entry of each F."""
+        weights = 1 / np.bincount(self.rows)[self.rows]
+        shape = self.size, self.sources.max(initial=-1) + 1
+        return csr_array((weights, (self.rows, self.sources)), shape=shape)
+
+    @cached_property
+    def elimination(self) -> Elimination | None:
+        """The plan for eliminating many rows at once, unless the matrix fills in too much."""
+        places = zip(self.rows.tolist(), self.columns.tolist(), strict=True)
+        return Elimination.of(self.size, dict(zip(places, self.sources.tolist(), strict=True)))
+
     def times(self, jacobian: Array, vectors: Array) -> Array:
-        return self._sum_by_row @ (jacobian * vectors[self.columns])
+        """J·vector in each row."""
+        return self._sum_by_row @ (jacobian[self.sources] * vectors[self.columns])
 
     def slopes(self, jacobian: Array) -> Array:
         """How fast each F moves: with its own variable, or else with the others. 1 where that is infinite."""
-        slopes = np.zeros((self.size, jacobian.shape[1]))
-        slopes[self._diagonal_rows] = np.abs(jacobian[self._diagonal_entries])
-        if not slopes.all():
-            mean = self._sum_by_row @ np.abs(jacobian) / np.maximum(self._sum_by_row.sum(axis=1), 1)[:, None]
-            slopes = np.where(slopes == 0, mean, slopes)
-        finite = np.isfinite(slopes)
-        return slopes if finite.all() else np.where(finite, slopes, 1.0)
+        if len(self._slope_rows) == self.size:
+            slopes = jacobian[self._slope_lines]
+        else:
+            slopes = np.zeros((self.size, jacobian.shape[1]))
+            slopes[self._slope_rows] = jacobian[self._slope_lines]
+        np.abs(slopes, out=slopes)
+        if not slopes.min() > 0:
+            slopes = np.where(slopes == 0, self._mean_by_row @ np.abs(jacobian), slopes)
+        return slopes if np.isfinite(slopes.max()) else np.where(np.isfinite(slopes), slopes, 1.0)
+
+    def solver(self, jacobian: Array, scale: Array, free: Array, damping: Array | None = None) -> Solve:
+        """For one or two right-hand sides. `scale` is the size of F's slopes, which must be above zero.
+
+        A row whose matrix is singular gets NaN or a useless step, which the method then refuses.
+        """
+        added = self._regularisation * scale if damping is None else self._regularisation * scale + damping
+        if not self._is_worth_eliminating(free.shape[1]):
+            return lambda rhs: self._solve_with_pivoting(jacobian, scale, free, added, rhs)
+        assert self.elimination is not None
+        factors = self.elimination.factorise(jacobian, added, free)
+
+        def solve(rhs: Array) -> Array:
+            step = factors(rhs)
+            failed = np.flatnonzero(~np.isfinite(step.sum(axis=0)))
+            if len(failed):
+                tables = (take_columns(table, failed) for table in (jacobian, scale, free, added, rhs))
+                step[:, failed] = self._solve_with_pivoting(*tables)
+            return step
+
+        return solve
+
+    def accurate_solver(self, jacobian: Array, free: Array) -> Solve:
+        """For many right-hand sides, as (variables, sides, rows), whose solutions serve as derivatives."""
+        if not np.isfinite(jacobian.sum()):
+            jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
+        scale = self.slopes(jacobian)
+        scale[scale == 0] = 1.0
+        added = self._regularisation * scale
+        if self.elimination is None:
+            inverses = np.linalg.inv(self._dense(jacobian, scale, free, added))
+            weights = (free / scale)[:, None]
+            return lambda rhs: (inverses @ (weights * rhs).transpose(2, 0, 1)).transpose(1, 2, 0)
+        factors = self.elimination.factorise(jacobian, added, free)
+        if all(
+            (np.abs(inverse) * scale[k]).max() < 1 / _SMALL_PIVOT for k, _, inverse, _, _ in factors.steps
+        ):
+            return factors
+
+        def refined(rhs: Array) -> Array:
+            step, left = factors(rhs), rhs.copy()
+            for row, column, line in zip(self.rows, self.columns, self.sources, strict=True):
+                left[row] -= jacobian[line] * step[column]
+            return step + factors(left)
+
+        return refined
 
     def solve(self, jacobian: Array, scale: Array, weight: Array, rhs: Array) -> Array:
-        """A row whose matrix is singular gets NaN or a useless step, which the line search then refuses."""
-        entries = jacobian * (weight / scale)[self.rows]
-        diagonal = (1.0 - weight) + self._regularisation
-        if self.size > _LARGEST_DENSE:
-            steps = [self._factorise(entries[:, r], diagonal[:, r])(rhs[:, r]) for r in range(rhs.shape[1])]
-            return np.column_stack(steps)
-        if self.size > _LARGEST_ELIMINATED or rhs.shape[1] < 32:
-            return self._solve_with_pivoting(entries, diagonal, rhs)
-        step = _eliminate(self._dense(entries, diagonal), rhs.copy())
-        failed = np.flatnonzero(~np.isfinite(step.sum(axis=0)))
-        if len(failed):
-            step[:, failed] = self._solve_with_pivoting(
-                entries[:, failed], diagonal[:, failed], rhs[:, failed]
-            )
-        return step
+        """The step with (1 − weight)·step + weight·J·step/scale = rhs. A weight of 0 prescribes the step."""
+        free = weight > 1e-100
+        damping = None if weight.dtype == bool else np.where(free, scale * (1 - weight) / weight, 0.0)
+        prescribed, wanted = np.where(free, 0.0, rhs), np.where(free, scale * rhs / weight, 0.0)
+        if prescribed.any():
+            wanted -= self.times(jacobian, prescribed)
+        return self.solver(jacobian, scale, free, damping)(wanted) + prescribed
 
     def solve_shared(self, jacobian: Array, scale: Array, free: Array, rhs: Array) -> Array:
-        """For a constant Jacobian: rows with the same variables on their bounds share one factorisation."""
+        """As `solve`, for a constant Jacobian: rows with the same free variables share one factorisation."""
         if (free == free[:, :1]).all():
-            return self._shared_factorisation(jacobian, scale, free[:, 0])(rhs)
+            return self._shared_factorisation(jacobian, scale, free[:, :1])(rhs)
         packed = np.ascontiguousarray(np.packbits(free, axis=0).T)
         _, groups = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_inverse=True)
         order = np.argsort(groups, kind="stable")
         step = np.empty_like(rhs)
         for members in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-            step[:, members] = self._shared_factorisation(jacobian, scale, free[:, members[0]])(
-                rhs[:, members]
-            )
+            solve = self._shared_factorisation(jacobian, scale, free[:, members[:1]])
+            step[:, members] = solve(rhs[:, members])
         return step
 
-    def _shared_factorisation(self, jacobian: Array, scale: Array, free: Array) -> Callable[[Array], Array]:
+    def _is_worth_eliminating(self, rows: int) -> bool:
+        """Whether the elimination's many calls take less time than LAPACK does on each row in turn."""
+        lapack = rows * (0.3 + self.size**2 / 100 + self.size**3 / 30_000)
+        # Each variable takes several calls, so a few rows need no plan to be made.
+        if lapack < 10 * self.size * _CALL_TIME or self.elimination is None:
+            return False
+        return self.elimination.operations * (_CALL_TIME + rows * _ELEMENT_TIME) < lapack
+
+    def _shared_factorisation(self, jacobian: Array, scale: Array, free: Array) -> Solve:
         key = free.tobytes()
         if key not in self._factorisations:
             if len(self._factorisations) >= _KEPT_FACTORISATIONS:
                 self._factorisations.clear()
-            entries = jacobian[:, 0] * (free / scale[:, 0])[self.rows]
-            self._factorisations[key] = self._factorise(entries, ~free + self._regularisation[:, 0])
+            self._factorisations[key] = self._factorise(jacobian, scale, free, self._regularisation * scale)
         return self._factorisations[key]
 
-    def _factorise(self, entries: Array, diagonal: Array) -> Callable[[Array], Array]:
+    def _factorise(self, jacobian: Array, scale: Array, free: Array, added: Array) -> Solve:
+        """For one row's matrix, as `_dense` writes it."""
         try:
             if self.size <= _LARGEST_DENSE:
-                return np.linalg.inv(self._dense(entries[:, None], diagonal[:, None])[:, :, 0]).__matmul__
-            index = np.arange(self.size)
+                return np.linalg.inv(self._dense(jacobian, scale, free, added)[0]).__matmul__
+            index, entries = np.arange(self.size), np.vstack(self._entries(jacobian, scale, free, added))
             places = np.concatenate([self.rows, index]), np.concatenate([self.columns, index])
-            matrix = csc_array((np.concatenate([entries, diagonal]), places), shape=(self.size, self.size))
+            matrix = csc_array((entries[:, 0], places), shape=(self.size, self.size))
             matrix.eliminate_zeros()
             # Keeping to the diagonal where it will do, in a symmetric order, leaves far less fill-in.
             return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=1e-3).solve
         except (np.linalg.LinAlgError, RuntimeError):
             return lambda rhs: np.full_like(rhs, np.nan)
 
-    def _dense(self, entries: Array, diagonal: Array) -> Array:
-        matrix = np.zeros((self.size * self.size, entries.shape[1]))
-        matrix[self.rows * self.size + self.columns] = entries
-        matrix[:: self.size + 1] += diagonal
-        return matrix.reshape(self.size, self.size, -1)
+    def _entries(self, jacobian: Array, scale: Array, free: Array, added: Array) -> tuple[Array, Array]:
+        """The entries and what the diagonal gains, with each equation divided by its scale."""
+        return jacobian[self.sources] * (free / scale)[self.rows], np.where(free, added / scale, 1.0)
 
-    def _solve_with_pivoting(self, entries: Array, diagonal: Array, rhs: Array) -> Array:
-        step = np.empty_like(rhs)
-        stride = max(1, _DENSE_ENTRIES_AT_ONCE // self.size**2)
-        for start in range(0, rhs.shape[1], stride):
-            part = slice(start, start + stride)
-            matrices = self._dense(entries[:, part], diagonal[:, part]).transpose(2, 0, 1)
-            try:
-                step[:, part] = np.linalg.solve(matrices, rhs[:, part].T[:, :, None])[:, :, 0].T
-            except np.linalg.LinAlgError:
-                for row in range(start, start + len(matrices)):
-                    step[:, row] = self._factorise(entries[:, row], diagonal[:, row])(rhs[:, row])
-        return step
+    def _dense(self, jacobian: Array, scale: Array, free: Array, added: Array) -> Array:
+        """(rows, variables, variables). A variable that is not free gets an equation of the identity."""
+        entries, diagonal = self._entries(jacobian, scale, free, added)
+        matrices = np.zeros((free.shape[1], self.size * self.size))
+        matrices[:, self.rows * self.size + self.columns] = entries.T
+        matrices[:, :: self.size + 1] += diagonal.T
+        return matrices.reshape(-1, self.size, self.size)
+
+    def _solve_with_pivoting(
+        self, jacobian: Array, scale: Array, free: Array, added: Array, rhs: Array
+    ) -> Array:
+        step, tables = np.where(free, rhs / scale, 0.0), (jacobian, scale, free, added)
+        stride = _DENSE_ENTRIES_AT_ONCE // self.size**2 if self.size <= _LARGEST_DENSE else 1
+        for first in range(0, step.shape[1], stride):
+            part = slice(first, first + stride)
+            if stride > 1:
+                try:
+                    matrices = self._dense(*(take_columns(table, part) for table in tables))
+                    step[:, part] = np.linalg.solve(matrices, step[:, part].T[:, :, None])[:, :, 0].T
+                    continue
+                except np.linalg.LinAlgError:
+                    pass  # One singular matrix spoils the whole call.
+            for row in range(step.shape[1])[part]:
+                one = slice(row, row + 1)
+                step[:, row] = self._factorise(*(take_columns(table, one) for table in tables))(step[:, row])
+        return step * free
 
 
-def _eliminate(matrix: Array, rhs: Array) -> Array:
-    """Gaussian elimination on all rows at once, in place: for tiny matrices, far faster than LAPACK."""
-    size = len(rhs)
-    for pivot in range(size - 1):
-        factors = matrix[pivot + 1 :, pivot] / matrix[pivot, pivot]
-        matrix[pivot + 1 :, pivot + 1 :] -= factors[:, None] * matrix[pivot, pivot + 1 :]
-        rhs[pivot + 1 :] -= factors * rhs[pivot]
-    for pivot in reversed(range(size)):
-        rhs[pivot] /= matrix[pivot, pivot]
-        rhs[:pivot] -= matrix[:pivot, pivot] * rhs[pivot]
-    return rhs
+def take_columns(table: Array, rows: Array | slice) -> Array:
+    """Some rows of an array whose last axis holds either every row or one value that all share."""
+    if table.shape[-1] == 1:
+        return table
+    return table[..., rows] if isinstance(rows, slice) else table.take(rows, axis=-1)

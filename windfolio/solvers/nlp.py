@@ -17,7 +17,6 @@ from pyomo.mpec import Complementarity, complements
 
 from windfolio.arrays import Array
 from windfolio.errors import SolveError, WindfolioError, argument
-from windfolio.expressions.compiled import Kernel
 from windfolio.expressions.fold import Expr, Substituted
 from windfolio.solvers.backends import Backend, ProgramError, Run
 from windfolio.solvers.conditions import Condition
@@ -80,7 +79,7 @@ class Reformulation:
             bounds = (None if bound is None else copy(bound) for bound in (condition.lower, condition.upper))
             function = copy(condition.function) / model.scale[index]
             self._conditions.append(Condition(model.x[index], function, *bounds))
-        self._given = Kernel(stage.graph, copy.given)
+        self._given = stage.graph.kernel(copy.given)
         model.pairs = Complementarity(pyo.Any)
         if form != "mcp":
             self._write_as_nlp()

@@ -85,7 +85,7 @@ class Problem:
 
     def compile(self, expressions: Iterable[Expr]) -> Kernel:
         """A fast function from `Values` to these expressions."""
-        return Kernel(self._graph, expressions)
+        return self._graph.kernel(expressions)
 
     @cached_property
     def stages(self) -> list[Stage]:

@@ -19,13 +19,16 @@ _FLAT = 1e-200
 
 def signed_residual(x: Array, function: Array, lower: Array, upper: Array) -> Array:
     """x − mid(lower, upper, x − F), in a form that loses no digits."""
-    return np.minimum(function if np.isinf(upper).all() else np.maximum(function, x - upper), x - lower)
+    if not np.isinf(upper).all():
+        function = np.maximum(function, x - upper)
+    return np.minimum(function, x - lower)
 
 
 def natural_residual(x: Array, function: Array, lower: Array, upper: Array) -> Array:
     """The largest violation in each row; infinite where F is not a finite number."""
     with np.errstate(invalid="ignore"):
-        largest = np.abs(signed_residual(x, function, lower, upper)).max(axis=0)
+        residual = signed_residual(x, function, lower, upper)
+        largest = np.abs(residual, out=residual).max(axis=0)
         return np.where(np.isfinite(function.sum(axis=0) + largest), largest, np.inf)
 
 

@@ -14,7 +14,7 @@ from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, sha
 from windfolio.expressions.derivative import Gradient, KnownDerivative, Partials
 from windfolio.expressions.fold import Expr, Uses
 from windfolio.solvers.conditions import Condition
-from windfolio.solvers.linear import JacobianPattern
+from windfolio.solvers.linear import JacobianPattern, take_columns
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, scaled_error
 
 # A batch that has no solution must fail soon, not after a slow run for every row.
@@ -44,7 +44,14 @@ class Stage:
         """Where the Jacobian has entries."""
         rows = np.repeat(np.arange(len(self.own)), [len(row) for row in self.jacobian])
         columns = np.array([column for row in self.jacobian for column in row], dtype=int)
-        return JacobianPattern(len(self.own), rows, columns, self.flat)
+        line_of_node = {self.graph(entry): line for line, entry in enumerate(self.distinct_entries)}
+        sources = [line_of_node[self.graph(entry)] for row in self.jacobian for entry in row.values()]
+        return JacobianPattern(len(self.own), rows, columns, np.array(sources, dtype=int), self.flat)
+
+    @cached_property
+    def distinct_entries(self) -> list[Expr]:
+        """The Jacobian's entries, with equal ones listed once."""
+        return list({self.graph(entry): entry for row in self.jacobian for entry in row.values()}.values())
 
     @cached_property
     def flat(self) -> list[int]:
@@ -63,47 +70,46 @@ class Stage:
 
     @cached_property
     def constant_jacobian(self) -> Array | None:
-        """The Jacobian's entries, if they are the same everywhere."""
-        entries = [entry for row in self.jacobian for entry in row.values()]
-        return None if any(map(self.uses, entries)) else Kernel(self.graph, entries)([])
+        """The Jacobian's distinct entries, if they are the same everywhere."""
+        entries = self.distinct_entries
+        return None if any(map(self.uses, entries)) else self.graph.kernel(entries)([])
 
     @cached_property
-    def kernel(self) -> Kernel:
-        """F, followed by the Jacobian's entries unless they are constant."""
-        outputs = [condition.function for condition in self.conditions]
-        if self.constant_jacobian is None:
-            outputs += [entry for row in self.jacobian for entry in row.values()]
-        return Kernel(self.graph, outputs)
+    def kernels(self) -> tuple[Kernel, Kernel]:
+        """The terms that hold only context, and from those F and the Jacobian's entries, unless constant."""
+        entries = self.distinct_entries if self.constant_jacobian is None else []
+        outputs = [*(condition.function for condition in self.conditions), *entries]
+        return self.graph.kernels_before_and_after(outputs, [c.variable for c in self.conditions])
 
     @cached_property
     def _bounds(self) -> Kernel:
-        return Kernel(self.graph, (bound for condition in self.conditions for bound in condition.bounds()))
+        return self.graph.kernel(bound for condition in self.conditions for bound in condition.bounds())
 
     def of_values(self, values: Values) -> "System":
         """The system that this stage is at these values of its context."""
         bounds = self._bounds(values)
-        return System(self, [values[position] for position in self.context], bounds[0::2], bounds[1::2])
-
-
-def take_columns(table: Array, rows: Array | slice) -> Array:
-    """Some rows of an array whose last axis holds either every row or one value that all share."""
-    if table.shape[-1] == 1:
-        return table
-    return table[..., rows] if isinstance(rows, slice) else table.take(rows, axis=-1)
+        terms = [np.reshape(term, -1) for term in self.kernels[0].columns(values)[0]]
+        rows = row_count([values[position] for position in self.context])
+        return System(self, values, np.arange(rows), terms, bounds[0::2], bounds[1::2])
 
 
 @dataclass(frozen=True)
 class System:
-    """A stage with its context filled in. Arrays are (variables, rows)."""
+    """A stage with its context filled in, for the rows of `values` at `row_numbers`.
+
+    Arrays are (variables, rows). `terms` are the parts of F and its Jacobian that hold only context.
+    """
 
     stage: Stage
-    context: Values
+    values: Values
+    row_numbers: Array
+    terms: Values
     lower: Array
     upper: Array
 
-    @cached_property
+    @property
     def rows(self) -> int:
-        return row_count(self.context)
+        return len(self.row_numbers)
 
     @cached_property
     def has_upper(self) -> bool:
@@ -111,17 +117,20 @@ class System:
 
     def given(self) -> dict[int, Array]:
         """The context, by position."""
-        return dict(zip(self.stage.context, self.context, strict=True))
+        context = take_rows([self.values[position] for position in self.stage.context], self.row_numbers)
+        return dict(zip(self.stage.context, context, strict=True))
 
     def take(self, rows: Array | slice) -> "System":
         """The system of some of the rows."""
-        lower, upper = take_columns(self.lower, rows), take_columns(self.upper, rows)
-        return System(self.stage, take_rows(self.context, rows), lower, upper)
+        numbers, lower, upper = (
+            take_columns(one, rows) for one in (self.row_numbers, self.lower, self.upper)
+        )
+        return System(self.stage, self.values, numbers, take_rows(self.terms, rows), lower, upper)
 
     def clip(self, x: Array) -> Array:
         """The nearest point within the bounds."""
         above = np.maximum(x, self.lower)
-        return np.minimum(above, self.upper) if self.has_upper else above
+        return np.minimum(above, self.upper, out=above) if self.has_upper else above
 
     def for_each_row(self, start: Array) -> Array:
         """A new array with the start of every row, within its bounds."""
@@ -129,8 +138,8 @@ class System:
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """F and the Jacobian's entries."""
-        own = dict(zip(self.stage.own, map(shared_if_equal, x), strict=True))
-        outputs, rows = self.stage.kernel(self.given() | own), max(x.shape[1], self.rows)
+        outputs = self.stage.kernels[1]([*map(shared_if_equal, x), *self.terms])
+        rows = max(x.shape[1], self.rows)
         if outputs.shape[1] < rows:
             outputs = np.repeat(outputs, rows, axis=1)
         constant = self.stage.constant_jacobian

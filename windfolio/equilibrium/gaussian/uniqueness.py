@@ -183,7 +183,7 @@ class Prover:
         """The stage's variables that are unique because it is linear and monotone."""
         problem, system, entries = self._compiled.problem, stage.of_values(values), stage.constant_jacobian
         if entries is None:
-            expressions = [entry for row in stage.jacobian for entry in row.values()]
+            expressions = stage.distinct_entries
             if any(p < len(problem.conditions) for entry in expressions for p in problem.uses(entry)):
                 return set()
             entries = problem.compile(expressions)(values)
@@ -192,7 +192,7 @@ class Prover:
         is_free: Array = np.asarray((np.isinf(system.lower) & np.isinf(system.upper)).all(axis=1))
         key = stage, entries[:, 0].tobytes() + is_free.tobytes()
         if key not in self._linear_findings:
-            is_unique = unique_variables(stage.pattern, entries[:, 0], is_free)
+            is_unique = unique_variables(stage.pattern, entries[stage.pattern.sources, 0], is_free)
             self._linear_findings[key] = set(np.array(stage.own)[is_unique].tolist())
         return self._linear_findings[key]
 

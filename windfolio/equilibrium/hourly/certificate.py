@@ -14,10 +14,11 @@ from windfolio.equilibrium.result import Certificate
 from windfolio.expressions.compiled import Values, row_count
 from windfolio.expressions.fold import Expr, Holds
 from windfolio.solvers.averaged.descent import DescentSolver
+from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.methods import Method
-from windfolio.solvers.averaged.solve import SharedPoint, UnsolvedError
+from windfolio.solvers.averaged.shared import SharedPoint
 from windfolio.solvers.problem import parts_of
-from windfolio.solvers.residual import ACCEPTED_ERROR, natural_residual
+from windfolio.solvers.residual import natural_residual
 
 _REACTION_STEPS_IN_WIDTHS = np.array([-8, -2, -0.5, -0.05, 0, 0.05, 0.5, 2, 8])
 _MOST_REACTION_WORK = 3_000_000
@@ -40,9 +41,9 @@ def confirmed_residual(solution: Solution, case: str | None = None) -> float:
     declared = [c for c in compiled.declared.conditions if compiled.position(c.variable) in problem.shared]
     if declared:
         columns = parts_of(declared, values, in_each_hour)
-        residual, count = float(natural_residual(*columns)[0]), len(declared)
+        residual = float(natural_residual(*columns)[0])
         point = SharedPoint(values, *(column[:, 0] for column in columns))
-        if not point.error(solution.tangent.slopes[:count]) <= ACCEPTED_ERROR:
+        if not point.is_solved(problem):
             raise no_equilibrium(
                 case, f"Pyomo finds a residual of {residual:.3g} in the conditions on the means."
             )

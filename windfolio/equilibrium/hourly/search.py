@@ -5,7 +5,7 @@ is, in its reserve. Along any other, a grid is searched.
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,11 +18,12 @@ from windfolio.equilibrium.hourly.compiled import CompiledHours, Evaluate
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.equilibrium.tolerances import CONSTRAINT_SLACK, GAIN_TOLERANCE
 from windfolio.errors import InputError, SolveError
-from windfolio.expressions.compiled import Values
+from windfolio.expressions.compiled import Values, take_rows
 from windfolio.expressions.fold import Expr, Fold, Holds, is_kink
 from windfolio.modeling.declarations import Player
 from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.methods import make_method
+from windfolio.solvers.averaged.tangent import sample_of
 
 THOROUGH_POINTS, QUICK_POINTS = 256, 32
 """Trials for each variable. One costs a pass over all hours, so there are fewer than in gaussian/."""
@@ -209,15 +210,29 @@ class HourlySearch(Search[Judged]):
         `start` is a solution on the same hours, for other turbines or another scenario's numbers.
         """
         turbines = None if new_turbines is None else np.asarray(new_turbines, dtype=float)
-        values = self.compiled.values(turbines)
         if start is not None:
-            count = len(self.compiled.problem.conditions)
-            try:
-                guess = start.nudged(new_turbines=turbines, compiled=self.compiled).values[:count]
-                return self.solve_from([*guess, *values[count:]], turbines, case, warm=True)
-            except (SolveError, InputError):
-                pass  # A start that is far off can do worse than the model's own.
-        return self.solve_from(values, turbines, case)
+            # A start that is far off can do worse than the model's own.
+            with suppress(SolveError, InputError):
+                return self.solve_from(start.start_for(self.compiled, turbines), turbines, case, warm=True)
+        return self.solve_from(self.compiled.values(turbines), turbines, case)
+
+    def check_hours(self, solution: Solution, most_hours: int) -> Solution:
+        """This solver's own answer in about `most_hours` hours of another's solution, spread evenly.
+
+        It takes them from the model's start, at the solution's reserves. Where the two solvers agree, that
+        is one pass. If hours were left out, Newton's method then settles the reserves with them.
+        """
+        compiled, shared, turbines = self.compiled, self.compiled.problem.shared, solution.new_turbines
+        values, hours = compiled.values(turbines), len(compiled.hours)
+        values[shared.start : shared.stop] = solution.values[shared.start : shared.stop]
+        sample = sample_of(hours, most_hours)
+        with self._naming(None):
+            found = self._meet_conditions(take_rows(values, sample), False, shared)
+        for position in range(shared.start):
+            values[position] = np.broadcast_to(solution.values[position], hours).copy()
+            values[position][sample] = found[position]
+        search = self if len(sample) == hours else HourlySearch(compiled)
+        return search.solve_from(values, turbines, warm=True)
 
     def solve_from(
         self, values: Values, turbines: np.ndarray | None = None, case: str | None = None, warm: bool = False

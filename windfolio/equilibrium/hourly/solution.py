@@ -11,8 +11,8 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.errors import InputError
 from windfolio.expressions.compiled import Values
-from windfolio.solvers.averaged.solve import SharedPoint
-from windfolio.solvers.averaged.tangent import Tangent
+from windfolio.solvers.averaged.shared import SharedPoint
+from windfolio.solvers.averaged.tangent import Tangent, moved
 
 _NUDGE_GW = 1e-6
 
@@ -52,18 +52,29 @@ class Solution:
         Nothing is solved or checked: the result serves as a derivative, or as a start.
         """
         turbines = self.new_turbines if new_turbines is None else np.asarray(new_turbines, dtype=float)
-        other, count = compiled or self.compiled, len(self.compiled.problem.conditions)
-        if other is not self.compiled and other.variable_names() != self.compiled.variable_names():
-            raise InputError(
-                f"{other.model_file.path}: its variables change with a small change of a number."
-            )
-        values = self.tangent.rows_nudged(
-            other.problem, [*self.values[:count], *other.values(turbines)[count:]]
-        )
+        other = compiled or self.compiled
+        values = self._rows_nudged(other, turbines)
         if other.problem.shared:
             step = SharedPoint.at(other.problem, values).newton_step(self.tangent.jacobian) - self._step_left
-            values = self.tangent.stepped(values, step)
+            values = moved(values, self.tangent.response(step)[0])
         return Solution(other, values, turbines)
+
+    def start_for(self, other: CompiledHours, turbines: Array | None) -> Values:
+        """As `nudged`, but only as accurate as a start needs to be, which costs less with many markets."""
+        values = self._rows_nudged(other, turbines)
+        if not other.problem.shared:
+            return values
+        return SharedPoint.at(other.problem, values).stepped(self.tangent, self.tangent.estimate)[1]
+
+    def _rows_nudged(self, other: CompiledHours, turbines: Array | None) -> Values:
+        if other is not self.compiled and other.variable_names() != self.compiled.variable_names():
+            raise InputError(
+                "its variables change with a small change of a number.", file=str(other.model_file.path)
+            )
+        count = len(other.problem.conditions)
+        return self.tangent.rows_nudged(
+            other.problem, [*self.values[:count], *other.values(turbines)[count:]]
+        )
 
     @cached_property
     def _shared_point(self) -> SharedPoint:
@@ -103,8 +114,8 @@ class Solution:
         moves = -np.linalg.pinv(self.tangent.jacobian[np.ix_(free, free)]) @ pushes[free]
         for place, move in zip(free, moves, strict=True):
             size = _NUDGE_GW * max(1.0, abs(point.x[place]))
-            moved = self.tangent.stepped(self.values, size * np.eye(len(point.x))[place])
-            slopes += ((outputs(moved) - here)[:count] / size)[:, None] * move[:, None]
+            there = moved(self.values, self.tangent.response(size * np.eye(len(point.x))[place])[0])
+            slopes += ((outputs(there) - here)[:count] / size)[:, None] * move[:, None]
         return dict(zip(names, slopes, strict=True))
 
     def _wind_slopes(self, market: str) -> tuple[Array, Array]:

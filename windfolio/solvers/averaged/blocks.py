@@ -117,7 +117,7 @@ def _inputs(system: System, x: Array, form: Form) -> dict[str, Array]:
         # A variable with no room needs one multiplier, of either sign.
         least = [lower, np.where(lower == upper, -endless, 0), zero]
         most = [upper, *np.where([np.isfinite(lower), np.isfinite(upper) & (lower < upper)], np.inf, 0.0)]
-    context = [np.broadcast_to(column, x.shape[1]) for column in system.context]
+    context = [np.broadcast_to(column, x.shape[1]) for column in system.given().values()]
     finite_bounds = [np.where(np.isfinite(bound), bound, 0.0) for bound in (lower, upper)]
     return {
         "x0": np.vstack(start),

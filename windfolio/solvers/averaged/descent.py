@@ -19,6 +19,7 @@ from windfolio.solvers.stage import System, take_columns
 _log = logging.getLogger(__name__)
 _MOST_EVALUATIONS, _MORE_FOR_EACH_VARIABLE = 80, 8
 _MOST_FULL_STEPS = 3
+_AMONG_THE_WORST, _SHARE_WORTH_DROPPING, _FAR = 0.9, 0.15, 0.5
 _SHORTEST_STEP = 1e-14
 _STEEPEST_SLOPE = 10.0
 
@@ -85,9 +86,10 @@ class _Search:
 
 
 def _descend(system: System, start: Array) -> tuple[Array, Array]:
-    size, count = len(start), max(system.rows, start.shape[1])
-    x = np.broadcast_to(system.clip(start), (size, count))
-    result, solved, pattern = x.copy(), np.zeros(count, dtype=bool), system.stage.pattern
+    """Each row's last point, and whether it is solved."""
+    result = x = system.for_each_row(start)
+    size, count = x.shape
+    solved, pattern = np.zeros(count, dtype=bool), system.stage.pattern
     search = _Search(
         np.arange(count), x, np.zeros_like(x), np.ones(count), np.full(count, np.inf), np.zeros(count)
     )
@@ -100,59 +102,91 @@ def _descend(system: System, start: Array) -> tuple[Array, Array]:
         # A row that is close time after time, or can move no further, is held up by rounding alone.
         converged = error <= np.where((search.times_close >= 3) | ~can_move, ACCEPTED_ERROR, TARGET_ERROR)
         search.times_close += error <= ACCEPTED_ERROR
-        if evaluation:
-            result[:, search.rows] = x
-        solved[search.rows] = converged
-        going_on = np.flatnonzero(~converged & can_move)
-        if not len(going_on):
-            break
-        if len(going_on) < len(converged):
+        finished = converged | ~can_move
+        # Narrowing the batch copies all its tables, which does not pay for a few rows of many.
+        if finished.sum() >= _SHARE_WORTH_DROPPING * len(finished) or not can_move.all():
+            if len(finished) == count:
+                result = x
+            else:
+                result[:, search.rows[finished]] = x[:, finished]
+            solved[search.rows] = converged
+            if finished.all():
+                break
+            going_on = np.flatnonzero(~finished)
             system, search = system.take(going_on), search.take(going_on)
-            x, function, jacobian, slopes = (
-                take_columns(t, going_on) for t in (x, function, jacobian, slopes)
-            )
+            x, function, jacobian = (take_columns(table, going_on) for table in (x, function, jacobian))
+            slopes, converged = take_columns(slopes, going_on), converged[going_on]
         x = _advance(system, search, x, function, jacobian, slopes)
+        search.fall[converged] = np.inf
     return result, solved
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("ij,ij->j", first, second)
 
 
 def _advance(
     system: System, search: _Search, x: Array, function: Array, jacobian: Array, slopes: Array
 ) -> Array:
     """The next point: a new step from `x`, or a part of the last one if that overshot."""
-    rise = np.einsum("ij,ij->j", function, search.step)
-    overshot = ~(rise <= search.fall / 2)
+    rise = _dot(function, search.step)
+    overshot = np.flatnonzero(~(rise <= search.fall / 2))
     step = _newton_step(system, x, function, jacobian, slopes)
-    room = np.where(step > 0, system.upper - x, x - system.lower) / np.abs(step)
-    share = np.fmin(np.fmin.reduce(room, axis=0), search.reach / np.abs(step).max(axis=0))
-    step *= np.fmin(share, 1.0)
-    base, fall, reach = x, -np.einsum("ij,ij->j", function, step), 1.5 * search.reach
-    if overshot.any():
-        curvature = np.einsum("ij,ij->j", search.step, system.stage.pattern.times(jacobian, search.step))
-        part = 1 - rise / curvature
+    if np.isfinite(search.reach).any():
+        step *= np.fmin(search.reach / np.abs(step).max(axis=0), 1.0)
+    _stop_at_bounds(system, x, step, function, jacobian)
+    base, fall, reach = x, -_dot(function, step), 1.5 * search.reach
+    if len(overshot):
+        last = search.step[:, overshot]
+        curvature = _dot(last, system.stage.pattern.times(take_columns(jacobian, overshot), last))
+        # Newton's method along the step, from its end. If that is no help, a little less than half.
+        part = 1 - rise[overshot] / curvature
         part = np.where((part > 0.1) & (part < 1), part, 0.4)
-        base, step = np.where(overshot, search.base, x), np.where(overshot, part * search.step, step)
-        fall = np.where(overshot, part * search.fall, fall)
-        reach = np.where(overshot, np.abs(step).max(axis=0), reach)
+        base = x.copy()
+        base[:, overshot], step[:, overshot] = search.base[:, overshot], part * last
+        fall[overshot], reach[overshot] = part * search.fall[overshot], part * np.abs(last).max(axis=0)
     search.base, search.step, search.fall, search.reach = base, step, fall, reach
-    # A step that ends on a bound lands on it exactly, whatever the rounding.
-    return system.clip(base + (1 + 1e-13) * step + np.sign(step) * 1e-15 * np.abs(base))
+    return system.clip(base + step)
+
+
+def _stop_at_bounds(system: System, x: Array, step: Array, function: Array, jacobian: Array) -> None:
+    """Shorten, in place, the steps that cross a bound, to end just past the first."""
+    ends = x + step
+    rows = np.flatnonzero(((ends < system.lower) | (ends > system.upper)).any(axis=0))
+    if not len(rows):
+        return
+    here, whole, lower, upper = (take_columns(table, rows) for table in (x, step, system.lower, system.upper))
+    # A hair more than there is room for, so that the step lands on the bound whatever the rounding.
+    inside = np.clip(here + whole, lower, upper) - here
+    inside += 1e-15 * np.sign(whole) * np.abs(here)
+    share = np.fmin.reduce(inside / whole, axis=0)
+    step[:, rows] = whole * share
+    far = np.flatnonzero(share < _FAR)
+    if len(far):
+        rows, inside, whole = rows[far], inside[:, far], whole[:, far]
+        slope = take_columns(function, rows)
+        gain = _dot(inside, slope + system.stage.pattern.times(take_columns(jacobian, rows), inside) / 2)
+        better = gain < (share[far] - share[far] ** 2 / 2) * _dot(whole, slope)
+        step[:, rows[better]] = inside[:, better]
 
 
 def _newton_step(system: System, x: Array, function: Array, jacobian: Array, slopes: Array) -> Array:
-    """Variables stay on their bounds if F presses them there, or if the step would take them across."""
+    """The Newton step of the free variables.
+
+    A variable leaves its bound only if its F is among the worst faults of its row. One that is freed sooner
+    is often sent straight back across, and then the step must be found again without it.
+    """
     at_lower, at_upper = x <= system.lower, x >= system.upper
-    free = ~((at_lower & (function >= 0)) | (at_upper & (function <= 0)))
-    scale = np.where(slopes > 0, slopes, 1.0)
-    rhs = -function / scale
-    step = np.empty_like(x)
-    rows: Array | slice = slice(None)
+    scale = slopes if slopes.min() > 0 else np.where(slopes > 0, slopes, 1.0)
+    pressed = (at_lower & (function >= 0)) | (at_upper & (function <= 0))
+    fault = np.abs(function) / scale * ~pressed
+    free = ~(at_lower | at_upper) | (fault > _AMONG_THE_WORST * fault.max(axis=0))
+    step = system.stage.pattern.solver(jacobian, scale, free)(-function)
     while True:
-        weight = free[:, rows].astype(float)
-        step[:, rows] = weight * system.stage.pattern.solve(
-            take_columns(jacobian, rows), take_columns(scale, rows), weight, weight * rhs[:, rows]
-        )
         across = (at_lower & (step < 0)) | (at_upper & (step > 0))
-        if not across.any():
+        rows = np.flatnonzero(across.any(axis=0))
+        if not len(rows):
             return step
         free &= ~across
-        rows = np.flatnonzero(across.any(axis=0))
+        tables = (take_columns(table, rows) for table in (jacobian, scale, free))
+        step[:, rows] = system.stage.pattern.solver(*tables)(-function[:, rows])

@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
 from windfolio.arrays import Array
 from windfolio.expressions.compiled import Kernel, Values
-from windfolio.expressions.derivative import Gradient
+from windfolio.expressions.derivative import Gradient, Partials
 from windfolio.expressions.fold import Expr
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.problem import Problem
@@ -17,6 +18,16 @@ from windfolio.solvers.problem import Problem
 _ROUNDING = 1e-14
 # A variable that is no larger in any row says nothing of its scale.
 _NOTHING = 1e-8
+
+
+class Derivatives(NamedTuple):
+    """A kernel that gives each condition's F and then the derivatives, and where those are in its output."""
+
+    kernel: Kernel
+    within_stages: list[list[int]]
+    """For each stage of the rows, the lines of its own Jacobian."""
+    across_stages: list[list[tuple[int, int]]]
+    """For each F, its other derivatives, as (the variable's position, the output)."""
 
 
 class AveragedProblem:
@@ -56,21 +67,37 @@ class AveragedProblem:
         return np.where(np.abs(means) < _ROUNDING * np.abs(functions).mean(axis=1), 0.0, means)
 
     @cached_property
-    def derivatives(self) -> tuple[Kernel, list[dict[int, int]]]:
-        """Every F and then every derivative in a variable, and for each F its derivatives' places there."""
+    def partials(self) -> list[Partials]:
+        """For each F, its derivatives in the variables."""
         gradient = Gradient([condition.variable for condition in self.conditions])
-        outputs, places = [condition.function for condition in self.conditions], []
-        for condition in self.conditions:
-            partials = gradient(condition.function)
-            places.append({position: len(outputs) + offset for offset, position in enumerate(partials)})
-            outputs += partials.values()
-        return self.rows.compile(outputs), places
+        return [gradient(condition.function) for condition in self.conditions]
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        """Every F and its derivatives, compiled."""
+        outputs = [condition.function for condition in self.conditions]
+
+        def place_of(expression: Expr) -> int:
+            outputs.append(expression)
+            return len(outputs) - 1
+
+        stages = self.rows.stages
+        own = {position: set(stage.own) for stage in stages for position in stage.own}
+        within = [[place_of(entry) for entry in stage.distinct_entries] for stage in stages]
+        across = [
+            [
+                (other, place_of(entry))
+                for other, entry in partials.items()
+                if other not in own.get(position, ())
+            ]
+            for position, partials in enumerate(self.partials)
+        ]
+        return Derivatives(self.rows.compile(outputs), within, across)
 
     @cached_property
     def flat_variables(self) -> list[int]:
         """The rows' variables whose F does not move with them, as in a linear program."""
-        places = self.derivatives[1]
-        return [position for position in range(self.shared.start) if position not in places[position]]
+        return [stage.own[place] for stage in self.rows.stages for place in stage.flat]
 
     @cached_property
     def pulled(self) -> "AveragedProblem":
@@ -91,14 +118,13 @@ class AveragedProblem:
 
         A variable that moves by its own size changes its F by the share `pull` of the size of that F's terms.
         """
-        kernel, places = self.derivatives
-        magnitudes = np.nan_to_num(np.abs(kernel(values)), posinf=0.0).mean(axis=1)
-        sizes = [
-            np.abs(column).max() if np.abs(column).max() > _NOTHING else 1.0
-            for column in values[: self.shared.stop]
-        ]
+        sizes = [np.abs(column).max() for column in values[: self.shared.stop]]
+        sizes = [size if size > _NOTHING else 1.0 for size in sizes]
         weights = []
         for position in self.flat_variables:
-            terms = sum(magnitudes[output] * sizes[other] for other, output in places[position].items())
-            weights.append(np.array([pull * (terms or magnitudes[position] or 1.0) / sizes[position]]))
+            partials = self.partials[position]
+            table = self.rows.compile([self.conditions[position].function, *partials.values()])(values)
+            function, *slopes = np.nan_to_num(np.abs(table), posinf=0.0).mean(axis=1)
+            terms = sum(slope * sizes[other] for slope, other in zip(slopes, partials, strict=True))
+            weights.append(np.array([pull * (terms or function or 1.0) / sizes[position]]))
         return [*values, *weights, *(values[position] for position in self.flat_variables)]
