@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from benchmarks.games import random_game
 from tests.support import COST, edited_model, model_with, newsvendor, reference
-from windfolio import InputError, load_scenario, solve_equilibrium, trace_frontier
+from windfolio import InputError, compare_solvers, load_scenario, solve_equilibrium, trace_frontier
 from windfolio.equilibrium.compare import largest_difference_gw
 from windfolio.modeling.model_file import ModelFile
 
@@ -228,6 +228,14 @@ def test_reading_a_variables_value_is_flagged_with_its_line(tmp_path, read):
     (warning,) = solved(tmp_path, "newton", PLAIN[:-1] + f" + 5 * {read})").warnings
     assert warning.code == "variable_value_read"
     assert warning.message.startswith("own.py, line 9: takes the value of reserve[A]")
+
+
+def test_a_comparison_and_a_frontier_repeat_that_a_value_was_read(tmp_path):
+    scenario = load_scenario(
+        "illustrative", {"model": edited_model(tmp_path, COST, f"{COST} + m.reserve[i]()")}
+    )
+    for result in (compare_solvers(scenario, ["newton"]), trace_frontier(scenario, cross_check=False)):
+        assert "variable_value_read" in [warning.code for warning in result.warnings]
 
 
 def test_printing_a_model_reading_a_fixed_value_or_adding_a_suffix_is_harmless(tmp_path):

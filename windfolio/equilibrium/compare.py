@@ -153,6 +153,12 @@ def _collect(attempts: Iterator[Attempt], total: int, progress: Progress | None)
     return collected
 
 
+def _about_model_files(attempts: list[Attempt]) -> list[Notice]:
+    """Solvers agree just as well on a wrong game, so a comparison repeats this warning."""
+    warnings = (warning for one in attempts if one.equilibrium for warning in one.equilibrium.warnings)
+    return list(dict.fromkeys(warning for warning in warnings if warning.code == "variable_value_read"))
+
+
 def compare_solvers(
     scenario: ScenarioLike, solvers: Sequence[str] | None = None, *, progress: Progress | None = None
 ) -> Comparison:
@@ -185,7 +191,7 @@ def compare_solvers(
 
     attempts = _collect(map(attempt, names), len(names), progress)
     base_name, base = next((a.name, a.equilibrium) for a in attempts if a.equilibrium)
-    warnings = []
+    warnings = _about_model_files(attempts)
     for place, one in enumerate(attempts):
         if one.equilibrium is not None:
             difference = largest_difference_gw(base, one.equilibrium)
@@ -260,6 +266,6 @@ def compare_models(
 
     attempts = _collect(map(attempt, names), len(names), progress)
     refuse_unknown_options(scenario, known_options)
-    own = ModelFile.of(scenario)
-    comparison = Comparison(scenario=scenario.name, compared="models", attempts=attempts, warnings=[])
+    own, warnings = ModelFile.of(scenario), _about_model_files(attempts)
+    comparison = Comparison(scenario=scenario.name, compared="models", attempts=attempts, warnings=warnings)
     return comparison.with_inputs(Inputs(scenario, own.text, modules=own.modules))
