@@ -25,6 +25,8 @@ COMMANDS = {
     "fit": "fit the cost curves, and links, to observed prices",
     "backtest": "test a scenario on other days, against what was observed",
     "figures": "recompute the paper's Fig. 4, 5 and 6",
+    "download": "fetch bidding zones' hours from ENTSO-E, and write a scenario for them",
+    "inspect": "show and plot how a scenario's series are read, without solving",
     "calibrate": "turn wind and demand files into a scenario",
     "cluster": "group weather stations by their wind speeds",
     "new": "copy a model and a scenario into a folder, to edit",

@@ -36,7 +36,7 @@ class Hourly:
     is_unit_assumed: bool = False
     doubts: tuple[Doubt, ...] = ()
     unit: str | None = None
-    """The unit of power that the file or a setting names."""
+    """The unit that the file or a setting names."""
     zone: str = "UTC"
     """The zone in which its times were read."""
 
@@ -115,7 +115,8 @@ def _by_hour(series: Series, request: Request, log: Log) -> Hourly:
         steps = _holds_s(series.times)
     else:
         steps = steps_s(series)
-    if steps.max() > HOUR_S and request.role != "capacity":
+    is_level = request.role == "capacity" or (request.role == "number" and np.median(steps) >= DAY_S - HOUR_S)
+    if steps.max() > HOUR_S and not is_level:
         message = f"{quoted(header)} has steps of over an hour, so each value holds for several."
         log.warn("coarse_series", message)
     if request.role in ("price", "number"):

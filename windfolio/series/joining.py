@@ -87,7 +87,8 @@ def joined(pieces: Sequence[Series], request: Request, log: Log) -> list[Series]
     """Join series of one name, such as a region's years."""
     whole = []
     for first, *rest in _by_name(_named_by_files([piece for piece in pieces if len(piece.values)], log)):
-        if other := next((p for p in rest if (p.unit or "MW") != (first.unit or "MW")), None):
+        other = next((piece for piece in rest if (piece.unit or "MW") != (first.unit or "MW")), None)
+        if other and request.role != "price":  # Prices are all in euros, said or not.
             raise InputError(
                 f"{quoted(first.name)} is in {first.unit or 'MW'} in {first.source}, but in "
                 f"{other.unit or 'MW'} in {other.source}.",

@@ -97,7 +97,7 @@ class Layout:
                     table, column, request, self.publisher.price_unit if self.publisher else None
                 )
             for place, rows in self._rows_by_name(column).items():
-                unit = None
+                unit = "EUR/MWh" if request.role == "price" and EURO.search(column.header) else None
                 if request.role not in ("price", "number"):
                     row_units = set(self._units.cells[rows]) - {""} if self._units else set()
                     unit = evidence.unit(row_units, request, self.log)

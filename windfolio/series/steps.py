@@ -55,6 +55,15 @@ class Steps:
             return None
         return int(max(starts[inside][0], first)), int(min(ends[inside][-1], last))
 
+    def between(self, first: float, last: float) -> "Steps":
+        """The values from the hour `first` to the hour `last`, and none outside them."""
+        starts, lengths, values = self.runs()
+        starts, ends = np.maximum(starts, first), np.minimum(starts + lengths, last + 1)
+        inside = starts < ends
+        return Steps.of(
+            starts[inside].astype(np.int64), (ends - starts)[inside].astype(np.int64), values[inside]
+        )
+
     def plus(self, other: "Steps") -> "Steps":
         """The sum, which has a gap wherever either has."""
         edges = np.union1d(self.edges, other.edges)

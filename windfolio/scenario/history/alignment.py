@@ -60,7 +60,7 @@ def _align(scenario: ScenarioKeys) -> Aligned:
     kept = ~np.any(list(gaps.values()), axis=0)
     _refuse_small_overlap(needed, gaps, kept, times)
     factors = frozenset(path for path, column in series.items() if column.is_factor)
-    first, last = _dates(scenario)
+    first, last = allowed_hours(scenario)
     span = int((last if np.isfinite(last) else hours[-1]) - (first if np.isfinite(first) else hours[0])) + 1
     notices = [notice for column in series.values() for notice in column.notices]
     notices += _coverage_notices(gaps, kept, span)
@@ -73,7 +73,7 @@ def _no_hours(key: KeyPath, cause: str, cure: str) -> InputError:
     return InputError(cause, cure, key=key, code=NO_HOURS)
 
 
-def _dates(scenario: ScenarioKeys) -> tuple[float, float]:
+def allowed_hours(scenario: ScenarioKeys) -> tuple[float, float]:
     """The first and the last hour that the scenario allows."""
     assert scenario.history is not None
     first, last = scenario.history.first_day, scenario.history.last_day
@@ -132,7 +132,7 @@ def _needed(series: dict[KeyPath, Column]) -> dict[KeyPath, Column]:
 def _span(scenario: ScenarioKeys, needed: dict[KeyPath, Column]) -> NDArray[np.int64]:
     """The hours, within the dates, from the markets' first figure of demand to their last."""
     demand = _demand(needed)
-    span = _span_of(demand, *_dates(scenario))
+    span = _span_of(demand, *allowed_hours(scenario))
     if span is None:
         cause = f"has no hours in its dates: the demand has {_cover(demand)}."
         raise _no_hours(("history",), cause, "Change `from` and `to`, or the file.")

@@ -39,6 +39,10 @@ class Column:
     """The clock that its file shows, if the file or a key says so."""
     is_zone_stated: bool = False
     """True if the file itself says so."""
+    read_zone: str = "UTC"
+    """The zone in which its times were read, also where that is assumed."""
+    unit: str | None = None
+    """The unit of power that the file or a key names."""
 
     @property
     def is_zone_assumed(self) -> bool:
@@ -112,13 +116,7 @@ def columns_within(scenarios: Iterable[ScenarioKeys], first: int, last: int) -> 
     """The part of the scenarios' memory from which their series are made between these two hours."""
     read = [pair for scenario in scenarios for pair in read_terms(scenario)]
     first -= max((term.source.lag_hours or 0) + (term.source.hold_hours or 0) for term, _ in read)
-    return {term.key: replace(column, steps=_between(column.steps, first, last)) for term, column in read}
-
-
-def _between(steps: Steps, first: int, last: int) -> Steps:
-    starts, lengths, values = steps.runs()
-    inside = (starts + lengths > first) & (starts <= last)
-    return Steps.of(starts[inside], lengths[inside], values[inside])
+    return {term.key: replace(column, steps=column.steps.between(first, last)) for term, column in read}
 
 
 def _saved_columns(terms: list[Term]) -> dict[str, Column]:
@@ -186,6 +184,8 @@ def _read(terms: list[Term], known: dict[str, Column]) -> dict[str, Column]:
             notices=(*own.file_log.warnings, *log.warnings),
             credits=tuple(own.file_log.credits),
             doubts=read.doubts,
+            unit=read.unit,
+            read_zone=read.zone,
             unitless_peaks=((term.source.column, peak),) if read.is_unit_assumed else (),
         )
     return columns
