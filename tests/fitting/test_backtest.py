@@ -52,6 +52,7 @@ def test_markets_match_an_independent_replay(table, scenario_of):
         "mae": np.abs(model - seen).mean(),
         "mae_at_observed_level": np.abs(model * seen.mean() / model.mean() - seen).mean(),
         "baseline_mae": np.abs(baseline - seen).mean(),
+        "baseline_neighbour": None,
         "correlation": np.corrcoef(model, seen)[0, 1],
     }
     assert test.markets["B"].to_dict() == pytest.approx(expected, abs=1e-5)

@@ -129,7 +129,11 @@ def test_a_price_that_falls_with_the_load_puts_the_slope_at_its_floor(exact, sce
 def test_numbers_that_act_alike_or_not_at_all_are_named(exact, scenario_of, tmp_path):
     old = "m.price_level[i] * ("
     new = f'm.option("fee", 1.0) * int(i == "A") + 0 * m.option("idle", 1.0) + {old}'
-    scenario = scenario_of(exact, {"model": edited_model(tmp_path, old, new, "network")})
+    alone = {"links": [], "markets.B": None, "markets.C": None, "history.to": "2021-01-06"}
+    load = (exact.A_load_forecast - exact.A_wind_forecast) / 1000
+    scenario = scenario_of(
+        exact.assign(A_price=35 + 1.6 * load), alone | {"model": edited_model(tmp_path, old, new, "network")}
+    )
     found = fit(scenario, also=["options.fee", "options.idle"])
     assert found.indistinguishable == [["markets.A.day_ahead.intercept", "options.fee"]]
     loose = [key for key, number in found.numbers.items() if number.standard_error is None]

@@ -17,7 +17,7 @@ from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import ScenarioLike, as_scenario
 from windfolio.errors import InputError, argument
 from windfolio.fitting import scores
-from windfolio.fitting.fit import require_history
+from windfolio.fitting.fit import require_history, scaled_series
 from windfolio.fitting.portfolios import PortfolioTests, replay_picks
 from windfolio.fitting.result import Backtest, Fit, LinkTest, MarketTest
 from windfolio.fitting.verdict import verdict
@@ -69,8 +69,17 @@ def backtest(
     hours, own_hours = replayed.compiled.hours, own.compiled.hours
     assert hours.times is not None and own_hours.times is not None
 
+    given = {n: m.price_level * m.given_price for n, m in hours.markets.items() if m.given_price is not None}
     columns: dict[str, Array] = {"time": hours.times}
-    markets = {name: _market(name, decided, replayed, columns) for name in scenario.markets}
+    markets = {
+        name: _market(name, decided, replayed, given, columns) for name in hours.markets if name not in given
+    }
+    for name, price in given.items():
+        observed = hours.markets[name].day_ahead_price
+        columns[f"day_ahead_price[{name}]"] = np.array(
+            replayed.figures("day_ahead_price", market=name)["day_ahead_price"]
+        )
+        columns[f"observed_day_ahead_price[{name}]"] = price if observed is None else np.array(observed)
     links = [_link(*link, columns) for link in own.compiled.links]
     picks = PortfolioTests()
     if portfolios and scenario.portfolio and other.for_portfolios:
@@ -80,6 +89,8 @@ def backtest(
     warnings = [
         *_overlaps(is_own, is_fitted),
         *_missing_prices(markets, len(hours)),
+        *_given_prices(list(given)),
+        *scaled_series(scenario),
         *other.warnings,
         *notices(replayed),
         *picks.warnings,
@@ -91,7 +102,8 @@ def backtest(
         period=period,
         own_period=scores.period_of(own_hours),
         overlapping_hours=overlap,
-        verdict=verdict(period, overlap, markets, links, picks),
+        verdict=verdict(period, overlap, markets, list(given), links, picks),
+        neighbours=list(given),
         markets=markets,
         links=links,
         portfolios=picks.tests,
@@ -104,8 +116,10 @@ def backtest(
     ).with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
 
 
-def _market(name: str, decided: Solution, replayed: Solution, columns: dict[str, Array]) -> MarketTest:
-    """It adds the market's prices to `columns`."""
+def _market(
+    name: str, decided: Solution, replayed: Solution, given: dict[str, Array], columns: dict[str, Array]
+) -> MarketTest:
+    """`given` has the neighbours' prices. It adds the market's own to `columns`."""
     hours, own_hours = replayed.compiled.hours, decided.compiled.hours
     assert hours.times is not None and own_hours.times is not None
     price, imbalance = replayed.figures("day_ahead_price", "imbalance_gw", market=name).values()
@@ -113,7 +127,12 @@ def _market(name: str, decided: Solution, replayed: Solution, columns: dict[str,
     observed, own_observed = (
         scores.observed_or_gaps(h.markets[name].day_ahead_price, h) for h in (hours, own_hours)
     )
-    baseline = scores.hour_of_week_baseline(own_hours.times, own_observed, hours.times)
+    neighbour = scores.best_neighbour(given, observed)
+    baseline = (
+        given[neighbour]
+        if neighbour
+        else scores.hour_of_week_baseline(own_hours.times, own_observed, hours.times)
+    )
     for figure, values in (("", price), ("observed_", observed), ("baseline_", baseline)):
         columns[f"{figure}day_ahead_price[{name}]"] = np.array(values)
     wind_gw = hours.markets[name].wind_gw
@@ -124,6 +143,7 @@ def _market(name: str, decided: Solution, replayed: Solution, columns: dict[str,
             "wind_value_factor": scores.value_factor(price, wind_gw),
             "predicted_shortfall_probability": is_short(own_imbalance).mean(),
             "shortfall_probability": is_short(imbalance).mean(),
+            "baseline_neighbour": neighbour,
             **scores.against_observed(price, observed, baseline, wind_gw),
         }
     )
@@ -163,6 +183,15 @@ def _overlaps(is_own: Array, is_fitted: Array) -> Iterator[Notice]:
         )
 
 
+def _given_prices(neighbours: list[str]) -> Iterator[Notice]:
+    if neighbours:
+        yield Notice(
+            "given_prices",
+            f"The model was given the prices of {listed(neighbours)} in the test's hours, which no forecast "
+            "would have. Its error on a year that is still to come would be larger.",
+        )
+
+
 def _missing_prices(markets: dict[str, MarketTest], hours: int) -> Iterator[Notice]:
     unobserved = [name for name, market in markets.items() if not market.observed_hours]
     if unobserved:
@@ -195,10 +224,11 @@ def _other_hours(own: CompiledHours, first_day: str | date, last_day: str | date
     if last < first:
         raise InputError(f"{last} is before the first day, {first}.", "Swap them.", argument=last_flag)
     markets = scenario.to_dict()["markets"]
-    if all(market.day_ahead and market.real_time for market in scenario.markets.values()):
+    if all(m.is_neighbour or (m.day_ahead and m.real_time) for m in scenario.markets.values()):
         # The default width comes from the errors of the hours, and must stay that of the scenario's own.
         for name, curve in own.game.curves()[1].items():
-            markets[name]["real_time"]["width_gw"] = curve.width_gw
+            if "real_time" in markets[name]:
+                markets[name]["real_time"]["width_gw"] = curve.width_gw
 
     def moved(changes: dict[str, Any]) -> Scenario | InputError:
         try:

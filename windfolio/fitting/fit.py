@@ -44,7 +44,7 @@ def fit(
 
     Args:
         scenario: A Scenario, or what `load_scenario` takes. It needs a history with observed prices.
-        links: Fit the links' capacities too.
+        links: Fit the links' limits too: both directions where a link gives both, and none that is hourly.
         also: Further dotted keys to fit, such as `options.cubic`. They start from the scenario's values.
         solver: For each equilibrium on the way.
         progress: Called with the number of equilibria solved, and the most that will be.
@@ -99,6 +99,7 @@ def fit(
         equilibria=mismatch.equilibria,
         warnings=[
             *_cautions(scenario, unknowns, numbers, assumed, alike, len(hours)),
+            *scaled_series(fitted),
             *notices(solution),
         ],
     ).with_inputs(Inputs(fitted, model_file.text, modules=model_file.modules))
@@ -108,6 +109,20 @@ def require_history(scenario: Scenario, what: str) -> None:
     if scenario.history is None:
         cure = f"{what} needs real hours: give the markets `series`, with a `day_ahead_price`, as `cwe` does."
         raise missing(cure, "history").but(file=scenario.origin)
+
+
+def scaled_series(scenario: Scenario) -> Iterator[Notice]:
+    """A `scale` usually describes another world than the one in which the prices were observed."""
+    fitted = {key for fit in scenario.fitted_on or [] for key in fit.numbers}
+    factors = {
+        dotted(("markets", name, "scale", figure)): factor
+        for name, market in scenario.markets.items()
+        for figure, factor in market.scale or ()
+    }
+    keys = [key for key, factor in factors.items() if factor != 1 and key not in fitted]
+    if keys:
+        message = f"The observed prices are set against figures that are scaled: {listed(keys)}."
+        yield Notice("scaled_series", message, "Remove the scale, unless it corrects the series.")
 
 
 def _observed(scenario: Scenario, hours: Hours) -> dict[tuple[str, str], Array]:

@@ -31,7 +31,10 @@ _PRICES = ("day_ahead_price", "real_time_price")
 _BILL = "investor_bill"
 _FIGURES = (_BILL, "imbalance_gw", "real_time_price")
 Figures = dict[str, Array]
-"""`_FIGURES` of the investor's market, over some of the hours."""
+"""`_FIGURES` over some of the hours, summed over the investor's markets.
+
+Only the paper's two risk measures read more than the bill, and they take one market.
+"""
 
 
 @dataclass(frozen=True)
@@ -60,14 +63,16 @@ def replay_picks(
     search = HourlySearch(CompiledHours(other, own.compiled.model_file), solver)
     unbuilt = search.replay(installed)
     points = frontier.picks | ({"baseline": frontier.baseline} if frontier.baseline else {})
-    predicted_unbuilt = _figures(installed)
-    found_unbuilt = _at_observed_prices(unbuilt, unbuilt) or _figures(unbuilt)
+    predicted_unbuilt = installed.investor_figures(*_FIGURES)
+    found_unbuilt = _at_observed_prices(unbuilt, unbuilt) or unbuilt.investor_figures(*_FIGURES)
     tests, doubts = [], []
     for pick, point in points.items():
         case = f"the {pick} portfolio"
-        decided = own.solve(list(point.turbines.values()), start=installed, case=case)
+        decided = own.solve(
+            [point.turbines[site.cluster] for site in scenario.sites], start=installed, case=case
+        )
         replayed = search.replay(decided, case)
-        predicted, at_model = _figures(decided), _figures(replayed)
+        predicted, at_model = decided.investor_figures(*_FIGURES), replayed.investor_figures(*_FIGURES)
         with_effect = _at_observed_prices(replayed, unbuilt)
         found = with_effect or at_model
         test: dict[str, object] = {"predicted_cost": point.expected_cost, "predicted_risk": point.risk}
@@ -110,10 +115,9 @@ def _cost_and_risk(
 ) -> tuple[float | None, float | None]:
     if figures is None:
         return None, None
-    compiled = replayed.compiled
-    portfolio = compiled.scenario.portfolio
+    portfolio = replayed.compiled.scenario.portfolio
     assert portfolio is not None
-    market = compiled.portfolio_market
+    market = portfolio.markets[0]
     risk = risk_of(
         replayed,
         market,
@@ -126,10 +130,6 @@ def _cost_and_risk(
     )
     cost = periods * float(figures[_BILL].mean()) + point.investment
     return cost, None if math.isnan(risk) else risk
-
-
-def _figures(solution: Solution) -> Figures:
-    return solution.figures(*_FIGURES, market=solution.compiled.portfolio_market)
 
 
 def _miss(predicted: Array, found: Array, risk_hours: int) -> float | None:
@@ -165,25 +165,27 @@ def _at_observed_prices(replayed: Solution, reference: Solution) -> Figures | No
     the model's distance from the day-ahead one. There are no such figures if no price was observed, or if the
     model's bill is not written with the price that it reports.
     """
-    compiled, name = replayed.compiled, replayed.compiled.portfolio_market
-    market, declared, place = (
-        compiled.hours.markets[name],
-        compiled.declared.figures,
-        compiled.markets.index(name),
-    )
-    model, base = (solution.figures(*_PRICES, market=name) for solution in (replayed, reference))
-    day_ahead_miss, real_time_miss = (
-        observed_or_gaps(getattr(market, price), compiled.hours) - base[price] for price in _PRICES
-    )
-    misses = day_ahead_miss, np.where(np.isnan(real_time_miss), day_ahead_miss, real_time_miss)
-    prices = {
-        id(declared[price][place]): model[price] + miss for price, miss in zip(_PRICES, misses, strict=True)
-    }
-    evaluate, is_seen = _Repriced(replayed, prices), ~np.isnan(day_ahead_miss)
-    figures = {name: np.broadcast_to(evaluate(declared[name][place]), is_seen.shape) for name in _FIGURES}
-    if not is_seen.any() or id(declared["day_ahead_price"][place]) not in evaluate.used:
+    compiled, declared = replayed.compiled, replayed.compiled.declared.figures
+    places = [compiled.markets.index(name) for name in compiled.portfolio_markets]
+    prices, is_seen = {}, np.ones(len(compiled.hours), dtype=bool)
+    model, base = replayed.figures(*_PRICES), reference.figures(*_PRICES)
+    for name, place in zip(compiled.portfolio_markets, places, strict=True):
+        day_ahead_miss, real_time_miss = (
+            observed_or_gaps(getattr(compiled.hours.markets[name], price), compiled.hours)
+            - base[price][place]
+            for price in _PRICES
+        )
+        real_time_miss = np.where(np.isnan(real_time_miss), day_ahead_miss, real_time_miss)
+        for price, miss in zip(_PRICES, (day_ahead_miss, real_time_miss), strict=True):
+            prices[id(declared[price][place])] = model[price][place] + miss
+        is_seen &= ~np.isnan(day_ahead_miss)
+    evaluate = _Repriced(replayed, prices)
+    for place in places:
+        evaluate(declared[_BILL][place])
+    if not is_seen.any() or any(id(declared["day_ahead_price"][i]) not in evaluate.used for i in places):
         return None
-    return {name: values[is_seen] for name, values in figures.items()}
+    totals = {name: sum(evaluate(declared[name][place]) for place in places) for name in _FIGURES}
+    return {name: np.broadcast_to(total, is_seen.shape)[is_seen] for name, total in totals.items()}
 
 
 def _order_kept(tests: Sequence[PortfolioTest]) -> OrderKept | None:

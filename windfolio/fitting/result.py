@@ -108,6 +108,8 @@ class MarketTest(Record):
     mae: float | None = None
     mae_at_observed_level: float | None = None
     baseline_mae: float | None = None
+    baseline_neighbour: str | None = None
+    """The neighbour whose price is the baseline. None if that is the mean for each hour of the week."""
     correlation: float | None = None
 
 
@@ -182,6 +184,8 @@ class Backtest(Result):
     overlapping_hours: int
     """Those within the scenario's own dates, or within dates that it was fitted on."""
     verdict: Verdict
+    neighbours: list[str] = Field(default_factory=list)
+    """The markets whose prices the model was given for the test's hours. They are not among `markets`."""
     markets: dict[str, MarketTest]
     links: list[LinkTest]
     portfolios: list[PortfolioTest]
@@ -201,7 +205,7 @@ class Backtest(Result):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("market")
 
     def hours_frame(self) -> "pd.DataFrame":
-        """One row for each hour, with each market's model, observed and baseline price."""
+        """Each market's model, observed and baseline price. The index is the hour in UTC, as is `time`."""
         import pandas as pd
 
-        return pd.DataFrame(self.by_hour)
+        return pd.DataFrame(self.by_hour, index=pd.DatetimeIndex(self.by_hour["time"], tz="UTC"))

@@ -1,5 +1,7 @@
 """How a model's prices compare with observed ones, which hold NaN in their gaps."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from windfolio.arrays import Array
@@ -56,6 +58,13 @@ def hour_of_week_baseline(own_times: Array, own_prices: Array, times: Array) -> 
     own_slots, slots = (t.astype("datetime64[h]").astype(int) % _WEEK for t in (own_times[known], times))
     sums, counts = (np.bincount(own_slots, weights, _WEEK) for weights in (own_prices[known], None))
     return np.where(counts > 0, sums / np.maximum(counts, 1), own_prices[known].mean())[slots]
+
+
+def best_neighbour(given: Mapping[str, Array], observed: Array) -> str | None:
+    """The one whose price is nearest to the observed. It is picked in hindsight, so as to be hard to beat."""
+    if np.isnan(observed).all():
+        return None
+    return min(given, key=lambda name: float(np.nanmean(np.abs(given[name] - observed))), default=None)
 
 
 def same_price_share(one: Array, other: Array) -> float | None:

@@ -5,7 +5,7 @@ and Li, 1999). Every trial is an equilibrium, and the derivatives follow it to f
 """
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -17,13 +17,14 @@ from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.errors import InputError, KeyPath, SolveError, argument
+from windfolio.expressions.compiled import Values
 from windfolio.fitting.uncertainty import BLOCKS
 from windfolio.fitting.unknowns import Coordinates
 
 _NUDGE = 1e-6
-# However well the gaps are met, one counts as at most ten prices. With more, the loss is nearly a sum of
-# absolute values, on which least squares converges slowly.
-_LEAST_GAP_NOISE = 0.1
+# However well a term is met, its noise stays above this share of the first guess. With less, the loss is
+# nearly a sum of absolute values, on which least squares converges slowly.
+_LEAST_NOISE = 0.1
 _SPIKE = 3.0
 """A miss of more than this many times its noise is a spike, which no curve will ever meet."""
 # A link that is full only in one direction trades off against the intercepts, and could drift to any size. So
@@ -41,6 +42,53 @@ class _Effort(NamedTuple):
 
 # A refit starts near its optimum, and need only be good to a tenth of the way there.
 _FIT, _REFIT = _Effort(1.0, 1e-6, 120), _Effort(0.3, 1e-4, 20)
+
+
+class _NearbyGames:
+    """The game at a point, with each unknown nudged in turn.
+
+    Running the model file for each costs several times more than all the rest of a fit. But an unknown mostly
+    just sets some of the game's parameters, along a line. So the nudges' changes of the parameters are kept,
+    and serve again at any point where they predict the parameters of the game that was really built there.
+    """
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._coordinates = coordinates
+        self._line: tuple[Array, CompiledHours, list[dict[int, Array]]] | None = None
+        """A point, its game, and for each unknown the slopes of the values that it moves, by position."""
+
+    def __call__(self, point: Array, game: CompiledHours) -> Iterator[tuple[float, CompiledHours]]:
+        """For each unknown, the size of its nudge and the game after it."""
+        steps = np.where(point + _NUDGE > self._coordinates.upper, -_NUDGE, _NUDGE)
+        values = game.values()
+        if self._line and self._is_on_line(point, game):
+            for step, slopes in zip(steps, self._line[2], strict=True):
+                yield step, game.with_values(_moved(values, slopes, step))
+            return
+        all_slopes, is_one_form = [], True
+        for step, direction in zip(steps, np.eye(len(point)), strict=True):
+            nudged = game.for_scenario(self._coordinates.scenario_at(point + step * direction))
+            yield step, nudged
+            is_one_form &= nudged.problem is game.problem
+            pairs = enumerate(zip(nudged.values(), values, strict=True)) if is_one_form else ()
+            all_slopes.append({i: (new - old) / step for i, (new, old) in pairs if (new != old).any()})
+        self._line = (point.copy(), game, all_slopes) if is_one_form else None
+
+    def _is_on_line(self, point: Array, game: CompiledHours) -> bool:
+        assert self._line is not None
+        start, first, all_slopes = self._line
+        if game.problem is not first.problem:
+            return False
+        predicted = first.values()
+        for distance, slopes in zip(point - start, all_slopes, strict=True):
+            predicted = _moved(predicted, slopes, distance)
+        # The variables' starts come first, and do not matter.
+        pairs = list(zip(predicted, game.values(), strict=True))[len(game.problem.conditions) :]
+        return all(np.allclose(one, other, rtol=1e-6, atol=1e-6) for one, other in pairs)
+
+
+def _moved(values: Values, slopes: Mapping[int, Array], distance: float) -> Values:
+    return [value + distance * slopes[i] if i in slopes else value for i, value in enumerate(values)]
 
 
 class Mismatch:
@@ -64,21 +112,18 @@ class Mismatch:
         progress: Callable[[int, int], None] | None,
     ) -> None:
         self.coordinates, self._given, self._solver = coordinates, compiled, solver
-        self._prices = list(observed)
+        self._prices, self._nearby = list(observed), _NearbyGames(coordinates)
         ends = [[self._prices.index(("day_ahead", market)) for market in pair] for pair in gaps]
         self._starts, self._ends = np.array(ends, dtype=int).reshape(-1, 2).T
         self._observed = self._with_gaps(np.column_stack(list(observed.values())))
-        self._first_gap_noises = np.minimum(noises[self._starts], noises[self._ends])
-        self._noises = np.append(noises, self._first_gap_noises)
+        self._noises = np.append(noises, np.minimum(noises[self._starts], noises[self._ends]))
+        self._least_noises = _LEAST_NOISE * self._noises
         self._progress, self.equilibria = progress, 0
         self._solved: tuple[Array, Solution] | None = None
         self._linearised: tuple[Array, Solution, Array] | None = None
 
     def _with_gaps(self, prices: Array) -> Array:
         return np.concatenate([prices, prices[:, self._starts] - prices[:, self._ends]], axis=1)
-
-    def _compiled(self, point: Array) -> CompiledHours:
-        return self._given.for_scenario(self.coordinates.scenario_at(point))
 
     @property
     def _weights(self) -> Array:
@@ -91,7 +136,8 @@ class Mismatch:
                 most = _FIT.most_equilibria + BLOCKS * _REFIT.most_equilibria
                 self._progress(min(self.equilibria, most), most)
             start = self._linearised[1] if self._linearised else None
-            self._solved = point.copy(), HourlySearch(self._compiled(point), self._solver).solve(start=start)
+            game = self._given.for_scenario(self.coordinates.scenario_at(point))
+            self._solved = point.copy(), HourlySearch(game, self._solver).solve(start=start)
         return self._solved[1]
 
     def prices(self, solution: Solution) -> Array:
@@ -113,10 +159,8 @@ class Mismatch:
         if self._linearised is None or not np.array_equal(point, self._linearised[0]):
             solution = self.solution(point)
             here, columns = self.prices(solution), []
-            for place, direction in enumerate(np.eye(len(point))):
-                step = -_NUDGE if point[place] + _NUDGE > self.coordinates.upper[place] else _NUDGE
-                nudged = solution.nudged(compiled=self._compiled(point + step * direction))
-                columns.append((self.prices(nudged) - here) / step)
+            for step, game in self._nearby(point, solution.compiled):
+                columns.append((self.prices(solution.nudged(compiled=game)) - here) / step)
             self._linearised = point.copy(), solution, np.stack(columns, axis=-1)
         return self._with_gaps(self._linearised[2]) * self._weights[:, :, None]
 
@@ -127,20 +171,18 @@ class Mismatch:
         other._observed[hours] = np.nan
         return other
 
-    def sharpen_gaps(self, point: Array) -> bool:
-        """Take each gap's noise from its mean miss at `point`. Says whether that halved any of them.
+    def sharpen(self, point: Array) -> bool:
+        """Take a term's mean miss at `point` as its noise, where that halves it. Says whether any did.
 
-        A median would not do: it is 0 if two markets share a price in most hours.
+        That is so for gaps, and for a price that its neighbours explain far better than its own load. A
+        median would not do: it is 0 if two markets share a price in most hours.
         """
-        gaps = slice(len(self._prices), None)
-        hours = np.maximum((~np.isnan(self._observed[:, gaps])).sum(axis=0), 1)
-        before = self._noises[gaps]
-        misses = np.minimum(np.abs(self.residuals(point)[:, gaps]), _SPIKE).sum(axis=0) / hours * before
-        after = np.clip(misses, _LEAST_GAP_NOISE * self._first_gap_noises, before)
-        if not (after < before / 2).any():
-            return False
-        self._noises[gaps] = after
-        return True
+        hours = np.maximum((~np.isnan(self._observed)).sum(axis=0), 1)
+        misses = np.minimum(np.abs(self.residuals(point)), _SPIKE).sum(axis=0) / hours * self._noises
+        sharper = np.maximum(misses, self._least_noises)
+        is_halved = sharper < self._noises / 2
+        self._noises = np.where(is_halved, sharper, self._noises)
+        return bool(is_halved.any())
 
 
 def feasible_start(mismatch: Mismatch, guess: dict[KeyPath, float]) -> Array:
@@ -195,7 +237,7 @@ def _search(mismatch: Mismatch, start: Array, effort: _Effort) -> tuple[Array, b
 
 
 def optimum(mismatch: Mismatch, start: Array) -> Array:
-    """It searches again for as long as the gaps turn out to deserve more weight."""
+    """It searches again for as long as some terms turn out to deserve more weight."""
     point, has_settled = _search(mismatch, start, _FIT)
     if not has_settled:
         raise SolveError(
@@ -203,7 +245,7 @@ def optimum(mismatch: Mismatch, start: Array) -> Array:
             f"Fit fewer numbers, or give more hours. Numbers named with {argument('also')} start from the "
             "scenario's values, so set those nearer to what you expect.",
         )
-    return optimum(mismatch, point) if mismatch.sharpen_gaps(point) else point
+    return optimum(mismatch, point) if mismatch.sharpen(point) else point
 
 
 def refit(mismatch: Mismatch, best: Array, without: Array) -> Array:

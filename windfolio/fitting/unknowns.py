@@ -12,12 +12,13 @@ from windfolio.arrays import Array
 from windfolio.errors import InputError, KeyPath, argument, dotted, under
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import Hours, MarketHours
-from windfolio.scenario.overrides import resolve_key, with_value
+from windfolio.scenario.overrides import resolve_keys, with_value
 from windfolio.scenario.problems import shown, suggestion
 from windfolio.scenario.schema import RealTimeCurve
 from windfolio.scenario.section import Section
 
-# A slope must be above 0. Its floor is this share of the slope that would explain all of a price's spread.
+# A slope of 0 can leave the flows undetermined. Its floor is this share of the slope that would explain all
+# of a price's spread.
 _FLOOR = 1e-3
 # A link that is never full has no effect on the prices, so a search could not bring it down. It starts tight.
 _LINK_START = 0.3
@@ -60,7 +61,22 @@ def _link_size_gw(scenario: Scenario, hours: Hours, place: int) -> float:
     """The flow that would even out the usual swing of the smaller market."""
     link = scenario.links[place]
     ends = (hours.markets[link.from_market], hours.markets[link.to_market])
-    return min(max(float(np.std(_load_to_serve_gw(end))), end.sigma_gw) for end in ends) or 1.0
+    swings_gw = [max(float(np.std(_load_to_serve_gw(end))), end.sigma_gw) for end in ends]
+    # A neighbour has no load, and takes any flow.
+    return min(filter(None, swings_gw), default=1.0)
+
+
+def _limits(scenario: Scenario, hours: Hours) -> Iterator[Unknown]:
+    """Each limit that a link gives as a number. One that a series gives, or that forces a flow, is kept."""
+    for place, (link, by_hour) in enumerate(zip(scenario.links, hours.links, strict=True)):
+        for role, opposite_gw in (
+            ("capacity", by_hour.reverse_capacity_gw),
+            ("reverse_capacity", by_hour.capacity_gw),
+        ):
+            given = getattr(link, f"{role}_gw")
+            if given is not None and given >= 0 and getattr(link.series, role, None) is None:
+                forced_gw, size = max(-float(opposite_gw.min()), 0.0), _link_size_gw(scenario, hours, place)
+                yield Unknown(("links", place, f"{role}_gw"), given, "GW", size, forced_gw)
 
 
 def unknowns_of(
@@ -73,14 +89,14 @@ def unknowns_of(
 ) -> list[Unknown]:
     """`observed` is by (stage, market), and `options` has the value of each option that the model reads."""
     unknowns = {unknown.path: unknown for unknown in _curves(scenario, hours, observed)}
-    for place, link in enumerate(scenario.links if links else []):
-        path: KeyPath = ("links", place, "capacity_gw")
-        unknowns[path] = Unknown(path, link.capacity_gw, "GW", _link_size_gw(scenario, hours, place), 0.0)
+    limits = {unknown.path: unknown for unknown in _limits(scenario, hours)}
+    if links:
+        unknowns |= limits
     for key in also:
         try:
-            path = resolve_key(scenario.to_dict(), key)
-            with under(*path):
-                unknowns.setdefault(path, _named(scenario, path, options))
+            for path in resolve_keys(scenario.to_dict(), key):
+                with under(*path):
+                    unknowns.setdefault(path, limits.get(path) or _named(scenario, path, options))
         except InputError as error:
             raise error.but(argument=argument("also")) from None
     return list(unknowns.values())
@@ -112,6 +128,9 @@ def _curves(scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str],
 
 def _named(scenario: Scenario, path: KeyPath, options: Mapping[str, Any]) -> Unknown:
     """Any number of the scenario, within the bounds that the schema gives it."""
+    if path[0] == "links" and path[-1] in ("capacity_gw", "reverse_capacity_gw"):
+        cure = "Give it a value of at least 0 to start from, and no series."
+        raise InputError("is not a limit that can be fitted.", cure)
     if path[0] not in ("markets", "links", "options"):
         raise InputError("does not change the prices.", "Name a number under markets, links or options.")
     value: Any = scenario
@@ -141,6 +160,8 @@ def _named(scenario: Scenario, path: KeyPath, options: Mapping[str, Any]) -> Unk
         name: getattr(r, name) for r in field.metadata for name in ("gt", "ge", "le") if hasattr(r, name)
     }
     lower = rules["gt"] + _FLOOR * size if "gt" in rules else rules.get("ge", -math.inf)
+    if path[-1] == "slope":
+        lower = _FLOOR * size
     notes: Any = field.json_schema_extra
     return Unknown(path, value, notes["unit"], size, lower, rules.get("le", math.inf))
 
@@ -204,11 +225,13 @@ def first_guess(
     noises = []
     for (stage, name), prices in observed.items():
         market, curve = hours.markets[name], scenario.markets[name].real_time
-        line = {"intercept": market.price_level, "slope": market.price_level * _load_to_serve_gw(market)}
         if stage == "real_time" and curve:
             free = [str(one.path[-1]) for one in unknowns if one.path[:3] == ("markets", name, stage)]
             numbers, left = _real_time(curve, market, prices, free)
+        elif market.given_price is not None:
+            numbers, left = {}, (prices - market.price_level * market.given_price)[~np.isnan(prices)]
         else:
+            line = {"intercept": market.price_level, "slope": market.price_level * _load_to_serve_gw(market)}
             numbers, left = _regression(line, prices)
         values |= {("markets", name, stage, key): value for key, value in numbers.items()}
         noise = _DEVIATIONS_IN_A_MEDIAN * np.median(np.abs(left - np.median(left)))

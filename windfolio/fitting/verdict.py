@@ -10,6 +10,7 @@ from typing import NamedTuple
 from windfolio.fitting.portfolios import PortfolioTests
 from windfolio.fitting.result import LinkTest, MarketTest, Period, PortfolioTest, Verdict
 from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, NEAR_ZERO
+from windfolio.scenario.problems import listed
 from windfolio.wording import counted, money, number, risk_k_eur
 
 # As shares of the predicted figure.
@@ -86,12 +87,16 @@ def verdict(
     period: Period,
     overlapping_hours: int,
     markets: Mapping[str, MarketTest],
+    neighbours: Sequence[str],
     links: Sequence[LinkTest],
     picks: PortfolioTests,
 ) -> Verdict:
     judged = {name: one for name, one in markets.items() if one.observed_hours >= LEAST_OBSERVED_HOURS}
     findings = [finding for name, market in judged.items() for finding in _of_prices(name, market)]
-    findings += _of_links([link for link in links if {link.from_market, link.to_market} <= set(judged)])
+    for link in links:
+        ends = {link.from_market, link.to_market}
+        if ends & set(judged) and ends <= {*judged, *neighbours}:
+            findings += _of_link(link)
     for name, market in markets.items():
         if market.observed_hours and name not in judged:
             findings.append(_Finding("error", None, f"{name} has {market.observed_hours}"))
@@ -114,7 +119,7 @@ def verdict(
     wrong = sentences(False)
     gravest = [wrong[topic] for topic in ("loss", "miss") if topic in wrong]
     return Verdict(
-        summary=" ".join([*gravest, _summary_of_prices(period, overlapping_hours, judged)]),
+        summary=" ".join([*gravest, _summary_of_prices(period, overlapping_hours, judged, neighbours)]),
         right=list(sentences(True).values()),
         wrong=list(wrong.values()),
         not_judged=list(sentences(None).values()),
@@ -136,7 +141,9 @@ def _level(markets: Sequence[MarketTest]) -> tuple[bool, str]:
     return abs(bias) <= max(_LEVEL * size, _SMALL_BIAS), f"{_price(abs(bias))} €/MWh {direction}"
 
 
-def _summary_of_prices(period: Period, overlapping_hours: int, markets: Mapping[str, MarketTest]) -> str:
+def _summary_of_prices(
+    period: Period, overlapping_hours: int, markets: Mapping[str, MarketTest], neighbours: Sequence[str]
+) -> str:
     opening = f"On {counted(period.hours, 'hour')} outside its own dates,"
     if overlapping_hours:
         opening = f"On {counted(period.hours, 'hour')}, {overlapping_hours:,} of which it had already seen,"
@@ -144,14 +151,15 @@ def _summary_of_prices(period: Period, overlapping_hours: int, markets: Mapping[
         return f"{opening} the model's prices could not be tested, as too few were observed."
     error = _price(fmean(market.mae or 0.0 for market in markets.values()))
     sentences = [f"{opening} the model missed the hourly price by {error} €/MWh on average."]
+    if neighbours:
+        sentences.append(f"It was given the prices of {listed(neighbours)} in those hours.")
     is_level_right, off_by = _level(list(markets.values()))
     if not is_level_right:
         sentences.append(f"Its prices were {off_by}.")
     wins = [(m.mae or 0.0) < m.baseline_mae for m in markets.values() if m.baseline_mae is not None]
     if wins:
-        sentences.append(
-            f"It beat the hour-of-week baseline in {sum(wins)} of {counted(len(wins), 'market')}."
-        )
+        baseline = "the best single neighbour's price" if neighbours else "the hour-of-week baseline"
+        sentences.append(f"It beat {baseline} in {sum(wins)} of {counted(len(wins), 'market')}.")
     return " ".join(sentences)
 
 
@@ -159,6 +167,8 @@ def _of_prices(name: str, market: MarketTest) -> Iterator[_Finding]:
     assert market.mae is not None and market.mae_at_observed_level is not None
     if market.baseline_mae is not None and max(market.mae, market.baseline_mae) > 0:
         figures = f"{name} {_price(market.mae)} against {_price(market.baseline_mae)}"
+        if market.baseline_neighbour:
+            figures += f" for the price of {market.baseline_neighbour}"
         yield _Finding("error", market.mae < market.baseline_mae, figures)
     is_right, off_by = _level([market])
     if not is_right and market.mae_at_observed_level < market.mae:
@@ -173,13 +183,12 @@ def _of_prices(name: str, market: MarketTest) -> Iterator[_Finding]:
         yield _Finding("wind", abs(model - observed) <= _VALUE_FACTOR, figures)
 
 
-def _of_links(links: Sequence[LinkTest]) -> Iterator[_Finding]:
-    for link in links:
-        model, observed = link.same_price_share, link.observed_same_price_share
-        if observed is not None and max(model, observed) >= _PRINTS_AS_NO_SHARE:
-            pair = f"{link.from_market} and {link.to_market}"
-            figures = f"{pair} in {observed:.0%} of hours against the model's {model:.0%}"
-            yield _Finding("coupling", abs(model - observed) <= _SAME_PRICE_SHARE, figures)
+def _of_link(link: LinkTest) -> Iterator[_Finding]:
+    model, observed = link.same_price_share, link.observed_same_price_share
+    if observed is not None and max(model, observed) >= _PRINTS_AS_NO_SHARE:
+        pair = f"{link.from_market} and {link.to_market}"
+        figures = f"{pair} in {observed:.0%} of hours against the model's {model:.0%}"
+        yield _Finding("coupling", abs(model - observed) <= _SAME_PRICE_SHARE, figures)
 
 
 def _found(one: PortfolioTest) -> tuple[float, float | None, str]:

@@ -81,14 +81,20 @@ def backtest_summary(test: Backtest) -> Summary:
     return [f"{title}\n{test.verdict.summary}", *findings, *_market_tables(test), *_portfolio_tables(test)]
 
 
+def _baseline_note(test: Backtest) -> str:
+    best = [f"{m.baseline_neighbour} for {name}" for name, m in test.markets.items() if m.baseline_neighbour]
+    if best:
+        return f"The baseline is the neighbour's price that came nearest in the test: {', '.join(best)}."
+    return f"The baseline is the mean observed price for each hour of the week, over the {test.own_period}."
+
+
 def _market_tables(test: Backtest) -> list[TextTable]:
     names, tables = list(test.markets), []
     for start in range(0, len(names), _MOST_MARKET_COLUMNS):
         some = names[start : start + _MOST_MARKET_COLUMNS]
         columns = columns_of([test.markets[name] for name in some], _MARKET_TEST)
         tables.append(figures_down("Markets, continued" if start else "Markets", some, columns))
-    note = f"The baseline is the mean observed price for each hour of the week, over the {test.own_period}."
-    tables[-1] = tables[-1]._replace(note=note)
+    tables[-1] = tables[-1]._replace(note=_baseline_note(test))
     if test.links:
         pairs = [(link.from_market, link.to_market) for link in test.links]
         columns = columns_of(test.links, _LINK_TEST)
@@ -221,6 +227,7 @@ def write_backtest(staging: Path, test: Backtest) -> None:
     template = environment().get_template("backtest.html")
     page = template.render(
         test=test,
+        baseline_note=_baseline_note(test),
         credits=hours_of(provenance.scenario).credits,
         market_tables=_market_tables(test),
         portfolio_tables=_portfolio_tables(test),

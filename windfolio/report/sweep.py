@@ -129,18 +129,22 @@ def _draw_line(
     return panel.plot(places, rows[figure], linestyle="none", markersize=7, fillstyle="none", **style)[0]
 
 
-def _shown_first(names: Sequence[str], keys: Sequence[str]) -> list[str]:
-    """Markets that a key names come first."""
-    return sorted(names, key=lambda name: not any(name in split_key(key) for key in keys))
+def _shown_first(names: Sequence[str], result: Sweep) -> list[str]:
+    """Markets that a key names come first, and neighbours last."""
+    markets = result.points[0].equilibrium.markets if result.points[0].equilibrium else {}
+    named = {part for key in result.keys for part in split_key(key)}
+    return sorted(names, key=lambda name: (name not in named, name in markets and markets[name].neighbour))
 
 
 def sweep_figure(result: Sweep) -> Figure:
     columns, key, owner = _main_columns(result), result.keys[0], _row_owner(result)
-    frame = result.to_frame().assign(**{name: np.array(one.values) for name, one in columns.items()})
+    frame = result.to_frame().assign(
+        **{name: np.array(one.values, dtype=float) for name, one in columns.items()}
+    )
     figures = {name: column.quantity.heading for name, column in columns.items()}
     shared = "day_ahead_price" if _shares_day_ahead_price(result) else None
     owners, values = list(dict.fromkeys(frame[owner])), list(dict.fromkeys(frame[key]))
-    shown = _shown_first(owners, result.keys)[: _MOST_LINES if len(result.keys) == 1 else _MOST_ROWS]
+    shown = _shown_first(owners, result)[: _MOST_LINES if len(result.keys) == 1 else _MOST_ROWS]
     entries: dict[Any, Artist] = {}
     if len(result.keys) == 1:
         figure, panels = new_figure(2, 2, (4.8, 3.3))

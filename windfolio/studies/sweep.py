@@ -18,7 +18,7 @@ from windfolio.modeling.model_file import ModelFile
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.document import plain
-from windfolio.scenario.overrides import resolve_key
+from windfolio.scenario.overrides import resolve_keys
 from windfolio.studies.sweep_result import FrontierSummary, Sweep, SweepPoint, value_text
 
 _NO_CHANGE = 1e-9
@@ -151,12 +151,13 @@ def _key_paths(scenario: Scenario, keys: Sequence[str]) -> list[KeyPath]:
     if not 1 <= len(keys) <= 2:
         raise _refused(f"a sweep varies one or two keys, not {len(keys)}.")
     try:
-        paths = [resolve_key(scenario.to_dict(), key) for key in keys]
+        paths = [resolve_keys(scenario.to_dict(), key) for key in keys]
     except InputError as error:
         raise error.but(argument=argument("vary")) from None
-    if len(paths) == 2 and all(one == other for one, other in zip(*paths, strict=False)):
-        raise _refused(f"{keys[0]} and {keys[1]} set the same value.", "Vary two separate keys.")
-    return paths
+    for one, other in itertools.product(*paths) if len(paths) == 2 else ():
+        if one[: len(other)] == other[: len(one)]:
+            raise _refused(f"{keys[0]} and {keys[1]} set the same value.", "Vary two separate keys.")
+    return [path for of_key in paths for path in of_key]
 
 
 def _grid(vary: Mapping[str, Iterable[Any]], most_points: int) -> list[Point]:

@@ -69,6 +69,12 @@ class CompiledHours(Compiled):
         twin._take_numbers(game)
         return twin
 
+    def with_values(self, values: Values) -> "CompiledHours":
+        """The same game with other starts and parameters, in the form in which `values()` gives them."""
+        twin = copy.copy(self)
+        twin._start = list(values)
+        return twin
+
     @cached_property
     def _form(self) -> object:
         return _form_of(self.game)
