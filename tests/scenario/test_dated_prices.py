@@ -91,7 +91,8 @@ ZONED = table({"time": T, "p": P})
 )
 def test_the_offered_cure_works(small, both, refusal, day_ahead, real_time, cure, expected):
     ((name, value),) = cure.items()
-    message = refusal(small, both(day_ahead, real_time))
+    # With only `file` and `column`, rows of equal number would be paired by position.
+    message = refusal(small, both(day_ahead, real_time, decimal="."))
     assert f"`{name}: " in message and value.removesuffix("X") in message and "--" not in message
     prices = load_scenario(small, both(day_ahead, real_time, **cure)).prices
     np.testing.assert_allclose(prices.day_ahead, expected)
@@ -130,8 +131,14 @@ def test_wrong_settings(small, both, refusal, settings, message):
 
 @pytest.mark.parametrize(
     ("day_ahead", "real_time"),
-    [(table({"time": T[::-1], "p": P}), None), (table({"time": wall(T + 999 * HOUR), "p": P}), ZONED)],
-    ids=["newest_first_beside_a_list", "no_date_in_common"],
+    [
+        (table({"time": T[::-1], "p": P}), None),
+        (table({"time": wall(T + 999 * HOUR), "p": P}), ZONED),
+        (table({"time": T + 3 * HOUR, "p": P}), ZONED),
+        (table({"time": [T[0], *T[:-1]], "p": P}), None),
+        (table({"time": [*T[:9], "noon", *T[10:]], "p": P}), ZONED),
+    ],
+    ids=["newest_first_beside_a_list", "no_date_in_common", "some_in_common", "repeated", "unreadable"],
 )
 def test_what_cannot_be_paired_by_time_is_paired_by_position(write, day_ahead, real_time):
     west = {"file": write("b.csv", real_time)} if real_time else P.tolist()

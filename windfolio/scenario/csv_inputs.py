@@ -37,21 +37,22 @@ def with_csv_contents(data: dict[str, Any]) -> tuple[dict[str, Any], tuple[Notic
 
 def _with_prices(data: dict[str, Any], given: dict[Any, Any]) -> tuple[dict[str, Any], tuple[Notice, ...]]:
     from windfolio.series.log import Log
-    from windfolio.series.prices import paired, read_prices
+    from windfolio.series.prices import read_prices
     from windfolio.series.sources import parts_of
-    from windfolio.series.types import ReadOptions, Request
+    from windfolio.series.types import ReadOptions
 
     sources = {key: source for key, source in given.items() if isinstance(source, dict)}
     known = ["file", *(field.name for field in fields(ReadOptions) if field.name != "default_unit"), "gaps"]
-    open_once, series = cache(parts_of), {}  # The markets' prices are usually columns of one file.
+    open_once, opened = cache(parts_of), {}  # The markets' prices are usually columns of one file.
     for key, source in sources.items():
         settings = _settings(key, source, known)
         with reading_for(key):
             options = ReadOptions(**settings)
-            series[key] = read_prices(open_once(source["file"], options.part), Request(options, "price"))
+            opened[key] = open_once(source["file"], options.part), options
     log, drop_gaps = Log(), any(source.get("gaps") for source in sources.values())
     with reading_for(next(iter(sources))):
-        values = paired(series, drop_gaps, any(isinstance(price, list) for price in given.values()), log)
+        list_lengths = [len(price) for price in given.values() if isinstance(price, list)]
+        values = read_prices(opened, list_lengths, drop_gaps, log)
     for key, prices in values.items():
         if len(prices) > MAX_SERIES_LENGTH:
             cause = f"{sources[key]['file']}: has {len(prices):,} periods."

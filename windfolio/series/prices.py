@@ -8,7 +8,7 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from windfolio.errors import InputError
+from windfolio.errors import InputError, under
 from windfolio.series import clocks
 from windfolio.series.cures import option
 from windfolio.series.dates import AmbiguousDatesError
@@ -17,20 +17,21 @@ from windfolio.series.joining import without_repeats
 from windfolio.series.layout import check_price_unit, counts_rows
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, parse_numbers
-from windfolio.series.read import Written, read_part, repeats_cure
+from windfolio.series.read import ColumnError, Written, read_part, repeats_cure
 from windfolio.series.resolution import HOUR_S
 from windfolio.series.rows import wanted_rows
 from windfolio.series.sources import Part
 from windfolio.series.table import COLUMNS_LISTED, Table, find_undated_table
-from windfolio.series.types import NoTimeSeriesError, Request, UndatedError
+from windfolio.series.types import NoTimeSeriesError, ReadOptions, Request, UndatedError
 
 Key = tuple[str, ...]
+Sources = Mapping[Key, tuple[Sequence[Part], ReadOptions]]
+"""By its key in the scenario, each series' tables and the options for reading them."""
 
 BY_POSITION = "none"  # As a `time_column`.
 _SUB_HOURLY_ROWS_A_DAY = (48, 96, 144, 288)
 # With no zone to place it by, the second pass of a repeated hour is told from the first by this.
 _SECOND_PASS = np.timedelta64(1, "s")
-_LARGEST_OFFSET = pd.Timedelta(hours=14)
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,67 @@ class Prices:
     source: str
     values: pd.Series
     zone: str | None = None
-    # Each period's place among the file's rows, if those are not in order of time.
-    row_order: np.ndarray | None = None
+    was_sorted: bool = False
+    """True if the file's rows are not in order of time."""
 
     @property
     def is_dated(self) -> bool:
         return isinstance(self.values.index, pd.DatetimeIndex)
 
 
-def read_prices(parts: Sequence[Part], request: Request) -> Prices:
+def read_prices(
+    sources: Sources, list_lengths: Sequence[int], drop_gaps: bool, log: Log
+) -> dict[Key, list[float]]:
+    """Each series' prices for the same periods: paired by time if that can be done, and else by position.
+
+    The first release knew only `file` and `column`, and always paired by position. So that its scenarios
+    still open, that is the way out for files with no other key, with a warning that says what is amiss.
+    `list_lengths` are those of the scenario's prices that are written as lists.
+    """
+    try:
+        series = _read_each(sources)
+        values = _paired_by_time(series, drop_gaps)
+    except ColumnError:
+        raise  # The rows of several places, or another currency, were never a series of prices.
+    except InputError as error:
+        by_position = None if drop_gaps else _as_they_stand(sources, list_lengths)
+        if by_position is None:
+            raise
+        cause = f"The prices are paired row by row, as their times cannot be used: {error.cause}"
+        cure = f"{error.cure} If row by row is meant, {option('time_column', BY_POSITION)} says so."
+        log.warn("prices_by_position", cause, cure)
+        return by_position
+    resorted = [PurePath(prices.source).name for prices in series.values() if prices.was_sorted]
+    if resorted and (list_lengths or not all(prices.is_dated for prices in series.values())):
+        by_position = _as_they_stand(sources, list_lengths)
+        order = "as they stand" if by_position else "in order of time"
+        cause = f"The rows of {listed(resorted)} are not in order of time, and other prices have no dates."
+        log.warn("prices_by_position", f"{cause} They are paired with those {order}.", "Check that order.")
+        return by_position or values
+    return values
+
+
+def _read_each(sources: Sources) -> dict[Key, Prices]:
+    series = {}
+    for key, (parts, options) in sources.items():
+        with under(*key):
+            series[key] = _read_one(parts, Request(options, "price"))
+    return series
+
+
+def _as_they_stand(sources: Sources, list_lengths: Sequence[int]) -> dict[Key, list[float]] | None:
+    """The prices in the order of their rows, if no key speaks of times and all are whole and equally long."""
+    if any(replace(options, column=()) != ReadOptions() for _, options in sources.values()):
+        return None
+    undated = {key: (parts, replace(own, time_column=BY_POSITION)) for key, (parts, own) in sources.items()}
+    try:
+        values = {key: prices.values.tolist() for key, prices in _read_each(undated).items()}
+    except InputError:
+        return None
+    return values if len({*map(len, values.values()), *list_lengths}) == 1 else None
+
+
+def _read_one(parts: Sequence[Part], request: Request) -> Prices:
     """One series from a file's tables. If they are several, they must be dated pieces of it."""
     log = Log()
     pieces = [] if request.options.time_column == BY_POSITION else [_dated(p, request, log) for p in parts]
@@ -121,10 +174,8 @@ def _by_period(written: Written, log: Log) -> Prices:
     gaps = gaps.floor("h").unique()
     if len(gaps):
         means = means.drop(gaps, errors="ignore").reindex(means.index.union(gaps))
-    rows = written.series
-    if len(means) != len(rows.values) or rows.times[~rows.times.duplicated()].is_monotonic_increasing:
-        return Prices(series.source, means, zone)
-    return Prices(series.source, means, zone, np.argsort(rows.times, kind="stable"))
+    first_passes = written.series.times.unique()
+    return Prices(series.source, means, zone, not first_passes.is_monotonic_increasing)
 
 
 def _hourly_means(values: pd.Series) -> pd.Series:
@@ -179,72 +230,24 @@ def _check_whole_hours(table: Table, labels: Column) -> None:
         )
 
 
-def paired(
-    series: Mapping[Key, Prices], drop_gaps: bool, has_lists: bool, log: Log
-) -> dict[Key, list[float]]:
-    """Each series' prices for the same periods.
-
-    Series whose dates overlap are paired by time. Where that leaves several groups, or series with no
-    dates, or the scenario also `has_lists` of prices, those are paired by position, each in the order of
-    its file's rows.
-    """
-    groups = _overlapping({key: prices for key, prices in series.items() if prices.is_dated})
-    values = {key: prices.values.tolist() for key, prices in series.items() if not prices.is_dated}
-    by_position = len(groups) > 1 or bool(values) or has_lists
-    for group in groups:
-        frame = _paired_by_time(group, drop_gaps, may_drop=len(groups) == 1 and not values)
-        first = next(iter(group.values()))
-        if by_position and first.row_order is not None and len(first.row_order) == len(frame):
-            frame = frame.iloc[np.argsort(first.row_order)]
-            log.warn(
-                "prices_by_position",
-                f"{PurePath(first.source).name} is not in order of time. Its rows are taken as they stand, "
-                "and paired by position with the prices that do not share its dates.",
-            )
-        values |= {key: frame[position].tolist() for position, key in enumerate(group)}
-    if len(groups) > 1:
-        spans = [next(iter(group.values())) for group in groups]
-        files = "; ".join(f"{PurePath(p.source).name} starts on {p.values.index[0]:%Y-%m-%d}" for p in spans)
-        if len({len(values[key]) for group in groups for key in group}) > 1:
-            cause = f"The prices share no dates, and differ in length: {files}."
-            raise InputError(cause, "Give files of one period.", key=next(iter(groups[-1])))
-        log.warn(
-            "prices_by_position",
-            f"The prices share no dates, so they are paired by position: {files}.",
-            f"If that is meant, say so with {option('time_column', BY_POSITION)}.",
-        )
-    return values
-
-
-def _overlapping(dated: Mapping[Key, Prices]) -> list[dict[Key, Prices]]:
-    """The series in groups whose spans of time meet. One with no zone may lie hours either way."""
-    spans = {}
-    has_both = len({prices.zone is None for prices in dated.values()}) > 1
-    for key, prices in dated.items():
-        times = pd.DatetimeIndex(prices.values.index).tz_localize(None)
-        margin = _LARGEST_OFFSET if has_both and prices.zone is None else pd.Timedelta(0)
-        spans[key] = times[0] - margin, times[-1] + margin
-    groups: list[set[Key]] = []
-    for key in sorted(spans, key=spans.__getitem__):
-        if not groups or spans[key][0] > max(spans[other][1] for other in groups[-1]):
-            groups.append(set())
-        groups[-1].add(key)
-    return [{key: prices for key, prices in dated.items() if key in group} for group in groups]
-
-
-def _paired_by_time(dated: Mapping[Key, Prices], drop_gaps: bool, may_drop: bool) -> pd.DataFrame:
-    """A column for each series, in order of time. Dropping gaps would upset a pairing by position."""
-    frame = pd.concat(_on_one_clock(dated), axis=1, sort=True, ignore_index=True)
-    may_drop = may_drop and not frame.dropna().empty
+def _paired_by_time(series: Mapping[Key, Prices], drop_gaps: bool) -> dict[Key, list[float]]:
+    """The values of dated series for the same periods, in order of time, and the others' as they are."""
+    dated = {key: prices for key, prices in series.items() if prices.is_dated}
+    frame = pd.concat(_on_one_clock(dated), axis=1, sort=True, ignore_index=True) if dated else pd.DataFrame()
+    # Dropping periods would upset the pairing with a series that has no dates.
+    may_drop = len(dated) == len(series) and not frame.dropna().empty
     if frame.isna().any(axis=None) and not (drop_gaps and may_drop):
         worst = int(frame.isna().sum().argmax())
         key, gaps = list(dated)[worst], pd.DatetimeIndex(frame.index[frame[worst].isna()]).floor("min")
-        cure = f"pair the series by position with {option('time_column', BY_POSITION)}"
+        cure = "Give files of the same periods."
         if may_drop:
-            cure = f"add {option('gaps', 'drop')} to use only the periods that all series have"
+            cure = (
+                f"Fill them in, or add {option('gaps', 'drop')} to use only the periods that all series have."
+            )
         lacks = f"has no price for {len(gaps):,} of the {len(frame):,} periods, from {gaps[0]}"
-        raise InputError(f"{dated[key].source} {lacks}.", f"Fill them in, or {cure}.", key=key)
-    return frame.dropna()
+        raise InputError(f"{dated[key].source} {lacks}.", cure, key=key)
+    shared = dict(zip(dated, frame.dropna().to_numpy().T, strict=True))
+    return {key: shared.get(key, prices.values).tolist() for key, prices in series.items()}
 
 
 def _on_one_clock(dated: Mapping[Key, Prices]) -> list[pd.Series]:
