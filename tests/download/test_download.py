@@ -86,6 +86,17 @@ def test_the_hours_are_those_served_across_a_clock_change_and_the_change_to_quar
     assert "ENTSO-E Transparency Platform" in Path("study/scenario.yaml").read_text("utf-8")
 
 
+def test_download_fit_and_frontier_run_in_a_row(download, capsys):
+    document = download("DK2 FR --neighbours DE SE4 --from 2024-03-25 --to 2024-04-07")
+    assert "whole calendar year" in warnings(document, "short_period")
+    assert main(["fit", "study/scenario.yaml", "--links", "--out", "fitted"]) == 0
+    capsys.readouterr()
+    assert main(["frontier", "fitted/scenario.yaml", "--json"]) == 0
+    for point in json.loads(capsys.readouterr().out)["frontier"]:
+        assert set(point["turbines"]) == {"DK2_onshore", "DK2_offshore", "FR_onshore"}
+        assert point["returns"]["capacity_mw"] == 200
+
+
 def test_links_join_zones_that_border_each_other(download):
     document = download(f"DK1 DE_LU FR --neighbours NL BE {WEEK}")
     scenario = load_scenario("study/scenario.yaml")
