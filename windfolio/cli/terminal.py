@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _UNLIMITED_WIDTH = 10_000
 _WIDTH = 110
+_WIDEST_TABLE, _FOLDED_HEADING = 125, 14
 # Figures that are copied from a terminal must read as numbers elsewhere.
 _PLAIN_SIGNS = re.compile(r"−(?=\d)|^–$")
 
@@ -47,6 +48,10 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
+def _folded(heading: str) -> str:
+    return heading if "\n" in heading else textwrap.fill(heading, _FOLDED_HEADING, break_long_words=False)
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """Print a table whose first `left` columns hold text and the rest numbers."""
     import rich.table
@@ -56,6 +61,9 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]
 
     table = rich.table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.show_header = any(header)
+    rows = list(rows)
+    if sum(max(map(len, column)) + 2 for column in zip(header, *rows, strict=True)) > _WIDEST_TABLE:
+        header = [_folded(heading) for heading in header]
     for position, heading in enumerate(header):
         table.add_column(Text(_plain(heading, sys.stdout)), justify="left" if position < left else "right")
     for row in rows:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from windfolio.frontier.result import ClusterFigures, CountedNotice, Frontier, FrontierPoint, Returns
+from windfolio.frontier.returns import reached_with
 from windfolio.modeling.declarations import EXPLANATIONS
-from windfolio.report.investor import HOURS_IN_A_YEAR, InvestorTerms, builds, reached_with
+from windfolio.report.investor import HOURS_IN_A_YEAR, InvestorTerms, builds
 from windfolio.report.text_table import TextTable
-from windfolio.wording import counted, listed, money, number, shortened, span
+from windfolio.wording import counted, listed, money, money_scale, number, shortened, span
 
 SERIOUS_WARNINGS = {
     "baseline_unsolved",
@@ -25,6 +26,7 @@ SERIOUS_WARNINGS = {
 }
 """Those that may change what to build, and so stand beside the answer."""
 _MOST_SITES_NAMED = 4
+_MOST_RATIO = 20
 
 
 class KeyFigure(NamedTuple):
@@ -106,7 +108,7 @@ class Advice:
         best = f"{self.terms.pick_names['cheapest']} portfolio{found}"
         if self.point is not self.cheapest:
             name, trade = self.terms.label_of(self.point).lower(), self._trade(self.point)
-            return f"This {name} pick gains more in safety than it gives up. Against the {best}, it {trade}."
+            return f"Why the {name} pick: against the {best}, it {trade}."
         if self.loses:
             return "Building nothing would do better, but the scenario's levels or limits rule that out."
         return f"This is the {best}." if builds(self.point) else ""
@@ -127,16 +129,21 @@ class Advice:
         if not self.frontier.futures:
             hours = self._block_hours or self.frontier.periods
             when = f"in an average {counted(hours, 'hour')}" if self._block_hours else f"over {span(hours)}"
-        dearer = money(self._mean_case(safer) - self._mean_case(self.cheapest))
-        price = f"earns {dearer} less {when}" if terms.by_profit else f"costs {dearer} more {when}"
+        dearer = self._mean_case(safer) - self._mean_case(self.cheapest)
         relief = self._bad_case(self.cheapest) - self._bad_case(safer)
+        # One unit makes the two sums easy to weigh, unless it would round the smaller one away.
+        is_close = abs(relief) < _MOST_RATIO * dearer and dearer < _MOST_RATIO * abs(relief)
+        text = money_scale([dearer, relief]).text if is_close else money
+        price = (
+            f"earns {text(dearer)} less {when}" if terms.by_profit else f"costs {text(dearer)} more {when}"
+        )
         whose = "does" if terms.is_developer else "its whole bill does"
         if self.frontier.risk_measure == "tail_cost":
-            return f"{price}, but {whose} {money(relief)} better in the {terms.tail}"
+            return f"{price}, but {whose} {text(relief)} better in the {terms.tail}"
         if not self.frontier.futures:
-            return f"{price}, but has {money(relief)} less risk"
+            return f"{price}, but has {text(relief)} less risk"
         if relief > 0:
-            return f"{price}, but {whose} {money(relief)} better in a bad year"
+            return f"{price}, but {whose} {text(relief)} better in a bad year"
         return f"{price}, and though it varies less, {whose} no better in a bad year"
 
     def _hedge(self) -> str:
@@ -205,12 +212,13 @@ class Advice:
         chance = sum(future.probability for future, gain in zip(futures, gains, strict=True) if gain < 0)
         has_loss = bool(gains.min() < 0)
         losses = f"Chance of a loss: {_percent(chance)}" if has_loss else "No future has a loss"
+        period, periods = ("year", "9 years in 10") if terms.when == "a year" else ("case", "9 cases in 10")
         worst = future_name(futures[int(np.argmin(gains))].choices)
         return [
             KeyFigure(
-                "Bad year (P90)" if terms.when == "a year" else "Bad case (P90)",
+                f"Bad {period} (P90)",
                 p90.texts[0],
-                f"9 in 10 do at least this well. {losses}",
+                f"{periods} are at least this good. {losses}",
                 (p90.values[0] or 0) < 0,
             ),
             KeyFigure(

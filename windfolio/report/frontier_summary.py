@@ -107,7 +107,10 @@ def one_more_turbine(terms: InvestorTerms) -> TextTable | None:
         scale = money_scale(np.concatenate([alike for (_, other), alike in changes.items() if other == name]))
         columns.append(money_column(f"{label}:\n{name}", sums, scale, signed=True))
     note = "Each change counts the turbine's own cost and the markets' reaction, and ignores the limits."
-    title, names = f"What one more turbine would do, {terms.when}", [[name] for name in terms.clusters]
+    title, names = (
+        f"What one more turbine would do {terms.when.replace('a year', 'in a year')}",
+        [[name] for name in terms.clusters],
+    )
     return figures_across(title, ["Cluster"], names, columns, note) if columns else None
 
 
@@ -127,6 +130,8 @@ def clusters_table(advice: Advice) -> TextTable | None:
         "day-ahead price weighted by output. The margin is that"
         f"{', with the contract,' if frontier.contract else ''} less the imbalance cost and the LCOE."
     )
+    if not terms.is_developer:
+        note += " It leaves out that turbines also lower the price of what the investor buys."
     names = [[name, one.market] for name, one in frontier.clusters.items()]
     return figures_across("Every cluster", ["Cluster", "Market"], names, columns, note)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from windfolio.arrays import Array
 from windfolio.frontier.result import Frontier, FrontierPoint, turbine_column
+from windfolio.frontier.returns import reached_with
 from windfolio.report.csv_files import cloud_size, is_sampled
 from windfolio.report.text_table import DAY_AHEAD_PRICE, MARKET_QUANTITIES, Column, Quantity, money_column
 from windfolio.wording import MoneyScale, counted, listed, money_scale, number, risk_change_k_eur, risk_k_eur
@@ -84,9 +85,9 @@ class InvestorTerms:
     def _gain_scale(self, costs: Array) -> MoneyScale:
         """It tells the efficient portfolios apart, and shows three digits of the best one's gain."""
         gains = self.baseline.expected_cost * self.to_span - costs if self.baseline else costs
-        scale, best = money_scale(gains, tell_apart=self.by_profit), money_scale(gains[:1])
+        scale, best = money_scale(gains, digits=2, tell_apart=True), money_scale(gains[:1])
         if not gains[0]:
-            return scale
+            return money_scale(gains)
         return (
             max(scale, best) if scale.unit == best.unit else scale._replace(decimals=max(scale.decimals, 2))
         )
@@ -302,11 +303,6 @@ class InvestorTerms:
 
 def builds(point: FrontierPoint) -> bool:
     return any(point.turbines.values())
-
-
-def reached_with(probability: float, gains: Array, probabilities: Array) -> float:
-    order = np.argsort(-gains)
-    return float(gains[order][np.argmax(np.cumsum(probabilities[order]) >= probability - 1e-9)])
 
 
 def _returns_columns(points: Sequence[FrontierPoint]) -> dict[str, Column]:
