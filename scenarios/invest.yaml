@@ -50,7 +50,7 @@ futures:
     central: {probability: 0.4}
     high: {probability: 0.3, set: {markets.*.scale.price_level: 1.3}}
     crisis: {probability: 0.1, set: {markets.*.scale.price_level: 2.0}}
-  rivals:
+  rivals:                               # more wind, and more sun among the output that must run
     few: {probability: 0.4}
-    some: {probability: 0.35, set: {markets.DE.scale.wind: 1.3, markets.FR.scale.wind: 1.1}}
-    many: {probability: 0.25, set: {markets.DE.scale.wind: 1.7, markets.FR.scale.wind: 1.2}}
+    some: {probability: 0.35, set: {markets.*.scale.wind: 1.1, markets.DE.scale.must_run: 1.25}}
+    many: {probability: 0.25, set: {markets.*.scale.wind: 1.2, markets.DE.scale.must_run: 1.5}}

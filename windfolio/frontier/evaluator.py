@@ -10,7 +10,7 @@ import numpy as np
 from windfolio.arrays import Array
 from windfolio.errors import SolveError
 from windfolio.frontier.landscape import Landscape
-from windfolio.frontier.portfolios import Portfolios, PortfolioSpace
+from windfolio.frontier.portfolios import Portfolios, PortfolioSpace, Turbines
 from windfolio.frontier.result import CrossCheck, FrontierPoint
 from windfolio.modeling.model_file import ModelFile
 from windfolio.notices import Notice
@@ -97,8 +97,11 @@ class Evaluator(ABC):
     def remember(self, readings: Iterable[Any]) -> None:  # noqa: B027
         """Take these readings of solved portfolios, in place of any earlier ones."""
 
-    def solve_ahead(self, turbines: Array, workers: Workers) -> None:  # noqa: B027
-        """Have the workers solve these portfolios now, if that is worth it. An error waits to be met."""
+    def solve_ahead(self, cases: Mapping[Turbines, Turbines | None], workers: Workers) -> None:  # noqa: B027
+        """Have the workers solve these portfolios now, if solves are costly. An error waits to be met.
+
+        Each is given with a solved portfolio very near it, or with None.
+        """
 
     def exact_figures(self, turbines: Array) -> Array:
         """Cost and risk as (2, portfolios), with no sampling, so that small differences mean something."""
@@ -138,6 +141,7 @@ def compared(
     portfolios: int,
     answers: Iterable[tuple[Array, Array, Array]],
     variables: Mapping[str, tuple[Array, Array]],
+    hours: int | None = None,
 ) -> Confirmation:
     """What it means that the second solver agrees, or does not.
 
@@ -150,6 +154,7 @@ def compared(
         solver=solver.name,
         engine=solver.engine(),
         portfolios=portfolios,
+        hours=hours,
         largest_reserve_difference_gw=np.abs(reserves[0] - reserves[1]).max(),
         largest_relative_cost_difference=_relative_difference(costs),
         largest_relative_risk_difference=_relative_difference(risks),

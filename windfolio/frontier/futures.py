@@ -1,8 +1,9 @@
 """Solve portfolios in each future of a design with hours. A scenario without `futures` has one: its history.
 
-Every portfolio starts from its future's *anchor*, which is the equilibrium of one fixed portfolio there. That
-starts from the anchor of the first future with the same hours. So what a solve finds, to the last digit,
-does not depend on what else this process has solved, and chunks and jobs change nothing.
+A portfolio starts from its future's *anchor*, which is the equilibrium of one fixed portfolio there. That
+starts from the anchor of the first future with the same hours, and a pick with one more turbine starts from
+the pick. So what a solve finds, to the last digit, does not depend on what else this process has solved, and
+chunks and jobs change nothing.
 """
 
 import logging
@@ -23,16 +24,16 @@ from windfolio.equilibrium.hourly.risk import is_short
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.errors import SolveError, WindfolioError
-from windfolio.frontier.portfolios import PortfolioSpace
+from windfolio.frontier.portfolios import PortfolioSpace, Turbines
 from windfolio.notices import Notice
 from windfolio.scenario.futures import futures_of
 
-_KEPT_NUMBERS = 30_000_000
-"""Futures stay ready to solve while they hold about so many numbers in all. Others are prepared anew."""
+_KEPT_NUMBERS = 25_000_000
+"""About 200 MB, for the futures' hours and again for their starts. Those beyond it are prepared anew."""
 _NUMBERS_IN_A_TANGENT = 12
 """For each hourly variable and hour, as measured on networks of 3 to 30 markets."""
 _RECENT_NUMBERS = 10_000_000
-"""The last solutions are kept, up to this size, as the cross-check will ask for some of them."""
+"""The last solutions are kept, up to this size, for the cross-check and the picks' neighbours."""
 _LOG = logging.getLogger(__name__)
 
 
@@ -60,15 +61,12 @@ class Futures:
         self.are_given = compiled.scenario.futures is not None
         self.probabilities = np.array([future.probability for future in self.all])
         self._kept: dict[int, CompiledHours] = {}
-        self.kept_count = 1
+        self._room = _KEPT_NUMBERS
         first = self.compiled(0)
         self.variable_count = len(first.hours) * max(first.problem.shared.start, 1)
         """Of one future, over all its hours."""
-        numbers = (
-            len(first.hours) * len(first.problem.rows.symbols) + _NUMBERS_IN_A_TANGENT * self.variable_count
-        )
-        self.kept_count = max(1, _KEPT_NUMBERS // numbers)
-        """So many of the first futures stay in memory. It depends on the scenario alone."""
+        self.kept_count = max(1, _KEPT_NUMBERS // (_NUMBERS_IN_A_TANGENT * self.variable_count))
+        """The first so many futures keep a solution to start from. It depends on the scenario alone."""
         self.hour_counts: list[int] = []
         self.first_alike: list[int] = []
         """For each future, the first one with the same hours, whose solutions are starts for it."""
@@ -91,10 +89,13 @@ class Futures:
     def compiled(self, place: int) -> CompiledHours:
         if not self.are_given:
             return self._compiled
+        if place in self._kept:
+            return self._kept[place]
         with self.naming(place):
-            compiled = self._kept.get(place) or self._compiled.for_scenario(self.all[place].scenario)
-        if place < self.kept_count:
+            compiled = self._compiled.for_scenario(self.all[place].scenario)
+        if self._room > 0:
             self._kept[place] = compiled
+            self._room -= len(compiled.hours) * len(compiled.problem.rows.symbols)
         return compiled
 
     @contextmanager
@@ -126,6 +127,10 @@ class FutureSolver:
         # Work goes future by future, so two more hold the one in hand and the one that it starts from.
         self._passing = lru_cache(maxsize=2)(self._prepare)
         self._recent: dict[tuple[int, bytes], Solution] = {}
+        # A start comes to hold a tangent, which is large, so it is a copy and only the last is kept.
+        self._start_near = lru_cache(maxsize=1)(
+            lambda place, near: replace(self.recall(place, np.array(near)))
+        )
 
     def _prepare(self, place: int) -> "_Prepared":
         with self._futures.naming(place):
@@ -142,7 +147,8 @@ class FutureSolver:
         """The future's anchor, by Newton's method. None if it has no equilibrium."""
         prepared, first = self.prepared(place), self._futures.first_alike[place]
         if not prepared.has_tried_anchor:
-            start, prepared.has_tried_anchor = self.anchor(first) if first != place else None, True
+            prepared.has_tried_anchor = True
+            start = self.anchor(first) if first != place else None
             # The limits may exclude this portfolio, so its having no equilibrium is no error yet.
             with suppress(SolveError):
                 prepared.anchor = self.solve_with(prepared.newton, place, self._space.anchor, start)
@@ -158,16 +164,21 @@ class FutureSolver:
         with self._futures.naming(place):
             return search.solve(turbines, start=start, case=case)
 
-    def solve(self, place: int, turbines: Array) -> tuple[Solution, int]:
-        """A whole portfolio's equilibrium, and the hours in which another method had to step in."""
-        anchor, prepared = self.anchor(place), self.prepared(place)
-        if anchor and prepared.search is prepared.newton and (turbines == self._space.anchor).all():
-            solution, rescued = anchor, prepared.rescued_for_anchor
+    def solve(self, place: int, turbines: Array, near: Turbines | None = None) -> tuple[Solution, int]:
+        """A whole portfolio's equilibrium, and the hours in which another method had to step in.
+
+        It starts from the equilibrium of `near`, if that is given.
+        """
+        start = self.anchor(place) if near is None else self._start_near(place, near)
+        prepared = self.prepared(place)
+        if start and prepared.search is prepared.newton and np.all(start.new_turbines == turbines):
+            solution, rescued = start, prepared.rescued_for_anchor
         else:
             before = prepared.search.solver.rescued_rows
-            solution = self.solve_with(prepared.search, place, turbines, anchor)
+            solution = self.solve_with(prepared.search, place, turbines, start)
             rescued = prepared.search.solver.rescued_rows - before
-        self._recent[place, turbines.tobytes()] = replace(solution)  # The copy holds no tangent.
+        if near is None:
+            self._recent[place, turbines.tobytes()] = replace(solution)  # The copy holds no tangent.
         if len(self._recent) * self._futures.variable_count > _RECENT_NUMBERS:
             del self._recent[next(iter(self._recent))]
         return solution, rescued

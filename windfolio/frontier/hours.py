@@ -1,6 +1,6 @@
 """Portfolios under a design with hours. Each is a batch of hours already, and is solved in every future."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,29 +26,33 @@ from windfolio.frontier.evaluator import (
 from windfolio.frontier.futures import Futures, FutureSolver, Reading, hourly_bills, over_all_futures
 from windfolio.frontier.landscape import Landscape, Slopes
 from windfolio.frontier.points import point_of, trade_of
-from windfolio.frontier.portfolios import Portfolios, checked_space, portfolio_settings
+from windfolio.frontier.portfolios import Portfolios, Turbines, checked_space, portfolio_settings
 from windfolio.frontier.result import Contract, FrontierPoint, Future
 from windfolio.frontier.returns import cluster_figures, with_earnings
 from windfolio.notices import Notice
 from windfolio.risk.measures import MEASURES, tail_mean
+from windfolio.solvers.averaged.tangent import sample_of
 
 _HOURS_IN_A_CHUNK = 100_000
 _PORTFOLIOS_IN_A_FUTURE, _READINGS_IN_A_CHUNK = 16, 20_000
 """A task solves so many portfolios in its future, which repays preparing that, if memory allows."""
 _CROSS_CHECKED_VALUES = 10_000
-"""Hours times hourly variables, over the portfolios that a second solver checks, which are at least one."""
+"""Hours times hourly variables that a second solver checks, which takes Ipopt a few seconds."""
 _WIDE_STEP = 0.02
 """Of a bound, or of the market's σ: wide enough for many hours to turn short."""
 
 
 def _read(
-    place: int, turbines: Array, may_fail: bool, evaluator: "HoursEvaluator"
+    place: int, cases: Sequence[tuple[Turbines, Turbines | None]], may_fail: bool, evaluator: "HoursEvaluator"
 ) -> list[Reading | SolveError]:
-    """The task that solves some portfolios in one future."""
+    """The task that solves and certifies some portfolios in one future, each from the one that it is near."""
     readings: list[Reading | SolveError] = []
-    for one in turbines.T:
+    for turbines, near in cases:
         try:
-            readings.append(evaluator.read(place, one))
+            solution, rescued = evaluator.solving.solve(place, np.array(turbines), near)
+            readings.append(
+                evaluator.solving.reading(place, solution, evaluator.risk_over_hours(solution), rescued)
+            )
         except SolveError as error:
             if not may_fail:
                 raise
@@ -75,7 +79,7 @@ class HoursEvaluator(Evaluator):
         self.future_count = len(self.futures)
         if self.future_count > 1:
             self.chunk_size = min(_PORTFOLIOS_IN_A_FUTURE, _READINGS_IN_A_CHUNK // self.future_count)
-        self._known: dict[tuple[int, ...], Reading | SolveError] = {}
+        self._known: dict[Turbines, Reading | SolveError] = {}
 
     def _refuse_unusable_risk(self, hours: int) -> None:
         estimator, risk_hours = self.settings.estimator, self.scenario.risk_hours
@@ -127,14 +131,10 @@ class HoursEvaluator(Evaluator):
             raise self.not_finite(turbines)
         return figures
 
-    def read(self, place: int, turbines: Array) -> Reading:
-        """Solve and certify one portfolio in one future."""
-        solution, rescued_rows = self.solving.solve(place, turbines)
-        return self.solving.reading(place, solution, self.risk_over_hours(solution), rescued_rows)
-
-    def tasks_by_future(self, turbines: Array, may_fail: bool = False) -> list[Task]:
-        """Together they solve these portfolios. With `may_fail`, an error takes the place of a reading."""
-        return [partial(_read, place, turbines, may_fail) for place in range(self.future_count)]
+    def tasks_by_future(self, turbines: Array) -> list[Task]:
+        """Together they solve these portfolios."""
+        cases = [(tuple(one), None) for one in turbines.T.tolist()]
+        return [partial(_read, place, cases, False) for place in range(self.future_count)]
 
     def joined(self, answers: Sequence[Any]) -> list[Any]:
         """From the answers to `tasks_by_future`, each portfolio's reading over all futures, or its error."""
@@ -147,14 +147,18 @@ class HoursEvaluator(Evaluator):
     def remember(self, readings: Iterable[Any]) -> None:
         self._known = {tuple(reading["turbines"]): reading for reading in readings}
 
-    def solve_ahead(self, turbines: Array, workers: Workers) -> None:
-        wanted = dict.fromkeys(map(tuple, turbines.T.tolist()))
-        unknown, size = [one for one in wanted if one not in self._known], self.chunk_size
-        size = size if self.future_count > 1 else 1
+    def solve_ahead(self, cases: Mapping[Turbines, Turbines | None], workers: Workers) -> None:
+        unknown = [case for case in cases.items() if case[0] not in self._known]
+        size = self.chunk_size
+        if self.future_count == 1:
+            # Workers then share out the portfolios, but those that start from another stay together.
+            size = len(cases) if any(cases.values()) else 1
         parts = [unknown[start : start + size] for start in range(0, len(unknown), size)]
-        answers = workers(task for part in parts for task in self.tasks_by_future(np.array(part).T, True))
+        places = range(self.future_count)
+        answers = workers(partial(_read, place, part, True) for part in parts for place in places)
         for part in parts:
-            self._known.update(zip(part, self.joined([next(answers) for _ in self.futures.all]), strict=True))
+            for (turbines, _), result in zip(part, self.joined([next(answers) for _ in places]), strict=True):
+                self._known[turbines] = result
 
     def _reading(self, turbines: Array) -> Reading:
         known = self._known.get(tuple(turbines.tolist()))
@@ -227,30 +231,29 @@ class HoursEvaluator(Evaluator):
         return self._cross_check(efficient, residual) if cross_check else Confirmation(residual)
 
     def _cross_check(self, efficient: Portfolios, residual: float) -> Confirmation:
-        """The second solver takes every hour from the model's own start, but begins at the reserves found.
-
-        So where the two agree, it needs one pass over the hours. Each portfolio is checked in one future.
-        """
+        """Each portfolio is checked in one future. If its hours are too many, a sample of them is."""
         count = int(np.clip(_CROSS_CHECKED_VALUES // self.futures.variable_count, 1, MOST_CHECKED_PORTFOLIOS))
         rows = spread(len(efficient), count) if count > 1 else np.array([len(efficient) // 2])
-        places = np.linspace(self.future_count - 1, 0, len(rows)).round().astype(int).tolist()
+        places = np.linspace(0, self.future_count - 1, len(rows)).round().astype(int).tolist()
+        most_hours = max(
+            1, _CROSS_CHECKED_VALUES * self.futures.hour_counts[0] // self.futures.variable_count
+        )
         searches: dict[int, HourlySearch] = {}
         pairs = []
         for place, turbines in zip(places, efficient.take(rows).turbines.T, strict=True):
             first = self.solving.recall(place, turbines)
             if place not in searches:
                 searches[place] = HourlySearch(first.compiled, self.second_solver)
-            values, shared = first.compiled.values(turbines), first.compiled.problem.shared
-            values[shared.start : shared.stop] = first.values[shared.start : shared.stop]
             try:
-                pairs.append((first, searches[place].solve_from(values, first.new_turbines)))
+                pairs.append((first, searches[place].check_hours(first, most_hours)))
             except SolveError:
                 return self.unconfirmed(residual, turbines)
         by_solver = list(zip(*pairs, strict=True))
         answers = [self._answer(places, solutions) for solutions in by_solver]
         first_values, second_values = map(_variables, by_solver)
         variables = {name: (first_values[name], second_values[name]) for name in first_values}
-        return compared(residual, searches[places[-1]].solver, len(rows), answers, variables)
+        checked = min(len(sample_of(self.futures.hour_counts[place], most_hours)) for place in places)
+        return compared(residual, searches[places[-1]].solver, len(rows), answers, variables, checked)
 
     def _answer(self, places: Sequence[int], solutions: Sequence[Solution]) -> tuple[Array, Array, Array]:
         """The reserves, costs and risks of portfolios, with these solutions in these of their futures."""
@@ -265,14 +268,12 @@ class HoursEvaluator(Evaluator):
         return np.concatenate(reserves), cost, risk
 
     def probe(self) -> Array:
-        numbers = []
-        for compiled in self.futures:
-            values, count = compiled.values(self.space.most), len(compiled.problem.conditions)
-            # Away from zero, so that no term vanishes.
-            values[:count] = [column + 0.1 for column in values[:count]]
-            numbers += [*compiled.problem.functions(values, range(count)).mean(axis=1)]
-            numbers.append(hourly_bills(Solution(compiled, values)).mean())
-        return np.array(numbers)
+        compiled = self.futures.compiled(0)
+        values, count = compiled.values(self.space.most), len(compiled.problem.conditions)
+        # Away from zero, so that no term vanishes.
+        values[:count] = [column + 0.1 for column in values[:count]]
+        functions = compiled.problem.functions(values, range(count))
+        return np.append(functions.mean(axis=1), hourly_bills(Solution(compiled, values)).mean())
 
     def notices(self) -> list[Notice]:
         return hours_notices(self.scenario, self.futures)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from windfolio.scenario.clusters import sigma_gw, wind_error_gw, wind_gw
 from windfolio.scenario.hours import Hours
 from windfolio.scenario.schema import Portfolio
 
+Turbines: TypeAlias = tuple[int, ...]
+"""The new turbines of one portfolio, where it serves as a key."""
 LIMITS = ("budget", "min_wind_gw", "total_turbines")
 MAX_EQUILIBRIA = 2_000_000_000
 _ROUNDING = 1e-12

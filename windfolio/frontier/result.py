@@ -168,6 +168,8 @@ class CrossCheck(Record):
     solver: str
     engine: str
     portfolios: int
+    hours: int | None = None
+    """For a design with hours, how many of them it solved for each portfolio, in one future."""
     largest_reserve_difference_gw: float
     largest_relative_cost_difference: float
     largest_relative_risk_difference: float

@@ -13,7 +13,7 @@ from windfolio.frontier.efficient import Tally, efficient, knee
 from windfolio.frontier.enumeration import columns
 from windfolio.frontier.evaluator import Evaluator, Workers
 from windfolio.frontier.points import concentration_curve
-from windfolio.frontier.portfolios import Portfolios
+from windfolio.frontier.portfolios import Portfolios, Turbines
 from windfolio.frontier.result import (
     CountedNotice,
     Frontier,
@@ -104,7 +104,10 @@ def _with_extras(
     around = [
         np.array(list(points[place].turbines.values()))[:, None] + itself_then_one_more for place in picks
     ]
-    evaluator.solve_ahead(np.column_stack([space.nothing, *around]), workers)
+    cases: dict[Turbines, Turbines | None] = {tuple(space.nothing.tolist()): None}
+    for pick, *neighbours in (map(tuple, turbines.T.tolist()) for turbines in around):
+        cases |= dict.fromkeys(neighbours, pick)
+    evaluator.solve_ahead(cases, workers)
     try:
         (baseline,) = evaluator.describe(space.of(space.nothing[:, None]))
         points = list(map(evaluator.with_earnings, points))

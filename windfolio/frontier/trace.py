@@ -105,7 +105,7 @@ def trace_frontier(
 
             turbines, optimisation = Curve(space, workers, state, progress).trace()
             portfolios = space.of(turbines)
-            evaluator.solve_ahead(turbines, workers)
+            evaluator.solve_ahead(dict.fromkeys(map(tuple, turbines.T.tolist())), workers)
             tally, lines = tally_of(evaluator, evaluator.blocks(portfolios), state.has_csv)
             state.write(lines)
             return frontier_of(evaluator, workers, tally, portfolios.take, cross_check, optimisation)

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from windfolio.errors import SolveError, argument
 from windfolio.frontier.evaluator import Evaluator, Task, Workers
+from windfolio.frontier.portfolios import Grid
 from windfolio.interrupts import ctrl_c_handled_by
 
 MAX_JOBS = 256
@@ -76,6 +77,21 @@ def in_order(
             return
 
 
+def _in_turns(
+    tasks: Iterable[Task], submit: Callable[[Task], Any], jobs: int, here: Evaluator
+) -> Iterator[Any]:
+    """The answers, with every so many tasks done `here`, however fast the others are.
+
+    A future then tends to come back to the process that has its solutions, which saves solving them again.
+    """
+    waiting: deque[Callable[[], Any]] = deque()
+    for number, task in enumerate(tasks):
+        waiting.append(submit(task).result if number % jobs else partial(task, here))
+        if len(waiting) > _MOST_WAITING + 2 * jobs:
+            yield waiting.popleft()()
+    yield from (answer() for answer in waiting)
+
+
 def _exit_with(parent: int) -> None:
     """A run that is killed cannot stop its workers. On Windows, getppid() would not show its death."""
     import psutil
@@ -116,6 +132,8 @@ def on_cores(job: Job, evaluator: Evaluator, jobs: int) -> Iterator[Workers]:
 
     def answers(tasks: Iterable[Task]) -> Iterator[Any]:
         submit = partial(pool.submit, run_in_worker, job.fingerprint, _own_job)
+        if evaluator.future_count > 1 and isinstance(evaluator.space, Grid):
+            return _in_turns(tasks, submit, jobs, evaluator)
         futures = in_order(tasks, submit, 2 * (jobs - 1), evaluator)
         return (future.result() for future in futures)
 
