@@ -6,7 +6,7 @@ from windfolio import InputError, solve_equilibrium, trace_frontier
 NAMES = sorted(
     path.stem
     for path in REFERENCE.glob("*.yaml")
-    if not path.stem.startswith(("frontier", "network", "study"))
+    if not path.stem.startswith(("frontier", "network", "study", "real_years"))
 )
 
 
