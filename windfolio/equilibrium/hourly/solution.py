@@ -53,28 +53,27 @@ class Solution:
         """
         turbines = self.new_turbines if new_turbines is None else np.asarray(new_turbines, dtype=float)
         other = compiled or self.compiled
-        values = self._rows_nudged(other, turbines)
+        values = self.tangent.rows_nudged(other.problem, self._with_numbers_of(other, turbines))
         if other.problem.shared:
             step = SharedPoint.at(other.problem, values).newton_step(self.tangent.jacobian) - self._step_left
             values = moved(values, self.tangent.response(step)[0])
         return Solution(other, values, turbines)
 
     def start_for(self, other: CompiledHours, turbines: Array | None) -> Values:
-        """As `nudged`, but only as accurate as a start needs to be, which costs less with many markets."""
-        values = self._rows_nudged(other, turbines)
-        if not other.problem.shared:
+        """A start for other turbines or another scenario, which need not be close to these."""
+        values = self._with_numbers_of(other, turbines)
+        if other.problem is not self.compiled.problem:
             return values
-        return SharedPoint.at(other.problem, values).stepped(self.tangent, self.tangent.estimate)[1]
+        return self._shared_point.extrapolated(self.tangent, values)
 
-    def _rows_nudged(self, other: CompiledHours, turbines: Array | None) -> Values:
+    def _with_numbers_of(self, other: CompiledHours, turbines: Array | None) -> Values:
+        """This solution's variables, with the parameters of another game of the same shape."""
         if other is not self.compiled and other.variable_names() != self.compiled.variable_names():
             raise InputError(
                 "its variables change with a small change of a number.", file=str(other.model_file.path)
             )
         count = len(other.problem.conditions)
-        return self.tangent.rows_nudged(
-            other.problem, [*self.values[:count], *other.values(turbines)[count:]]
-        )
+        return [*self.values[:count], *other.values(turbines)[count:]]
 
     @cached_property
     def _shared_point(self) -> SharedPoint:

@@ -1,7 +1,7 @@
 """The shared variables at one point: how far they are from a solution, and their Newton step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, 
 _FLAT = 1e3
 # A smaller share of a derivative may be rounding, where a row is close to singular.
 _ROUNDING = 1e-6
+# Short enough to be straight, and long enough not to magnify the residual of a solution.
+_SHORT_WAY = 1e-2
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,28 @@ class SharedPoint:
         x = np.select(ends, [self.lower, self.upper], self.x + step)
         shared = tangent.problem.shared
         return step, [*values[: shared.start], *x[:, None], *values[shared.stop :]], estimate
+
+    def extrapolated(self, tangent: Tangent, values: Values) -> Values:
+        """From this solution, the start along its tangent for the parameters in `values`.
+
+        A Newton step would read F at the far end, past any bend on the way, and do worse than no step at all.
+        So F is read a short way along, and the response is scaled up.
+        """
+        problem, count = tangent.problem, tangent.problem.shared.stop
+        with np.errstate(invalid="ignore"):
+            nearby = [_between(old, new, _SHORT_WAY) for old, new in zip(self.values, values, strict=True)]
+        nearby = tangent.rows_nudged(problem, nearby)
+        pairs = zip(self.values[:count], nearby, strict=False)
+        values = [*(_between(old, near, 1 / _SHORT_WAY) for old, near in pairs), *values[count:]]
+        if not problem.shared:
+            return values
+        function = _between(self.function, problem.means(nearby), 1 / _SHORT_WAY)
+        return replace(self, values=values, function=function).stepped(tangent, tangent.estimate)[1]
+
+
+def _between(first: Array, last: Array, share: float) -> Array:
+    """The point at this share of the way. Equal ends give that end, even an infinite one."""
+    return first if first is last else np.where(first == last, first, first + share * (last - first))
 
 
 def _solve_linear(matrix: Array, offset: Array, lower: Array, upper: Array) -> Array:
