@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from windfolio.calibration import ReadOptions, Source, Turbine, calibrate
+from windfolio.errors import InputError
 
 CORRELATION = np.array(
     [[1.0, 0.6, 0.3, 0.1], [0.6, 1.0, -0.2, 0.0], [0.3, -0.2, 1.0, 0.7], [0.1, 0.0, 0.7, 1.0]]
@@ -156,3 +157,22 @@ def test_gaussian_errors_raise_no_doubt(save_pair):
 
 def test_the_plot_has_each_clusters_wind_and_demand_and_the_market(files):
     assert len(calibrate(*files).plot().axes) == 2 * 2 + 1
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Paris"])
+def test_frames_are_calibrated_as_they_are(made_up, zone):
+    wind, demand = (frame.rename_axis(None) for frame in made_up(start="2021-10-15", zone=zone))
+    pieces = [wind["North"], wind[["Côte"]][:300], wind[["Côte"]][300:]]
+    found = calibrate(
+        pieces, Source(demand / 1000, ReadOptions(unit="GW")), capacity_mw=wind.max()
+    ).to_frame()
+    assert found["turbine_mean_mw"].to_dict() == pytest.approx((2 * wind.mean() / wind.max()).to_dict())
+    assert found["demand_gw"].to_dict() == pytest.approx((demand.mean() / 1000).to_dict())
+
+
+def test_what_is_no_table_of_times_is_refused(made_up):
+    wind, demand = made_up()
+    with pytest.raises(InputError, match="the wind DataFrame: found no column of times"):
+        calibrate(wind.reset_index(drop=True), demand)
+    with pytest.raises(InputError, match="The demand is given as ndarray"):
+        calibrate(wind, demand.to_numpy())

@@ -54,7 +54,7 @@ def calibrate(
     wind_forecast: Files | Source | None = None,
     demand_forecast: Files | Source | None = None,
     turbine: Turbine | None = None,
-    capacity_mw: Mapping[str, float] | FilePath | None = None,
+    capacity_mw: Mapping[str, float] | pd.Series | FilePath | None = None,
     classes: Mapping[str, str] | FilePath | None = None,
     rename: Mapping[str, str] | None = None,
     exclude: Collection[str] = (),
@@ -96,6 +96,8 @@ def calibrate(
     }
     sources = {label: Source.of(files) for label, files in given.items() if files is not None}
     options = sources["wind"].options
+    if isinstance(capacity_mw, pd.Series):
+        capacity_mw = {str(name): mw for name, mw in capacity_mw.items()}
     if capacity_mw is not None and not isinstance(capacity_mw, Mapping):
         capacity_mw = read_capacities(capacity_mw, options, log)
     if classes is not None and not isinstance(classes, Mapping):

@@ -88,6 +88,9 @@ def read_files(wanted: Sequence[tuple[Files, Request]], log: Log) -> list[list[S
         if not paths:
             raise InputError(f"No {request.role} file is given.", "Name at least one.")
         for path in paths:
+            if not isinstance(path, str | os.PathLike | pd.DataFrame | pd.Series):
+                cause = f"The {request.files or request.role} is given as {type(path).__name__}."
+                raise InputError(cause, "Give a path, or a pandas table with times in its index.")
             name = os.fspath(path) if isinstance(path, str | os.PathLike) else id(path)
             readers.setdefault((name, request.options.part), (path, []))[1].append(position)
     found: list[list[Written]] = [[] for _ in wanted]
@@ -106,7 +109,7 @@ def read_file(path: FileOrFrame, requests: Sequence[Request], log: Log) -> list[
     opener = Opener(log, requests[0].options.part)
     found: list[list[Written]] = [[] for _ in requests]
     skipped, was_read = [], False
-    for part in opener.parts(path):
+    for part in opener.parts(path, requests[0].files if len(requests) == 1 else ""):
         dated: Dated = {}
         try:
             for pieces, request in zip(found, requests, strict=True):

@@ -87,10 +87,10 @@ class Opener:
         self._unpacked_bytes = 0
         self._metadata = ""
 
-    def parts(self, path: FileOrFrame) -> Iterator[Part]:
+    def parts(self, path: FileOrFrame, label: str = "") -> Iterator[Part]:
         """Each grid of the file in turn, so that only one of a zip is in memory at a time."""
         if isinstance(path, pd.DataFrame | pd.Series):
-            yield Part(_grid_of_frame(path, source_name(path)), "values", False)
+            yield Part(_grid_of_frame(path, source_name(path, label)), "values", False)
             return
         content, stem = _read_bytes(path), Path(path).stem
         beside = Path(path).parent.glob(f"{_DWD_CLOCKS}*{stem[-5:]}.txt") if _DWD_DATA.match(stem) else ()
@@ -236,9 +236,11 @@ def _grid_of_frame(frame: pd.DataFrame | pd.Series, source: str) -> Grid:
     return grid_of_text(source, frame.to_csv(index=not has_row_numbers, lineterminator="\n"))
 
 
-def source_name(file: FileOrFrame) -> str:
-    """What messages call a file, or a table that was given in Python."""
-    return f"the {type(file).__name__}" if isinstance(file, pd.DataFrame | pd.Series) else os.fspath(file)
+def source_name(file: FileOrFrame, label: str = "") -> str:
+    """What messages call a file, or a table that was given in Python. `label` tells such tables apart."""
+    if isinstance(file, pd.DataFrame | pd.Series):
+        return " ".join(filter(None, ["the", label, type(file).__name__]))
+    return os.fspath(file)
 
 
 def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:
