@@ -25,6 +25,8 @@ _TURBINE_MW, _TURBINES = 5, 40
 _LEVELS_BY_MOST_CLUSTERS = {4: [0, 10, 20, 30, 40], 12: [0, 20, 40]}
 # An imbalance of 1% of the mean load moves the real-time price by about this much in France and Germany.
 _PRICE_OF_ONE_PERCENT_SHORT = 2.2
+# Small zones share their balancing with larger ones. In 2015 to 2017, Denmark's two had slopes of 7 and 25.
+_STEEPEST_REAL_TIME_SLOPE = 25
 _WIDTH_OVER_LOAD, _LINK_OVER_SMALLER_LOAD = 0.003, 0.15
 
 # An hour needs a value in every series, so a series with fewer than this share of them is left out.
@@ -166,7 +168,7 @@ def _assume_curves(study: Study, zone: Zone, level: pd.Series | float) -> None:
             slope = prices.std() / residual_gw.std()
             intercept = prices.mean() - slope * residual_gw.mean()
     market["day_ahead"] = {"intercept": _rounded(intercept), "slope": _rounded(slope)}
-    short = _rounded(100 * _PRICE_OF_ONE_PERCENT_SHORT / load_gw)
+    short = _rounded(min(100 * _PRICE_OF_ONE_PERCENT_SHORT / load_gw, _STEEPEST_REAL_TIME_SLOPE))
     market["real_time"] = {"over_day_ahead": True, "intercept": 0, "slope": short, "surplus_slope": short}
     market["real_time"]["width_gw"] = _rounded(_WIDTH_OVER_LOAD * load_gw)
     study.beside["markets", zone.name, "day_ahead"] = "assumed, until `fit` replaces it"
