@@ -14,7 +14,7 @@ _HOURS_IN_A_YEAR = 8766
 
 
 def number(value: float | None, decimals: int | None = None, digits: int = 6) -> str:
-    """With these decimals, or else these significant digits. The report's text.js does the same."""
+    """With these decimals, or else these significant digits. The report's charts.js does the same."""
     if value is None:
         return "–"
     if decimals is not None:

@@ -29,7 +29,8 @@ def test_control_characters_do_not_break_the_svg():
 
 def test_saves_both_formats_and_keeps_a_dot_in_the_name(tmp_path):
     figure, panels = new_figure(2, 3, panel_inches=(1, 1))
-    png, svg = save_figure(figure, tmp_path / "fig.4")
+    save_figure(figure, tmp_path / "fig.4")
+    png, svg = sorted(tmp_path.iterdir())
     assert len(panels) == 6
     assert (png.name, svg.name) == ("fig.4.png", "fig.4.svg")
     assert png.read_bytes().startswith(b"\x89PNG")

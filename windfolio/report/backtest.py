@@ -8,16 +8,10 @@ import numpy as np
 import pandas as pd
 
 from windfolio.arrays import Array
-from windfolio.files.writing import write_csv, write_file_whole
+from windfolio.files.writing import write_csv
 from windfolio.fitting.result import Backtest
-from windfolio.report.page import environment
-from windfolio.report.provenance import (
-    PROVENANCE_FILES,
-    common_provenance,
-    portable_scenario_text,
-    write_document,
-    write_provenance,
-)
+from windfolio.report.page import write_page
+from windfolio.report.provenance import PROVENANCE_FILES, write_documents
 from windfolio.report.text_table import (
     Column,
     Quantity,
@@ -27,7 +21,6 @@ from windfolio.report.text_table import (
     figures_across,
     figures_down,
 )
-from windfolio.scenario.hours import hours_of
 from windfolio.scenario.portable import HISTORY_FILE
 from windfolio.wording import money_scale, risk_k_eur, shortened, span
 
@@ -219,22 +212,16 @@ def backtest_figure(test: Backtest) -> "Figure":
 
 def write_backtest(staging: Path, test: Backtest) -> None:
     """The folder holds all the history's dates, so that its scenario can be tested on others."""
-    provenance = common_provenance([test])
-    write_provenance(staging, provenance, all_dates=True)
-    write_document(staging / "backtest.json", test.to_dict())
+    provenance = write_documents(staging, test, all_dates=True)
     write_csv(test.to_frame(), staging / "markets.csv")
     write_csv(test.hours_frame(), staging / "by_hour.csv")
-    template = environment().get_template("backtest.html")
-    page = template.render(
+    write_page(
+        staging,
+        "backtest.html",
+        provenance,
         test=test,
         baseline_note=_baseline_note(test),
-        credits=hours_of(provenance.scenario).credits,
         market_tables=_market_tables(test),
         portfolio_tables=_portfolio_tables(test),
         chart_data=_chart_data(test),
-        scenario=provenance.scenario,
-        scenario_text=portable_scenario_text(provenance),
-        model_text=provenance.model_text,
-        versions=provenance.versions,
     )
-    write_file_whole(staging / BACKTEST_REPORT, page)

@@ -7,12 +7,7 @@ import numpy as np
 
 from windfolio.files.writing import write_csv
 from windfolio.fitting.result import Fit, FittedNumber
-from windfolio.report.provenance import (
-    PROVENANCE_FILES,
-    common_provenance,
-    write_document,
-    write_provenance,
-)
+from windfolio.report.provenance import PROVENANCE_FILES, write_documents
 from windfolio.report.text_table import Quantity, Summary, TextTable, columns_of, figures_across
 from windfolio.scenario.overrides import resolve_key
 from windfolio.scenario.portable import HISTORY_FILE
@@ -71,8 +66,7 @@ def fit_figure(fit: Fit) -> "Figure":
 
 def write_fit(staging: Path, fit: Fit) -> None:
     """The folder holds all the history's dates, so that a backtest can run from it."""
-    write_provenance(staging, common_provenance([fit]), lambda keys: _commented(fit, keys), all_dates=True)
-    write_document(staging / "fit.json", fit.to_dict())
+    write_documents(staging, fit, as_yaml=lambda keys: _commented(fit, keys), all_dates=True)
     write_csv(fit.to_frame(), staging / "fit.csv")
 
 

@@ -23,7 +23,8 @@ def _cell(value: Any) -> str:
 
 def _summary(shown: Any) -> Summary:
     """The object's own page, or else its frame if it has one, or else its fields."""
-    if own_page := kind_of(shown).summary:
+    own_page = kind_of(shown).summary
+    if own_page:
         return from_report(own_page)(shown)
     if not hasattr(shown, "to_frame"):
         rows = [[name, _cell(value)] for name, value in _flat(dict(fields_of(shown))).items()]
@@ -45,8 +46,9 @@ def _flat(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def html(shown: Any) -> str:
+    """What `_repr_html_` returns: the object's summary, and then its warnings."""
     if isinstance(shown, Frontier):
         cautions = [*Advice(shown).cautions(serious=True), *Advice(shown).cautions(serious=False)]
     else:
-        cautions = [getattr(warning, "message", warning) for warning in getattr(shown, "warnings", [])]
+        cautions = [warning.message for warning in getattr(shown, "warnings", [])]
     return environment().get_template("notebook.html").render(summary=_summary(shown), cautions=cautions)

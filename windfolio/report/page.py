@@ -3,6 +3,7 @@
 import re
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -15,7 +16,7 @@ from windfolio.report import equilibrium_summary, frontier_summary
 from windfolio.report.advice import Advice
 from windfolio.report.chart_data import chart_data
 from windfolio.report.csv_files import is_sampled
-from windfolio.report.provenance import Provenance, portable_scenario_text
+from windfolio.report.provenance import REPORT_FILE, SCENARIO_FILE, Provenance
 from windfolio.report.scenario_summary import input_tables
 from windfolio.scenario.hours import hours_of
 from windfolio.wording import counted, listed
@@ -37,6 +38,7 @@ def _with_code(text: str) -> Markup:
 
 
 def environment() -> Environment:
+    """The templates, with the functions that they call. All text is escaped unless it is marked safe."""
     jinja = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -58,34 +60,36 @@ def environment() -> Environment:
     return jinja
 
 
-def write_report(
-    path: Path,
-    provenance: Provenance,
-    equilibrium: Equilibrium | None,
-    frontier: Frontier | None,
-    comparison: Comparison | None,
-) -> None:
-    warnings = {
-        "Frontier": frontier.warnings if frontier else [],
-        "Equilibrium": equilibrium.warnings if equilibrium else [],
-        "Comparison": comparison.warnings if comparison else [],
-    }
-    for attempt in comparison.attempts if comparison else []:
-        if attempt.equilibrium:
-            warnings[f"With {attempt.name}"] = attempt.equilibrium.warnings
-    advice = Advice(frontier) if frontier else None
-    template = environment().get_template("report.html")
-    page = template.render(
-        scenario=provenance.scenario,
-        scenario_text=portable_scenario_text(provenance),
-        model_text=provenance.model_text,
-        credits=hours_of(provenance.scenario).credits if provenance.scenario.history else (),
-        versions=provenance.versions,
-        equilibrium=equilibrium,
-        frontier=frontier,
-        advice=advice,
-        comparison=comparison,
-        warnings={source: notices for source, notices in warnings.items() if notices},
-        chart_data=chart_data(provenance.scenario, equilibrium, advice),
+def write_page(folder: Path, template: str, provenance: Provenance, **figures: Any) -> None:
+    """Write the report of a folder whose inputs are there already. `figures` are what its template needs."""
+    page = (
+        environment()
+        .get_template(template)
+        .render(
+            scenario=provenance.scenario,
+            scenario_text=(folder / SCENARIO_FILE).read_text(encoding="utf-8"),
+            model_text=provenance.model_text,
+            credits=hours_of(provenance.scenario).credits if provenance.scenario.history else (),
+            versions=provenance.versions,
+            **figures,
+        )
     )
-    write_file_whole(path, page)
+    write_file_whole(folder / REPORT_FILE, page)
+
+
+def write_report(
+    folder: Path,
+    provenance: Provenance,
+    equilibrium: Equilibrium | None = None,
+    frontier: Frontier | None = None,
+    comparison: Comparison | None = None,
+) -> None:
+    results = {"frontier": frontier, "equilibrium": equilibrium, "comparison": comparison}
+    sources = {name.capitalize(): result for name, result in results.items()}
+    sources |= {f"With {one.name}": one.equilibrium for one in (comparison.attempts if comparison else [])}
+    warnings = {name: result.warnings for name, result in sources.items() if result and result.warnings}
+    advice = Advice(frontier) if frontier else None
+    charts = chart_data(provenance.scenario, equilibrium, advice)
+    write_page(
+        folder, "report.html", provenance, advice=advice, warnings=warnings, chart_data=charts, **results
+    )

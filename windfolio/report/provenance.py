@@ -21,6 +21,7 @@ from windfolio.scenario.yaml_writer import dump_yaml
 FORMAT = 1
 SCENARIO_FILE, VERSIONS_FILE = "scenario.yaml", "versions.json"
 PROVENANCE_FILES = (SCENARIO_FILE, MODEL_FILE, VERSIONS_FILE)
+REPORT_FILE = "report.html"
 _PACKAGES = ("pyomo", "casadi", "numpy", "scipy")
 
 
@@ -42,6 +43,7 @@ def _installed(package: str) -> str:
 
 
 def with_versions(inputs: Inputs) -> Provenance:
+    """The inputs with the versions that are running now, unless they were loaded with their own."""
     if isinstance(inputs, Provenance):
         return inputs
     versions = {"windfolio": __version__, "python": platform.python_version()}
@@ -60,7 +62,7 @@ def _identity(one: Provenance) -> dict[str, object]:
     }
 
 
-def common_provenance(results: Sequence[Result]) -> Provenance:
+def _common_provenance(results: Sequence[Result]) -> Provenance:
     """The inputs that all the results share, or an InputError."""
     found = []
     for result in results:
@@ -79,9 +81,20 @@ def common_provenance(results: Sequence[Result]) -> Provenance:
     return found[0]
 
 
-def portable_scenario_text(inputs: Inputs) -> str:
-    """The scenario with `extends`, overrides and CSV files worked in, naming the copy of its model."""
-    return dump_yaml(portable(inputs.scenario).data | {"model": MODEL_FILE})
+def document_name(kind: type[Result]) -> str:
+    return f"{kind.__name__.lower()}.json"
+
+
+def write_documents(folder: Path, *results: Result, **options: Any) -> Provenance:
+    """Write what every folder has: each result's JSON, and their inputs with `write_provenance`'s options."""
+    provenance = _common_provenance(results)
+    write_provenance(folder, provenance, **options)
+    for result in results:
+        # A loaded result keeps to the keys that its version wrote, so that none looks computed.
+        was_loaded = isinstance(result._inputs, Provenance)
+        document = result.model_dump(mode="json", by_alias=True, exclude_unset=was_loaded)
+        write_document(folder / document_name(type(result)), document)
+    return provenance
 
 
 def write_provenance(
@@ -90,6 +103,7 @@ def write_provenance(
     as_yaml: Callable[[dict[str, Any]], str] = dump_yaml,
     all_dates: bool = False,
 ) -> None:
+    """Write the scenario, with all that it reads worked in, beside its model file and the versions."""
     copy = portable(provenance.scenario, all_dates=all_dates)
     files = {SCENARIO_FILE: as_yaml(copy.data | {"model": MODEL_FILE}), MODEL_FILE: provenance.model_text}
     for name, text in (files | dict(provenance.modules) | copy.files()).items():
@@ -111,6 +125,7 @@ def write_document(path: Path, document: dict[str, Any]) -> None:
 
 
 def read_document(path: Path) -> dict[str, Any]:
+    """A JSON document of ours, unless it is damaged or of a newer format."""
     try:
         document = json.loads(path.read_bytes())
         newer = document["format"] > FORMAT

@@ -2,9 +2,10 @@
 
 import os
 import shutil
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -19,40 +20,30 @@ from windfolio.report import csv_files
 from windfolio.report.csv_files import ALL_PORTFOLIOS_FILE, BY_HOUR_FILE, SAMPLE_FILE
 from windfolio.report.provenance import (
     PROVENANCE_FILES,
+    REPORT_FILE,
     SCENARIO_FILE,
     VERSIONS_FILE,
     Provenance,
-    common_provenance,
     damaged,
+    document_name,
     read_document,
     read_provenance,
-    write_document,
-    write_provenance,
+    write_documents,
 )
 from windfolio.scenario import Scenario
 from windfolio.scenario.portable import HISTORY_FILE
 from windfolio.shown import Shown, from_report
 from windfolio.studies.sweep_result import Sweep
 
-REPORT_FILE = "report.html"
 _PLOT_FILE, _COMPARISON_FILE, _COMPARED_MODELS = "frontier.png", "comparison.csv", "compared_models/"
-KINDS: dict[str, type[Result]] = {
-    "equilibrium": Equilibrium,
-    "frontier": Frontier,
-    "comparison": Comparison,
-    "fit": Fit,
-    "backtest": Backtest,
-    "sweep": Sweep,
-}
+KINDS = {kind.__name__.lower(): kind for kind in (Equilibrium, Frontier, Comparison, Fit, Backtest, Sweep)}
 """Each is an attribute of `SavedResults`, and is saved as NAME.json."""
-_DOCUMENTS = {kind: f"{name}.json" for name, kind in KINDS.items()}
 _OWN_WRITERS: dict[type, str] = {
     Fit: "fit:write_fit",
     Backtest: "backtest:write_backtest",
     Sweep: "sweep:write_sweep",
 }
 _FIGURES_DOCUMENT = "figures.json"
-R = TypeVar("R", bound=Result)
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,9 +78,9 @@ def file_names(*, equilibrium: bool, frontier: bool) -> list[str]:
     """What `write_results` may write. Some need a price series, hours or a large frontier."""
     names = [*PROVENANCE_FILES, HISTORY_FILE, REPORT_FILE]
     if equilibrium:
-        names += [_DOCUMENTS[Equilibrium], *csv_files.EQUILIBRIUM_CSV_FILES]
+        names += [document_name(Equilibrium), *csv_files.EQUILIBRIUM_CSV_FILES]
     if frontier:
-        names += [_DOCUMENTS[Frontier], *csv_files.FRONTIER_CSV_FILES, _PLOT_FILE]
+        names += [document_name(Frontier), *csv_files.FRONTIER_CSV_FILES, _PLOT_FILE]
     return names
 
 
@@ -110,56 +101,46 @@ def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
         write(staging, *results)
 
 
-def _one(kind: type[R], results: tuple[Result, ...]) -> R | None:
-    found = [result for result in results if isinstance(result, kind)]
-    if len(found) > 1:
-        raise InputError(f"A folder holds one {kind.__name__}. Save each in a folder of its own.")
-    return found[0] if found else None
-
-
 def write_results(staging: Path, *results: Result) -> None:
+    """Write the files of an equilibrium, a frontier and a comparison, or of some of them."""
     from windfolio.report.page import write_report
 
-    if not results or not all(isinstance(result, Equilibrium | Frontier | Comparison) for result in results):
+    writers: dict[type, Callable[..., None]] = {
+        Equilibrium: csv_files.write_equilibrium_csv,
+        Frontier: _write_frontier_files,
+        Comparison: _write_comparison_files,
+    }
+    if not results or not all(type(result) in writers for result in results):
         raise InputError(
             "Give the folder, then an Equilibrium, a Frontier or a Comparison, or one of each.",
             "A Fit, a Backtest or a Sweep needs a folder of its own.",
         )
-    equilibrium, frontier = _one(Equilibrium, results), _one(Frontier, results)
-    comparison, provenance = _one(Comparison, results), common_provenance(results)
-    write_provenance(staging, provenance)
+    kinds = [type(result).__name__ for result in results]
+    for kind in kinds:
+        if kinds.count(kind) > 1:
+            raise InputError(f"A folder holds one {kind}.", "Save each in a folder of its own.")
+    provenance = write_documents(staging, *results)
     for result in results:
-        # A loaded result keeps to the keys that its version wrote, so that none looks computed.
-        document = result.model_dump(mode="json", by_alias=True, exclude_unset=_was_loaded(result))
-        write_document(staging / _DOCUMENTS[type(result)], document)
-    if equilibrium is not None:
-        csv_files.write_equilibrium_csv(staging, equilibrium)
-    if frontier is not None:
-        _write_frontier_files(staging, frontier)
-    if comparison is not None:
-        _write_comparison_files(staging, comparison)
-    write_report(staging / REPORT_FILE, provenance, equilibrium, frontier, comparison)
-
-
-def _was_loaded(result: Result) -> bool:
-    return isinstance(result._inputs, Provenance) and result._inputs.folder is not None
+        writers[type(result)](staging, result)
+    by_kind: dict[str, Any] = {type(result).__name__.lower(): result for result in results}
+    write_report(staging, provenance, **by_kind)
 
 
 def _write_frontier_files(staging: Path, frontier: Frontier) -> None:
-    from windfolio.report.figure import save_figure
-    from windfolio.report.plots import frontier_figure
+    from windfolio.report.figure import render
 
     # A loaded frontier may hold only a sample, and saving it again must not lose the full file.
     _carry_over(staging, frontier, ALL_PORTFOLIOS_FILE)
     csv_files.write_frontier_csv(staging, frontier)
-    save_figure(frontier_figure(frontier), (staging / _PLOT_FILE).with_suffix(""), ["png"])
+    write_file_whole(staging / _PLOT_FILE, render(frontier.plot(), "png"))
 
 
 def _write_comparison_files(staging: Path, comparison: Comparison) -> None:
     write_csv(comparison.to_frame(), staging / _COMPARISON_FILE)
     _carry_over(staging, comparison, _COMPARED_MODELS)
     for place, attempt in enumerate(comparison.attempts if comparison.compared == "models" else [], 1):
-        if attempt.equilibrium is not None and (inputs := attempt.equilibrium._inputs) is not None:
+        if attempt.equilibrium and attempt.equilibrium._inputs:
+            inputs = attempt.equilibrium._inputs
             stem = safe_file_name(attempt.equilibrium.model.removesuffix(".py"))
             write_file_whole(staging / _COMPARED_MODELS / f"{place}-{stem}.py", inputs.model_text)
             for path, text in inputs.modules.items():
@@ -192,7 +173,8 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
     if VERSIONS_FILE in names:
         # A newer format may hold other files, so this refusal comes first.
         read_document(folder / VERSIONS_FILE)
-    if not (set(PROVENANCE_FILES) <= set(names) and {*_DOCUMENTS.values(), _FIGURES_DOCUMENT} & set(names)):
+    documents = {*map(document_name, KINDS.values()), _FIGURES_DOCUMENT}
+    if not set(PROVENANCE_FILES) <= set(names) or documents.isdisjoint(names):
         cure = "Name a folder that a command wrote after solving a scenario."
         if SCENARIO_FILE in names:
             cure = f"Open its {SCENARIO_FILE} with `load_scenario`, or run it."
@@ -211,7 +193,7 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
 
 def _read(kind: type[Result], folder: Path, provenance: Provenance) -> Any:
     """The folder's result of this kind, with the tables that its JSON document leaves to CSV files."""
-    names, path = provenance.hashes, folder / _DOCUMENTS[kind]
+    names, path = provenance.hashes, folder / document_name(kind)
     if path.name not in names:
         return None
     try:
@@ -224,7 +206,6 @@ def _read(kind: type[Result], folder: Path, provenance: Provenance) -> Any:
             raise damaged(folder / MANIFEST_NAME)
         return result.model_copy(update={"cloud": csv_files.read_cloud(folder / cloud_file, result)})
     if isinstance(result, Equilibrium | Backtest) and BY_HOUR_FILE in names:
-        return result.model_copy(
-            update={"by_hour": csv_files.read_hours(folder / BY_HOUR_FILE, result.hours)}
-        )
+        by_hour = csv_files.read_hours(folder / BY_HOUR_FILE, result.hours)
+        return result.model_copy(update={"by_hour": by_hour})
     return result

@@ -15,12 +15,7 @@ from windfolio.files.writing import write_csv
 from windfolio.report.equilibrium_summary import has_zonal_prices
 from windfolio.report.figure import add_legend, colour, literal, marker, new_figure, save_figure
 from windfolio.report.investor import RISK_NAMES
-from windfolio.report.provenance import (
-    PROVENANCE_FILES,
-    common_provenance,
-    write_document,
-    write_provenance,
-)
+from windfolio.report.provenance import PROVENANCE_FILES, write_documents
 from windfolio.report.text_table import (
     MARKET_QUANTITIES,
     Column,
@@ -200,8 +195,7 @@ def _add_spread_legend(figure: Figure, entries: dict[Any, Artist], title: str | 
 
 
 def write_sweep(staging: Path, result: Sweep) -> None:
-    write_provenance(staging, common_provenance([result]))
-    write_document(staging / _SWEEP_DOCUMENT, result.to_dict())
+    write_documents(staging, result)
     write_csv(result.to_frame(), staging / SWEEP_CSV)
     if not (trades := result.trades_frame()).empty:
         write_csv(trades, staging / _SWEEP_TRADES)

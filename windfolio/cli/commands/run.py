@@ -60,7 +60,8 @@ def run(args: argparse.Namespace) -> None:
     scenario, command = arguments.scenario_of(args), args.subcommand
     from windfolio.report.equilibrium_summary import equilibrium_summary
     from windfolio.report.frontier_summary import frontier_summary
-    from windfolio.report.saved import REPORT_FILE, file_names, write_results
+    from windfolio.report.provenance import REPORT_FILE
+    from windfolio.report.saved import file_names, write_results
 
     equilibrium = command != "frontier"
     frontier = command == "frontier" or (command == "run" and scenario.portfolio is not None)
