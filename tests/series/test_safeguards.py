@@ -79,6 +79,8 @@ def test_wind_is_taken_from_its_own_rows(hours):
     assert "not those of 'Wind'" in messages(hours(wind=(mix, {"where": "Fuel=Dual Fuel"})), "doubtful_rows")
     with pytest.raises(InputError, match='`where: "Fuel=VALUE"`'):
         hours(must_run=mix)
+    with pytest.raises(InputError, match='`where: "Fuel=VALUE"`'):
+        hours(wind=fuels("Dual Fuel", "Total"))
     with pytest.raises(InputError, match='`where: "Fuel=Wind"`'):
         hours(wind=fuels("Dual Fuel", "Other", "Wind"))
 

@@ -150,10 +150,12 @@ def _row_cure(column: Column, names: list[str], request: Request) -> str:
     """The rows to choose, if their names say which they are. Any other value would be a guess."""
     likely = [name for name in names if not says(name, "capacity", "total")]
     likely = [name for name in likely if says(name, "forecast") == ("forecast" in request.files)]
-    likely = [name for name in likely if says(name, str(request.kind))] or likely
-    takes_several = request.role in ("wind", "demand") and not odd_one(likely)
-    is_named = request.kind and (len(likely) == 1 or (takes_several and 0 < len(likely) < len(names)))
-    is_named = is_named and not any(says(name, "other quantity") for name in likely)
+    own = [name for name in likely if says(name, request.kind or "")]
+    likely = own or likely
+    if request.role in ("wind", "demand") and len(likely) > 1:
+        is_named = len(likely) < len(names) and not odd_one(likely)
+    else:
+        is_named = len(likely) == 1 and bool(own or says(likely[0], "actual", "forecast"))
     conditions = [f"{column.header}={name}" for name in (likely if is_named else ["VALUE"])]
     cure = request.cure("where", [*request.options.where, *conditions])
     return f"Choose, as in {cure}" if is_named else f"Choose with {cure}, where VALUE is one of those"
