@@ -25,6 +25,8 @@ _NUDGE = 1e-6
 # However well a term is met, its noise stays above this share of the first guess. With less, the loss is
 # nearly a sum of absolute values, on which least squares converges slowly.
 _LEAST_NOISE = 0.1
+# A gap is kept if about this much of its two prices' squared misses cancels in it.
+_LEAST_SHARED = 2 / 3
 _SPIKE = 3.0
 """A miss of more than this many times its noise is a spike, which no curve will ever meet."""
 # A link that is full only in one direction trades off against the intercepts, and could drift to any size. So
@@ -171,18 +173,24 @@ class Mismatch:
         other._observed[hours] = np.nan
         return other
 
-    def sharpen(self, point: Array) -> bool:
-        """Take a term's mean miss at `point` as its noise, where that halves it. Says whether any did.
+    def reweigh(self, point: Array) -> bool:
+        """Weigh the terms by how well they are met at `point`. Says whether any weight changed.
 
-        That is so for gaps, and for a price that its neighbours explain far better than its own load. A
-        median would not do: it is 0 if two markets share a price in most hours.
+        A term's noise becomes its mean miss, if that is far smaller. That is so for a gap, and for a price
+        that neighbours explain far better than its own load. A median would not do: it is 0 if two markets
+        share a price in most hours. A gap whose two prices' misses are mostly their own says little that
+        they have not said, and would only count them twice, so it is dropped.
         """
-        hours = np.maximum((~np.isnan(self._observed)).sum(axis=0), 1)
-        misses = np.minimum(np.abs(self.residuals(point)), _SPIKE).sum(axis=0) / hours * self._noises
-        sharper = np.maximum(misses, self._least_noises)
-        is_halved = sharper < self._noises / 2
-        self._noises = np.where(is_halved, sharper, self._noises)
-        return bool(is_halved.any())
+        sizes = np.abs(self._with_gaps(self.prices(self.solution(point))) - self._observed)
+        hours = np.maximum((~np.isnan(sizes)).sum(axis=0), 1)
+        misses = np.nansum(np.minimum(sizes, _SPIKE * self._noises), axis=0) / hours
+        misses = np.maximum(misses, self._least_noises)
+        noises = np.where(misses < self._noises / 2, misses, self._noises)
+        first_gap = len(self._prices)
+        shared = 1 - misses[first_gap:] ** 2 / (misses[self._starts] ** 2 + misses[self._ends] ** 2)
+        noises[first_gap:][(shared < _LEAST_SHARED) | np.isinf(self._noises[first_gap:])] = np.inf
+        has_changed, self._noises = not np.array_equal(noises, self._noises), noises
+        return has_changed
 
 
 def feasible_start(mismatch: Mismatch, guess: dict[KeyPath, float]) -> Array:
@@ -237,7 +245,7 @@ def _search(mismatch: Mismatch, start: Array, effort: _Effort) -> tuple[Array, b
 
 
 def optimum(mismatch: Mismatch, start: Array) -> Array:
-    """It searches again for as long as some terms turn out to deserve more weight."""
+    """It searches again for as long as some terms turn out to deserve another weight."""
     point, has_settled = _search(mismatch, start, _FIT)
     if not has_settled:
         raise SolveError(
@@ -245,7 +253,7 @@ def optimum(mismatch: Mismatch, start: Array) -> Array:
             f"Fit fewer numbers, or give more hours. Numbers named with {argument('also')} start from the "
             "scenario's values, so set those nearer to what you expect.",
         )
-    return optimum(mismatch, point) if mismatch.sharpen(point) else point
+    return optimum(mismatch, point) if mismatch.reweigh(point) else point
 
 
 def refit(mismatch: Mismatch, best: Array, without: Array) -> Array:
