@@ -145,8 +145,9 @@ def _eight_digits(value: float) -> float:
 
 
 def _market_to_replace(base: Scenario, market: str | None) -> str:
-    if market is None and base.portfolio:
-        return base.portfolio.market
+    """The one that is named, or else the only one in which the base builds, or its only market."""
+    if market is None and base.portfolio and len(base.portfolio.markets) == 1:
+        return base.portfolio.markets[0]
     if market is None and len(base.markets) == 1:
         return next(iter(base.markets))
     if market is None or market not in base.markets:

@@ -110,6 +110,7 @@ def _errors(actual: Panel, predicted: Panel | None, forecast: ForecastRule, step
 
 
 def _check_same_scale(label: str, values: pd.DataFrame, errors: pd.DataFrame) -> None:
+    """Refuse a forecast that is in another unit than its actual, or of another place."""
     for name, ratio in (1 - errors.mean() / values.mean()).items():
         if ratio > _LARGEST_RATIO_OF_MEANS or ratio < 1 / _LARGEST_RATIO_OF_MEANS:
             raise InputError(
@@ -168,6 +169,7 @@ def error_correlation(errors: pd.DataFrame, log: Log) -> pd.DataFrame:
 
 
 def _check_overlap(errors: pd.DataFrame) -> None:
+    """Every pair of errors needs enough shared days for a correlation."""
     has_day = errors.notna().groupby(step_starts(errors.index, DAY_S)).any().to_numpy(dtype=float)
     days = has_day.T @ has_day
     # Persistence has no errors on the first day.

@@ -68,6 +68,7 @@ class PowerCurve:
 
     @classmethod
     def of(cls, turbine: Turbine, options: ReadOptions, log: Log) -> Self:
+        """Read the turbine's curve, if it has one."""
         if turbine.power_curve is None:
             return cls(turbine, None)
         wanted = {"speed": {"windspeed", "wind", "v"}, "power": {"output", "p"}}
@@ -76,7 +77,9 @@ class PowerCurve:
         speeds_ms, power = table.numbers("speed") * speed_unit.scale, table.numbers("power")
         is_curve = len(power) > 1 and (np.diff(speeds_ms) > 0).all() and power.min() >= 0 and power.max() > 0
         if not is_curve or speed_unit.quantity != "speed":
-            raise InputError(f"{table.source}: give two or more rising speeds, with powers of 0 or more.")
+            raise InputError(
+                f"{table.rows.source}: give two or more rising speeds, with powers of 0 or more."
+            )
         power_unit = UNITS[table.unit("power") or "factor"]
         top_mw = power.max() * power_unit.scale
         if power_unit.quantity == "power" and not math.isclose(top_mw, turbine.rating_mw, rel_tol=0.01):
@@ -97,6 +100,7 @@ class PowerCurve:
         return np.where(hub_ms > CUT_OUT_MS, 0.0, rising.clip(0.0, 1.0))
 
     def describe(self) -> str:
+        """What is assumed in turning speeds into output, for a warning."""
         turbine = self.turbine
         generic = (
             f"a generic curve, cubic from {CUT_IN_MS:g} to {RATED_MS:g} m/s and off above {CUT_OUT_MS:g}"
@@ -122,7 +126,7 @@ def read_capacities(path: FilePath, options: ReadOptions, log: Log) -> dict[str,
     table = find_lookup(read_grid(path), wanted, options, log)
     unit = UNITS[table.unit("capacity") or "MW"]
     if unit.quantity != "power":
-        raise InputError(f"{table.source}: capacity is in {table.unit('capacity')}.", "Give it in MW.")
+        raise InputError(f"{table.rows.source}: capacity is in {table.unit('capacity')}.", "Give it in MW.")
     return dict(zip(table.keys("name"), (table.numbers("capacity") * unit.scale).tolist(), strict=True))
 
 
@@ -158,6 +162,7 @@ def capacities(wind: Panel, given_mw: Mapping[str, float], log: Log) -> dict[str
 
 
 def turbine_count(name: str, capacity: Capacity, turbine_mw: float, log: Log) -> int:
+    """The capacity in whole turbines."""
     count = round(capacity.mw / turbine_mw)
     if not math.isclose(count * turbine_mw, capacity.mw, rel_tol=_NOTABLE_ROUNDING):
         log.warn(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from windfolio.errors import InputError
@@ -12,6 +13,7 @@ from windfolio.files.writing import csv_text_cell
 from windfolio.series.grid import Column, Grid
 from windfolio.series.log import Log, listed, quoted
 from windfolio.series.numbers import decimal_mark, is_missing, is_number, parse_numbers
+from windfolio.series.table import Table, table_of
 from windfolio.series.types import ReadOptions, Request, name_key, plain_name, words
 from windfolio.series.units import split_header, unit_named
 
@@ -21,12 +23,10 @@ _HEADER_ROWS_SEARCHED = 50
 
 @dataclass(frozen=True)
 class Lookup:
-    """Columns by their meaning."""
+    """A table's rows of data, and its columns by their meaning."""
 
-    source: str
+    rows: Table
     columns: dict[str, Column]
-    row_numbers: NDArray[np.intp]
-    point_is_decimal: bool
     request: Request
 
     def names(self, meaning: str) -> list[str]:
@@ -34,28 +34,24 @@ class Lookup:
 
     def keys(self, meaning: str) -> list[str]:
         """Names, of which none may come twice."""
-        names, seen = self.names(meaning), set()
-        for row, name in zip(self.row_numbers, names, strict=True):
-            if name_key(name) in seen:
-                raise InputError(
-                    f"{self.source}, row {row}: {quoted(name)} is listed twice.", "Keep one row."
-                )
-            seen.add(name_key(name))
+        names = self.names(meaning)
+        again = pd.Index(map(name_key, names)).duplicated()
+        if again.any():
+            cause = f"{self.rows.place(again)}: {quoted(names[again.argmax()])} is listed twice."
+            raise InputError(cause, "Keep one row.")
         return names
 
     def numbers(self, meaning: str) -> NDArray[np.float64]:
-        column = self.columns[meaning]
+        """The column's values, of which none may be missing."""
+        rows, column = self.rows, self.columns[meaning]
         wrong = ~column.where(is_number)
+        if not wrong.any():
+            decimal = decimal_mark(rows.source, self.columns.values(), rows.point_is_decimal, self.request)
+            values = parse_numbers(rows.source, column, rows.row_numbers, decimal, self.request)
+            wrong = np.isnan(values)  # Such as -999.
         if wrong.any():
-            place = f"{self.source}, row {self.row_numbers[wrong.argmax()]}, column {quoted(column.header)}"
-            raise InputError(f"{place}: {quoted(column.cells[wrong][0])} is not a number.", "Correct it.")
-        decimal = decimal_mark(self.source, self.columns.values(), self.point_is_decimal, self.request)
-        values = parse_numbers(self.source, column, self.row_numbers, decimal, self.request)
-        if np.isnan(values).any():
-            row = self.row_numbers[np.isnan(values).argmax()]
-            raise InputError(
-                f"{self.source}, row {row}: {quoted(column.header)} has no value.", "Fill it in."
-            )
+            cause = f"{rows.place(wrong, column)}: {quoted(column.cells[wrong][0])} is not a number."
+            raise InputError(cause, "Correct it.")
         return values
 
     def unit(self, meaning: str) -> str | None:
@@ -74,14 +70,9 @@ def find_lookup(grid: Grid, wanted: Mapping[str, Set[str]], options: ReadOptions
     if any(below) and all(unit_named(cell) or is_missing(cell) for cell in below):
         headers = [f"{h} [{u}]" if unit_named(u) else h for h, u in zip(headers, below, strict=True)]
         row += 1
-    rows = _data_rows(grid, row, list(positions.values()), log)
-    for column in grid.columns[max(i for i, header in enumerate(headers) if header) + 1 :]:
-        if (extra := column.where(bool)[rows]).any():
-            place = f"{grid.source}, row {rows[extra.argmax()] + 1}"
-            raise InputError(f"{place}: more values than headers.", "Quote any that have commas in them.")
-    columns = {meaning: grid.columns[i].take(rows, headers[i]) for meaning, i in positions.items()}
     request = Request(ReadOptions(decimal=options.decimal))
-    return Lookup(grid.source, columns, rows + 1, grid.point_is_decimal, request)
+    rows = table_of(grid, headers, _data_rows(grid, row, list(positions.values()), log), [], request, Log())
+    return Lookup(rows, {meaning: rows.columns[position] for meaning, position in positions.items()}, request)
 
 
 def _data_rows(grid: Grid, header_row: int, positions: list[int], log: Log) -> NDArray[np.intp]:

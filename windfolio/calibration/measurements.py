@@ -205,7 +205,8 @@ def check_values(wind: Panel, demand: Panel) -> None:
     """Stop at series that would give numbers, but meaningless ones."""
     for name in wind.frame.columns:
         for panel in (wind, demand):
-            if (values := panel.frame[name]).min() == values.max():
+            values = panel.frame[name]
+            if values.min() == values.max():
                 raise InputError(
                     f"The {panel.label} of {quoted(name)} is constant at {values.min():g}, so it has no "
                     "error to measure.",

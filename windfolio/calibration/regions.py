@@ -57,7 +57,8 @@ class Naming:
     def check_all_classed(self, wind_names: Iterable[str]) -> None:
         """A station that the classes leave out would otherwise become a cluster of its own."""
         known = self._new_names.keys() | self.excluded
-        if self.has_classes and (left := [name for name in wind_names if name_key(name) not in known]):
+        left = [name for name in wind_names if name_key(name) not in known]
+        if self.has_classes and left:
             cure = f"Add them there, or add {setting('exclude', left)}"
             raise InputError(f"{setting('classes')} gives no class for {listed(left)}.", f"{cure}.")
 

@@ -13,13 +13,11 @@ from windfolio.calibration.measurements import Source, warn_of_short_series
 from windfolio.calibration.regions import Naming, grouped
 from windfolio.errors import InputError
 from windfolio.notices import Notice
-from windfolio.series.clocks import on_one_clock
 from windfolio.series.cures import setting
 from windfolio.series.grid import Grid, grid_of_rows
-from windfolio.series.joining import joined
 from windfolio.series.log import Dropped, Log, listed, quoted
 from windfolio.series.quantities import in_base_unit
-from windfolio.series.read import Files, read_files
+from windfolio.series.read import Files, read_whole
 from windfolio.series.resolution import averaged, common_step_s, steps_s
 from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions, Request, Series, name_key
@@ -148,8 +146,7 @@ def cluster_stations(
 def _read_speeds(source: Source, exclude: Collection[str], log: Log) -> list[Series]:
     naming = Naming({}, {}, exclude)
     request = Request(source.options, excluded=naming.excluded)
-    pieces, _ = on_one_clock(read_files([(source.files, request)], log)[0], log, source.options.timezone)
-    kept = grouped("wind", joined(pieces, request, log), naming, log)
+    kept = grouped("wind", read_whole(source.files, request, log)[0], naming, log)
     naming.check_all_used(log)
     speeds = []
     for name, (series,) in kept.items():
@@ -222,9 +219,9 @@ def read_coordinates(path: FilePath, options: ReadOptions, log: Log) -> pd.DataF
     """Latitude and longitude in degrees, by station key, from DWD's list or any table that names them."""
     table = find_lookup(_with_dwd_fields_split(read_grid(path)), _COLUMNS, options, log)
     latitude, longitude = table.numbers("latitude"), table.numbers("longitude")
-    if (outside := (np.abs(latitude) > 90) | (np.abs(longitude) > 360)).any():
-        row = table.row_numbers[outside.argmax()]
-        raise InputError(f"{table.source}, row {row}: these are no coordinates.", "Give decimal degrees.")
+    outside = (np.abs(latitude) > 90) | (np.abs(longitude) > 360)
+    if outside.any():
+        raise InputError(f"{table.rows.place(outside)}: these are no coordinates.", "Give decimal degrees.")
     keys = [name_key(name) for name in table.keys("station")]
     return pd.DataFrame({"latitude": latitude, "longitude": longitude}, index=keys)
 

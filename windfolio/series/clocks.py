@@ -90,7 +90,8 @@ def settled_zone(stated: str, times: pd.DatetimeIndex, table: Table, request: Re
 
 def placed(series: Series, zone: str | None, mark_ends: bool, log: Log) -> Series:
     """The series by the starts of its steps: in UTC if its zone is known, and otherwise as written."""
-    if mark_ends and (starts := _starts_of_long_steps(series.times)) is not None:
+    starts = _starts_of_long_steps(series.times) if mark_ends else None
+    if starts is not None:
         series, mark_ends = replace(series, values=series.values.set_axis(starts)), False
     if series.times.tz:
         series = replace(series, values=series.values[series.times.notna()], zone=zone)

@@ -16,7 +16,7 @@ from windfolio.errors import InputError
 from windfolio.series import clocks, zones
 from windfolio.series.joining import find_total, joined
 from windfolio.series.log import Log, listed, quoted
-from windfolio.series.quantities import Doubt, check_percent, doubts_about
+from windfolio.series.quantities import Doubt, doubts_about, scaled
 from windfolio.series.read import Written, on_its_clock
 from windfolio.series.resolution import DAY_S, HOUR_S, MONTH_DAYS, averaged, months_apart, spacings_s, steps_s
 from windfolio.series.steps import FOREVER, Steps
@@ -68,6 +68,7 @@ def hourly(
 
 
 def _placed(written: Written, lent_zone: str | None, other_zones: Collection[str], log: Log) -> Series:
+    """One piece in UTC. What is assumed about its zone is logged."""
     request, times = written.request, written.series.times
     # The dates of a fuel's price or a capacity have no hour that a zone could put right.
     is_dated_level = request.role in ("number", "capacity") and (times == times.normalize()).all()
@@ -107,6 +108,7 @@ def _warn_of_month_ends(series: Series, request: Request, log: Log) -> None:
 
 
 def _by_hour(series: Series, request: Request, log: Log) -> Hourly:
+    """One place's series by hour, and in MW if it is power."""
     (header,) = request.options.column
     spacings = spacings_s(series.times)
     if request.role == "capacity":
@@ -127,10 +129,7 @@ def _by_hour(series: Series, request: Request, log: Log) -> Hourly:
     is_no_capacity = request.role == "capacity" and unit.quantity != "power"
     if unit.quantity == "speed" or is_money or is_no_capacity:
         raise InputError(f"{series.source}: {quoted(header)} holds no power.", "Choose another column.")
-    check_percent(series, request)
-    values = series.values * unit.scale
-    if unit.quantity == "energy":
-        values = values / (steps / HOUR_S)
+    values = scaled(series, unit, request)
     doubts = () if request.role == "capacity" else tuple(doubts_about(series, request))
     return Hourly(_as_steps(values, steps, header, log), unit.quantity == "factor", not series.unit, doubts)
 
@@ -164,6 +163,7 @@ def _holds_s(times: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _check_may_be_added(members: list[Series], parts: list[Hourly], request: Request, log: Log) -> None:
+    """Only power adds up, and only if no total stands beside its parts."""
     (header,), names, source = request.options.column, [s.name for s in members], members[0].source
     cure = f"Choose with {request.cure('part')} or {request.cure('where')}"
     if request.role in ("price", "number") or any(part.is_factor for part in parts):

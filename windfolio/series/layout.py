@@ -105,6 +105,7 @@ class Layout:
                 yield self._named(replace(series, shown_zone=self.stamps.shown_zone), place, column, chosen)
 
     def _unit_evidence(self, column: Column, chosen: list[Column]) -> UnitEvidence:
+        """All that the table says of a column's unit."""
         unit = self._name_and_unit(column)[1]
         if self.publisher and any(
             is_headed(column.header, own) for own in self.publisher.value_columns.values()
@@ -219,6 +220,7 @@ class Layout:
         return used if used and self._names else columns
 
     def _check_is_no_day_a_row(self, headers: list[str]) -> None:
+        """Refuse the table whose 24 columns would otherwise pass for 24 places."""
         times = self.stamps.times
         if are_times_of_day(headers) and (times == times.normalize()).all():
             raise InputError(

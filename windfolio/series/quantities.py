@@ -13,7 +13,7 @@ from windfolio.series.cures import option
 from windfolio.series.log import Log, quoted
 from windfolio.series.resolution import DAY_S, HOUR_S, steps_s
 from windfolio.series.types import Request, Series
-from windfolio.series.units import UNITS
+from windfolio.series.units import UNITS, Unit
 
 _BASE_UNITS = {"power": "MW", "energy": "MW", "factor": "factor", "speed": "m/s"}
 # Idle turbines draw a little power, and metered output can pass the nameplate a little.
@@ -52,10 +52,7 @@ def in_base_unit(series: Series, request: Request, log: Log, default_unit: str =
             f"{request.role.capitalize()} values with no unit in their header are read as {default_unit}.",
             f"Name another with {request.cure('unit')}.",
         )
-    check_percent(series, request)
-    values = series.values * unit.scale
-    if unit.quantity == "energy":
-        values = values / (steps_s(series) / HOUR_S)
+    values = scaled(series, unit, request)
     converted = replace(series, values=values, unit=_BASE_UNITS[unit.quantity])
     _check_range(converted, series, request)
     for doubt in doubts_about(replace(series, unit=series.unit or default_unit), request):
@@ -63,14 +60,16 @@ def in_base_unit(series: Series, request: Request, log: Log, default_unit: str =
     return converted
 
 
-def check_percent(series: Series, request: Request) -> None:
-    """Refuse shares of 1 that are said to be percentages, which would come out a hundred times too small."""
+def scaled(series: Series, unit: Unit, request: Request) -> pd.Series:
+    """The values in MW, as shares of 1 or in m/s. Energy is divided by the length of its step."""
     if series.unit == "percent" and 0 < series.values.max() <= _HIGHEST["factor"]:
         raise InputError(
             f"{series.source}: {quoted(series.name)} is said to be in percent, but never passes "
             f"{series.values.max():g}.",
             f"If these are shares of 1, add {request.cure('unit', 'factor')}.",
         )
+    step_hours = steps_s(series) / HOUR_S if unit.quantity == "energy" else 1
+    return series.values * unit.scale / step_hours
 
 
 def _check_range(converted: Series, written: Series, request: Request) -> None:

@@ -73,10 +73,16 @@ def read_series(files: Files, role: Role = "wind", options: ReadOptions | None =
         >>> [(s.name, s.unit, s.values.tolist()) for s in read_series("wind.csv").series]
         [('North', 'GW', [1.5, 2.0])]
     """
-    log, options = Log(), options or ReadOptions()
-    request = Request(options, role)
-    pieces, clock = clocks.on_one_clock(read_files([(files, request)], log)[0], log, options.timezone)
-    return SeriesSet(joined(pieces, request, log), clock, log.dropped, log.warnings)
+    log = Log()
+    return SeriesSet(
+        *read_whole(files, Request(options or ReadOptions(), role), log), log.dropped, log.warnings
+    )
+
+
+def read_whole(files: Files, request: Request, log: Log) -> tuple[list[Series], str]:
+    """The series of one request with their pieces joined, and the name of the clock that they share."""
+    pieces, clock = clocks.on_one_clock(read_files([(files, request)], log)[0], log, request.options.timezone)
+    return joined(pieces, request, log), clock
 
 
 def read_files(wanted: Sequence[tuple[Files, Request]], log: Log) -> list[list[Series]]:
@@ -129,9 +135,8 @@ def read_file(path: FileOrFrame, requests: Sequence[Request], log: Log) -> list[
             what = f"time series with values{under}"
             if not was_read:
                 raise opener.nothing_found(source_name(path), what, request.files)
-            raise ColumnError(f"{source_name(path)}: found no {what}.", "Check the file.").but(
-                request=request
-            )
+            cause = f"{source_name(path)}: found no {what}."
+            raise ColumnError(cause, "Check the file.").but(request=request)
     return found
 
 
@@ -158,12 +163,10 @@ def read_part(part: Part, request: Request, log: Log, dated: Dated) -> list[Writ
 
 
 def _dated_table(grid: Grid, request: Request, log: Log, dated: Dated) -> tuple[Table, Stamps]:
-    # Only a column of text can hold the kinds by which requests differ in their rows.
-    has_text = not dated or any(table.of_kind("text") for table, _ in dated.values())
+    """The wanted rows of the grid's table, and their times. Months are tried only if there are no dates."""
     options = replace(request.options, column=())
-    for kind in (request.kind,) if has_text else (None, "wind", "demand"):
-        if (options, kind) in dated:
-            return dated[options, kind]
+    if (options, request.kind) in dated:
+        return dated[options, request.kind]
     try:
         found = _table_and_stamps(grid, request, log)
     except (NoTimeSeriesError, UndatedError):
@@ -173,7 +176,9 @@ def _dated_table(grid: Grid, request: Request, log: Log, dated: Dated) -> tuple[
             raise
         whole_months = replace(request, options=replace(request.options, time_marks="start"))
         found = _table_and_stamps(monthly, whole_months, log)
-    dated[options, request.kind] = found
+    # Without a column of text, such as one of fuels, every request gets the same rows.
+    for kind in [request.kind] if found[0].of_kind("text") else [None, "wind", "demand"]:
+        dated[options, kind] = found
     return found
 
 
@@ -185,7 +190,8 @@ def _table_and_stamps(grid: Grid, request: Request, log: Log) -> tuple[Table, St
 def _with_values(pieces: list[Written], log: Log) -> list[Written]:
     kept = []
     for written in pieces:
-        if (series := written.series).values.isna().all():
+        series = written.series
+        if series.values.isna().all():
             log.warn("empty_series", f"{series.source}: {quoted(series.name)} has no values and is left out.")
         else:
             kept.append(written)

@@ -43,7 +43,8 @@ def steps_s(series: Series) -> np.ndarray:
     if not is_steady.any():
         is_steady = spacings == pd.Series(spacings).mode().min()
     steps = pd.Series(spacings).where(is_steady).ffill().bfill().to_numpy().astype(np.int64)
-    if (odd := DAY_S % steps != 0).any():
+    odd = DAY_S % steps != 0
+    if odd.any():
         raise InputError(
             f"{series.source}: the values of {quoted(series.name)} are {step_name(steps[odd][0])} apart.",
             "Give values at a regular step that divides a day, such as 15 minutes, an hour or a day.",

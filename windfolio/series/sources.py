@@ -150,6 +150,7 @@ class Opener:
             )
 
     def _zip_members(self, archive: zipfile.ZipFile, source: str, depth: int) -> Iterator[Part]:
+        """The grids of the files that may be tables, in the order of their names."""
         if depth >= MAX_ZIP_DEPTH:
             raise InputError(
                 f"{source}: zips are nested more than {MAX_ZIP_DEPTH} deep.", "Unpack the outer one."
@@ -181,6 +182,7 @@ class Opener:
                 yield Part(grid, stem if is_alone else title, depth > 0 or not is_alone)
 
     def _is_wanted(self, source: str, *names: str) -> bool:
+        """Whether the pattern matches one of the part's names. One that does not is logged."""
         if self._pattern is None:
             return True
         pattern = tidy(self._pattern).casefold()
@@ -195,14 +197,16 @@ class Opener:
 def parts_of(path: FilePath, pattern: str | None = None) -> list[Part]:
     """All grids of a file that match the pattern."""
     opener = Opener(Log(), pattern)
-    if not (parts := list(opener.parts(path))):
+    parts = list(opener.parts(path))
+    if not parts:
         raise opener.nothing_found(path, "table")
     return parts
 
 
 def read_grid(path: FilePath) -> Grid:
     """The only grid of a file."""
-    if len(parts := parts_of(path)) > 1:
+    parts = parts_of(path)
+    if len(parts) > 1:
         raise InputError(f"{path}: holds {len(parts)} tables.", "Give a file with one.")
     return parts[0].grid
 
@@ -244,6 +248,7 @@ def source_name(file: FileOrFrame, label: str = "") -> str:
 
 
 def _read_workbook(content: bytes, source: str) -> dict[str, Grid]:
+    """A grid for each sheet that has cells, with formulas as their last values."""
     import openpyxl
 
     grids = {}

@@ -215,6 +215,7 @@ def _time_column(
     timed = _timed(table) if len(candidates) > 1 else []
 
     def merit(column: Column) -> tuple[bool, ...]:
+        """What speaks for a column, with the weightiest reason first."""
         in_utc = zones_in_header(column.header) in ({"UTC"}, {"GMT"})
         has_offset = bool((match := dates.STAMP.fullmatch(column.cells[0])) and match[3])
         return (
@@ -244,7 +245,8 @@ def _clock_column(table: Table) -> Column | None:
 
 def _read_clock(table: Table, column: Column) -> NDArray[np.timedelta64]:
     refuse = _refuser(table, column)
-    if (wrong := ~column.where_form(dates.CLOCK.fullmatch)).any():
+    wrong = ~column.where_form(dates.CLOCK.fullmatch)
+    if wrong.any():
         refuse(column.cells[wrong][0], "is not a time of day", "Write it as 13:30.")
     return dates.parse_clocks(column.cells, refuse)
 

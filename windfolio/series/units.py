@@ -151,13 +151,15 @@ class UnitEvidence:
         return any(map(is_percentage, self.column.forms))
 
     def _stated(self, row_units: set[str], request: Request, log: Log) -> str | None:
+        """A setting for these files comes first, then the file's own word, and then one for all files."""
         options, cure = request.options, request.cure("unit")
         if len(row_units) > 1:
             raise InputError(f"{self.source}: one series is in {listed(sorted(row_units))}.", "Use one unit.")
         if options.unit:
             unit = checked_unit(options.unit, cure)
-            if (written := self.header_unit) not in (None, unit):
-                log.warn("unit_overridden", f"A file says {written}, but {cure} says {unit}, which is used.")
+            if self.header_unit not in (None, unit):
+                cause = f"A file says {self.header_unit}, but {cure} says {unit}, which is used."
+                log.warn("unit_overridden", cause)
             return unit
         written = checked_unit(min(row_units), self.source) if row_units else self.header_unit
         default = checked_unit(options.default_unit, option("unit")) if options.default_unit else None
@@ -170,6 +172,7 @@ class UnitEvidence:
         return written or default
 
     def _implied(self, request: Request, log: Log) -> str | None:
+        """With no unit stated, any mention of one nearby is a doubt, which is refused."""
         cure = request.cure("unit")
         for where, text in self.nearby.items():
             if mentioned := other_units_mentioned(text):

@@ -65,6 +65,7 @@ def _exists(zone: str) -> bool:
 
 
 def checked_zone(zone: str) -> str:
+    """A user's zone in the spelling that pandas takes."""
     if (
         re.fullmatch(rf"{_SIGNED}|UTC|MEZ|AEST", zone.upper())
         and abs(offset_minutes(zone.upper())) <= 14 * 60
