@@ -201,3 +201,16 @@ def test_a_base_with_a_history_may_go(files, save, tmp_path):
     assert hours_of(moved).markets["DE"].demand_gw == pytest.approx([0.9 + h / 1000 for h in range(9)])
     with pytest.raises(InputError, match="Market DE of the base has hourly `series`"):
         build_scenario(calibrate(*files), moved, market="DE")
+
+
+def test_a_base_may_optimise_and_give_a_capex(files):
+    capex = {"capex_per_kw": 1400, "opex_per_kw_year": 30, "lifetime_years": 20, "discount_rate": 0.05}
+    changes = {"portfolio.levels": None, "portfolio.max_turbines": 50, "portfolio.investment": capex}
+    base, calibration = load_scenario("france_2015", {"model": "network", **changes}), calibrate(*files)
+    sites = build_scenario(calibration, base).scenario.sites
+    assert [(site.cluster, site.max_turbines, site.capex) for site in sites] == [
+        ("North", 50, 2800),
+        ("Côte", 50, 2800),
+    ]
+    site = build_scenario(calibration, base, levels=[0, 7], turbine_cost=3).scenario.sites[0]
+    assert (list(site.levels), site.cost) == ([0, 7], 3)

@@ -94,8 +94,9 @@ def build_scenario(
         f"the cost of a turbine are those of the base {origin}.",
         f"Edit them, or give {setting('base')}.",
     )
-    if base.portfolio and base.portfolio.market == market:
-        _adapt_portfolio(data["portfolio"], calibration, levels, turbine_cost, log)
+    if base.portfolio and market in base.portfolio.markets:
+        names = [name for own in base.portfolio.markets for name in data["markets"][own]["clusters"]]
+        _adapt_portfolio(data["portfolio"], names, calibration, levels, turbine_cost, log)
     elif levels is not None or turbine_cost is not None:
         raise InputError(
             f"The base has no portfolio in {market}, so {setting('levels')} and "
@@ -126,7 +127,7 @@ def _description(calibration: Calibration, market: str, origin: str) -> str:
 
 def _warn_of_oversized_levels(scenario: Scenario, market: str, calibration: Calibration, log: Log) -> None:
     portfolio = scenario.portfolio
-    if not portfolio or portfolio.market != market:
+    if not portfolio or market not in portfolio.markets:
         return
     clusters = calibration.clusters
     wind_mw = sum((c.turbines + max(portfolio.levels_of(n))) * c.turbine_mean_mw for n, c in clusters.items())
@@ -160,21 +161,29 @@ def _market_to_replace(base: Scenario, market: str | None) -> str:
 
 def _adapt_portfolio(
     portfolio: dict[str, Any],
+    names: list[str],
     calibration: Calibration,
     levels: Sequence[int] | None,
     turbine_cost: float | None,
     log: Log,
 ) -> None:
-    """Give the base's portfolio levels and costs for the new clusters."""
-    names, investment = list(calibration.clusters), portfolio["investment"]
-    if turbine_cost is None:
-        turbine_cost = _for_clusters(investment["cost"], names, "a turbine's cost", "turbine_cost")
-    investment["cost"] = turbine_cost
-    if levels is None:
-        inherited = _for_clusters(portfolio["levels"], names, "levels", "levels")
-        portfolio["levels"] = _thinned(inherited, calibration, log)
-    else:
+    """Give the base's portfolio levels and costs for the clusters that now have these `names`."""
+    investment = portfolio["investment"]
+    if turbine_cost is not None:
+        portfolio["investment"] = investment = {"cost": turbine_cost, "form": investment.get("form")}
+    for key in investment.keys() & {"cost", "capex_per_kw", "opex_per_kw_year"}:
+        investment[key] = _for_clusters(investment[key], names, "a turbine's cost", "turbine_cost")
+    if levels is not None:
         portfolio["levels"] = list(levels)
+        for key in ("max_turbines", "points"):
+            portfolio.pop(key, None)
+    elif "max_turbines" in portfolio:
+        portfolio["max_turbines"] = _for_clusters(portfolio["max_turbines"], names, "limits", "levels")
+    else:
+        inherited = _for_clusters(portfolio["levels"], names, "levels", "levels")
+        portfolio["levels"] = (
+            _thinned(inherited, calibration, log) if names == list(calibration.clusters) else inherited
+        )
 
 
 def _for_clusters(given: Any, names: list[str], what: str, argument: str) -> Any:
