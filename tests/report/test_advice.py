@@ -71,9 +71,10 @@ def test_the_key_figures_weigh_each_future_by_its_probability(advised):
     [
         # It gives up 1.96 M€ on average, for 11 M€ in a bad year.
         ([9, 9, 20, 20], "Build 180 MW", "earns 2.0 M€ less a year, but does 11.0 M€ better in a bad year"),
-        ([1, 1, 2, 2], "Build 200 MW", "safest pick earns 18.0 M€ less a year, but does 3.0 M€ better"),
+        ([1, 1, 2, 2], "Build 200 MW", "steadiest pick earns 18.0 M€ less a year, but does 3.0 M€ better"),
         # It varies less, but only by giving up the best year.
         ([-11, -3, 20, 20], "Build 200 MW", "no better in a bad year"),
+        ([-11, -3, 10, 10], "Build 200 MW", "does worse in every future"),
         ([0, 0, 0, 0], "Build 200 MW", "which builds nothing"),
     ],
 )
@@ -84,6 +85,12 @@ def test_a_safer_pick_must_gain_more_in_a_bad_year_than_it_gives_up(advised, saf
 
 def test_a_safer_pick_that_loses_money_is_not_recommended(advised):
     assert advised([-50, -50, 10, 20], [-1, -1, -1, -1]).headline() == "Build 200 MW in coast"
+
+
+def test_a_p90_that_is_the_worst_future_is_shown_once(advised):
+    _, bad, losses, *_ = advised([5, -2, 20, 30]).key_figures()
+    assert (bad.value, bad.note) == ("−2.0 M€", "It is the worst of 4 futures: fuel low, rivals few")
+    assert (losses.value, losses.note) == ("12%", "In 1 of 4 futures")
 
 
 def test_a_forced_loss_is_called_one(advised):

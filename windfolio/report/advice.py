@@ -9,7 +9,7 @@ from windfolio.frontier.returns import reached_with
 from windfolio.modeling.declarations import EXPLANATIONS
 from windfolio.report.investor import HOURS_IN_A_YEAR, InvestorTerms, builds
 from windfolio.report.text_table import TextTable
-from windfolio.wording import counted, listed, money, money_scale, number, shortened, span
+from windfolio.wording import counted, listed, money, money_scale, number, shortened
 
 SERIOUS_WARNINGS = {
     "baseline_unsolved",
@@ -71,7 +71,7 @@ class Advice:
         """The expected cost in k€, for the same hours as the bad case."""
         if self._block_hours:
             return point.expected_cost * self._block_hours / self.frontier.periods
-        return point.expected_cost * (self.terms.to_span if self.frontier.futures else 1)
+        return point.expected_cost * self.terms.to_span
 
     def sites(self) -> list[tuple[str, str]]:
         """Each cluster that is built in, the largest first, with how much."""
@@ -125,10 +125,7 @@ class Advice:
     def _trade(self, safer: FrontierPoint) -> str:
         """What a safer portfolio gives and takes, against the cheapest."""
         terms = self.terms
-        when = terms.when
-        if not self.frontier.futures:
-            hours = self._block_hours or self.frontier.periods
-            when = f"in an average {counted(hours, 'hour')}" if self._block_hours else f"over {span(hours)}"
+        when = f"in an average {counted(self._block_hours, 'hour')}" if self._block_hours else terms.when
         dearer = self._mean_case(safer) - self._mean_case(self.cheapest)
         relief = self._bad_case(self.cheapest) - self._bad_case(safer)
         # One unit makes the two sums easy to weigh, unless it would round the smaller one away.
@@ -138,6 +135,8 @@ class Advice:
             f"earns {text(dearer)} less {when}" if terms.by_profit else f"costs {text(dearer)} more {when}"
         )
         whose = "does" if terms.is_developer else "its whole bill does"
+        if terms.is_outdone(safer):
+            return f"{price}, and does worse in every future"
         if self.frontier.risk_measure == "tail_cost":
             return f"{price}, but {whose} {text(relief)} better in the {terms.tail}"
         if not self.frontier.futures:
@@ -159,7 +158,10 @@ class Advice:
         if self.frontier.portfolios == 1:
             return "The scenario allows one portfolio."
         subject = "It" if builds(self.point) else "Building nothing"
-        return f"{subject} is also the safest of the {self.frontier.portfolios:,} portfolios that were tried."
+        safest = self.terms.pick_names["safest"]
+        return (
+            f"{subject} is also the {safest} of the {self.frontier.portfolios:,} portfolios that were tried."
+        )
 
     def _closest_cluster(self) -> list[KeyFigure]:
         """Where a first turbine comes closest to paying."""
@@ -207,26 +209,20 @@ class Advice:
         )
 
     def _bad_years(self) -> list[KeyFigure]:
+        """The P90, the worst future and the chance of a loss. With few futures, the first two are one."""
         terms, futures = self.terms, self.frontier.futures or []
-        gains, p90 = terms.gain_by_future(self.point), terms.columns([self.point])["p90"]
-        chance = sum(future.probability for future, gain in zip(futures, gains, strict=True) if gain < 0)
-        has_loss = bool(gains.min() < 0)
-        losses = f"Chance of a loss: {_percent(chance)}" if has_loss else "No future has a loss"
-        period, periods = ("year", "9 years in 10") if terms.when == "a year" else ("case", "9 cases in 10")
-        worst = future_name(futures[int(np.argmin(gains))].choices)
+        gains, probabilities = terms.gain_by_future(self.point), np.array([x.probability for x in futures])
+        p90, worst = reached_with(0.9, gains, probabilities), float(gains.min())
+        chance, of_all = _percent(probabilities[gains < 0].sum()), f"of {counted(len(futures), 'future')}"
+        worst_name = future_name(futures[int(gains.argmin())].choices)
+        period = "year" if terms.when == "a year" else "case"
+        bad = KeyFigure(f"Bad {period} (P90)", terms.gain_scale.text(p90), "", p90 < 0)
+        if p90 == worst:
+            losses = KeyFigure("Chance of a loss", chance, f"In {(gains < 0).sum():,} {of_all}", worst < 0)
+            return [bad._replace(note=f"It is the worst {of_all}: {worst_name}"), losses]
         return [
-            KeyFigure(
-                f"Bad {period} (P90)",
-                p90.texts[0],
-                f"{periods} are at least this good. {losses}",
-                (p90.values[0] or 0) < 0,
-            ),
-            KeyFigure(
-                f"Worst of {counted(len(futures), 'future')}",
-                terms.gain_scale.text(gains.min()),
-                worst,
-                has_loss,
-            ),
+            bad._replace(note=f"9 {period}s in 10 are at least this good. Chance of a loss: {chance}"),
+            KeyFigure(f"Worst {of_all}", terms.gain_scale.text(worst), worst_name, worst < 0),
         ]
 
     def _risk(self) -> KeyFigure:
@@ -240,8 +236,8 @@ class Advice:
         note = note[0].upper() + note[1:]
         if self.frontier.risk_measure == "tail_cost":
             note = f"Mean bill of the {terms.tail}"
-        elif terms.to_span != 1 and not self.frontier.futures:
-            note += f" over {counted(self.frontier.periods, 'hour')}"
+        elif self.frontier.risk_measure == "variance":
+            note += f" {terms.when}"
         if "risk_change" in columns and builds(self.point):
             note += f"; {columns['risk_change'].texts[0]} against building nothing"
         return KeyFigure("Risk", money(terms.risk(self.point)), note)

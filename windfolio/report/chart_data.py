@@ -104,7 +104,7 @@ def _frontier(advice: Advice) -> dict[str, Any]:
         "site_names": list(map(terms.site_name, terms.clusters)),
         "ratings_mw": terms.ratings_mw,
         "axes": [{"figure": name, "title": title} for name, title in terms.axes.items()],
-        "mix_title": f"From {terms.pick_names['cheapest']} to safest",
+        "mix_title": f"From {terms.pick_names['cheapest']} to {terms.pick_names['safest']}",
         "recommended": built.index(advice.point.turbines),
         "cloud_label": terms.cloud_label,
         "picks": [

@@ -255,11 +255,17 @@ def frontier_certificate(frontier: Frontier) -> dict[str, str]:
         "Restarted from a better response": counted(certificate.restarted, "portfolio"),
         "Residual on a spread of the frontier": f"{certificate.residual:.1e}",
     }
-    if found := frontier.optimisation:
+    found, check = frontier.optimisation, frontier.cross_check
+    if found:
         findings["Optimised by"] = f"{found.optimiser}, from {counted(found.starts, 'start')}"
         findings["Optimality"] = "local, not proved global"
-    if check := frontier.cross_check:
-        findings["Solved again"] = f"{counted(check.portfolios, 'efficient portfolio')}, by {check.engine}"
+    if check:
+        parts = [counted(check.portfolios, "efficient portfolio")]
+        if frontier.futures:
+            parts.append("each in one future")
+        if check.hours and check.hours != frontier.hours:
+            parts.append(f"on {counted(check.hours, 'hour')}")
+        findings["Solved again"] = f"{', '.join(parts)}, by {check.engine}"
         findings["Largest difference"] = (
             f"{check.largest_reserve_difference_gw:.1e} GW in reserve; relative, "
             f"{check.largest_relative_cost_difference:.1e} in cost and "

@@ -60,6 +60,10 @@ class InvestorTerms:
         self.by_profit = bool(self.baseline and (self.is_developer or self.has_returns or frontier.futures))
         self.gain_name = "profit" if self.by_profit else "saving"
         self.pick_names = _PICKS_BY_PROFIT if self.by_profit else _PICKS_BY_COST
+        self.safer = "safer"
+        if self.by_profit and frontier.risk_measure == "variance":
+            # The profit that varies least may be the lowest in every future, and nobody would call that safe.
+            self.pick_names, self.safer = self.pick_names | {"safest": "steadiest"}, "steadier"
         self.picks = {self.label_of(point): point for point in frontier.picks.values()}
         self.compared = dict(self.picks)
         if self.baseline and not self.is_developer and all(map(builds, self.picks.values())):
@@ -107,9 +111,18 @@ class InvestorTerms:
         assert self.baseline and self.baseline.cost_by_future and point.cost_by_future
         return np.subtract(self.baseline.cost_by_future, point.cost_by_future) * self.to_span
 
+    def is_outdone(self, point: FrontierPoint) -> bool:
+        """Whether the cheapest portfolio does better than this one in every future."""
+        cheapest = self.frontier.frontier[0].cost_by_future
+        return bool(cheapest and point.cost_by_future and np.less(cheapest, point.cost_by_future).all())
+
     def risk_in_money(self, risk: ArrayLike) -> Array:
-        """In k€. Only a risk between futures grows in step with the hours, so only that is scaled."""
-        return risk_k_eur(risk, self.frontier.risk_unit) * (self.to_span if self.frontier.futures else 1)
+        """In k€, for the same span as the other sums, except that a tail of blocks stays one block's."""
+        k_eur = risk_k_eur(risk, self.frontier.risk_unit)
+        if self.frontier.futures:
+            return k_eur * self.to_span
+        # Blocks of hours count as independent, so their deviation grows with the root of the time.
+        return k_eur if self.frontier.risk_measure == "tail_cost" else k_eur * np.sqrt(self.to_span)
 
     def risk(self, point: FrontierPoint) -> float:
         return float(self.risk_in_money(point.risk))
@@ -247,7 +260,7 @@ class InvestorTerms:
         better = "more profitable" if self.by_profit else "cheaper"
         return (
             f"{counted(frontier.portfolios, 'portfolio')}{limits}{each}; {count:,} efficient, "
-            f"which means that no other is both {better} and safer."
+            f"which means that no other is both {better} and {self.safer}."
         )
 
     def definitions(self) -> str:
@@ -264,6 +277,10 @@ class InvestorTerms:
             sentences.append(f"A contract sells {share}% of their output at {price} €/MWh.")
         if not self.risk_is_profit:
             sentences.append(f"Risk is {self.risk_meaning()}.")
+        outdone = [label.lower() for label, point in self.picks.items() if self.is_outdone(point)]
+        if outdone:
+            picks = f"{listed(outdone)} {'picks do' if len(outdone) > 1 else 'pick does'}"
+            sentences.append(f"The {picks} worse than the most profitable one in every future.")
         if frontier.estimator != "closed_form":
             sentences.append("Risk is sampled, so portfolios a few standard errors apart may swap places.")
         if self.has_returns:
@@ -293,8 +310,9 @@ class InvestorTerms:
             return f"the standard deviation of the {figure} between futures"
         if frontier.risk_measure == "variance":
             blocks = f"{frontier.risk_hours:,}-hour blocks" if (frontier.risk_hours or 1) > 1 else "hours"
-            over = f"over {counted(frontier.periods, 'hour')}"
-            return f"the standard deviation of the {figure} {over}, with its {blocks} taken as independent"
+            return (
+                f"the standard deviation of the {figure} {self.when}, with its {blocks} taken as independent"
+            )
         if frontier.hours is None:
             return f"one hour's mean real-time bill in the {self.tail}"
         turbines = "with" if frontier.tail_cost_counts_investment else "without"

@@ -34,7 +34,7 @@ def _asset(name: str) -> str:
 
 def _with_code(text: str) -> Markup:
     """A message as HTML, with the keys that it has in backticks set as code."""
-    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def environment() -> Environment:

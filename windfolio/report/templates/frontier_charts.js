@@ -67,14 +67,15 @@ function drawFrontier(showAll) {
     const marker = { size: 9, symbol: "x", color: COLOURS.ink };
     traces.push({ name: "Nothing new", x: [baseline[0]], y: [baseline[1]], mode: "markers", marker, hovertemplate: `Nothing new${bothFigures}` });
   }
-  // A label stands on the side of the frontier that faces the cloud, where the chart has room.
+  // A label keeps clear of the line and of the edges of the chart.
   const pickLabel = (pick) => {
     const share = (value, [least, most]) => (value - least) / (most - least);
     const [across, up] = [share(xs[pick.place], xRange), share(ys[pick.place], yRange)];
     const label = { x: xs[pick.place], y: ys[pick.place], text: `<b>${pick.label}</b>`, showarrow: false, bgcolor: "#ffffffd9" };
-    if (across > 0.7) return { ...label, xanchor: "right", xshift: 14, yshift: up > 0.7 ? -25 : 25 };
     const rising = ys[0] > ys.at(-1) === xs[0] > xs.at(-1);
-    return { ...label, xanchor: "left", xshift: 15, yshift: up > 0.85 || (rising && up < 0.15) ? 0 : rising ? -15 : 17 };
+    if (across > 0.7 && up > 0.7) return { ...label, xanchor: "right", xshift: -16, yshift: 4 };
+    if (across > 0.7) return { ...label, xanchor: "right", xshift: 14, yshift: 25 };
+    return { ...label, xanchor: "left", xshift: 15, yshift: up > 0.85 || (rising && up < 0.15) ? -3 : rising ? -15 : 17 };
   };
   const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", x0: -12, x1: 12, y0: -12, y1: 12 };
   const layout = {
