@@ -3,9 +3,9 @@
 import io
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -100,7 +100,7 @@ def render(figure: Figure, image_format: ImageFormat, dpi: int = _PNG_DPI) -> by
     return image.getvalue()
 
 
-def save_figure(figure: Figure, stem: Path) -> None:
-    """Write `stem`.png and `stem`.svg."""
-    for image_format in get_args(ImageFormat):
+def save_figure(figure: Figure, stem: Path, formats: Iterable[ImageFormat] = ("png", "svg")) -> None:
+    """Write `stem`.png and `stem`.svg, or only the given formats."""
+    for image_format in formats:
         write_file_whole(stem.with_name(f"{stem.name}.{image_format}"), render(figure, image_format))
