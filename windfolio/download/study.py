@@ -236,6 +236,8 @@ def _add_portfolio(study: Study, years: list[int]) -> None:
         "levels": next(fitting, [0, _TURBINES]),
         "total_turbines": _TURBINES,
         "periods": 8760,
+        "risk": "tail_cost",
+        "tail_level": 0.8,
         "investment": {
             "capex_per_kw": {cluster: _CAPEX_PER_KW[kind] for cluster, kind in kinds.items()},
             "opex_per_kw_year": {cluster: _OPEX_PER_KW_YEAR[kind] for cluster, kind in kinds.items()},
@@ -250,6 +252,7 @@ def _add_portfolio(study: Study, years: list[int]) -> None:
         "give your own."
     )
     study.beside["portfolio", "demand_share"] = "a developer, who supplies no demand"
+    study.beside["portfolio", "tail_level"] = "the risk is the mean result of the worst fifth"
     study.beside["portfolio", "levels"] = f"new turbines of {_TURBINE_MW} MW to try in each cluster"
     study.beside["portfolio", "total_turbines"] = "remove this to try all sizes, and building nothing"
     study.beside |= {("portfolio", "investment", key): "assumed" for key in portfolio["investment"]}

@@ -25,12 +25,7 @@ def inspection_summary(inspection: Inspection) -> Summary:
     """Where each series comes from and how it was read, and then what it holds."""
     if not inspection.series:
         return [f"{inspection.scenario} has no history, so there are no series to show."]
-    sources, figures = [], []
-    for one in inspection.series:
-        unit = f"{one.unit} ({one.unit_from})" if one.unit else ""
-        zone = f"{one.timezone} ({one.timezone_from})"
-        adjusted = ", ".join(f"{key}: {value:g}" for key, value in one.adjustments.items())
-        sources.append([_label(one), PurePath(one.file).name, one.column, unit, zone, adjusted])
+    figures = []
     for one in _distinct(inspection):
         span = [(hour or "").removesuffix(" UTC") for hour in (one.first_hour, one.last_hour)]
         values = [number(value, digits=4) for value in (one.mean, one.lowest, one.peak)]
@@ -39,9 +34,9 @@ def inspection_summary(inspection: Inspection) -> Summary:
     return [
         TextTable(
             f"How the series of {inspection.scenario} are read",
-            ["Series", "File", "Column", "Unit", "Time zone", "Adjusted"],
-            sources,
-            text_columns=6,
+            ["Series", "File", "Column", "Unit", "Time zone"],
+            _source_rows(inspection),
+            text_columns=5,
             note="The file has stated a unit or zone, a key has given it, or it is assumed.",
         ),
         TextTable(
@@ -53,6 +48,23 @@ def inspection_summary(inspection: Inspection) -> Summary:
         ),
         f"{kept:,} hours have a value in every series that is needed." if kept else "No hours can be used.",
     ]
+
+
+def _source_rows(inspection: Inspection) -> list[list[str]]:
+    """A row for each column of each series. A sum that repeats an earlier one, as fuels do, gets one row."""
+    rows_by_label: dict[str, list[list[str]]] = {}
+    for one in inspection.series:
+        adjusted = "".join(f", {key} {value:g}" for key, value in one.adjustments.items())
+        unit = f"{one.unit} ({one.unit_from})" if one.unit else ""
+        row = [PurePath(one.file).name, one.column + adjusted, unit, f"{one.timezone} ({one.timezone_from})"]
+        rows_by_label.setdefault(_label(one), []).append(row)
+    rows = []
+    for label, own in rows_by_label.items():
+        first = next(other for other, same in rows_by_label.items() if same == own)
+        if len(own) > 1 and first != label:
+            own = [["", f"as {first}", "", ""]]
+        rows += [[label if place == 0 else "  plus", *row] for place, row in enumerate(own)]
+    return rows
 
 
 def _distinct(inspection: Inspection) -> list[InspectedSeries]:
@@ -81,7 +93,7 @@ def write_inspection(folder: Path, inspection: Inspection) -> None:
     groups = list(panels.values())
     for page, first in enumerate(range(0, len(groups), _PANELS_ON_A_PAGE), start=1):
         figure = _figure(groups[first : first + _PANELS_ON_A_PAGE], inspection)
-        save_figure(figure, folder / ("series" if page == 1 else f"series_{page}"), ["png"])
+        save_figure(figure, folder / ("series" if page == 1 else f"series_{page}"))
 
 
 def _figure(groups: list[list[InspectedSeries]], inspection: Inspection) -> Figure:
