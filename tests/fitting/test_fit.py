@@ -113,6 +113,17 @@ def test_a_link_that_is_always_full_does_not_drift(table, scenario_of):
     assert "always full one way" in messages(found)["not_determined"]
 
 
+def test_a_number_that_moves_the_parameters_along_a_curve_is_fitted_as_well(exact, scenario_of, tmp_path):
+    """The model's slope is the cube of the scenario's, so derivatives that were kept would be far off."""
+    old = "day_ahead, real_time = m.curve_parameters()"
+    new = f"{old}; day_ahead['A'].slope.set_value(scenario.markets['A'].day_ahead.slope ** 3)"
+    alone = {"links": [], "markets.B": None, "markets.C": None, "history.to": "2021-01-06"}
+    load = (exact.A_load_forecast - exact.A_wind_forecast) / 1000
+    keys = alone | {"model": edited_model(tmp_path, old, new, "network")}
+    found = fit(scenario_of(exact.assign(A_price=35 + 0.001 * load), keys))
+    assert values(found)["markets.A.day_ahead.slope"] == pytest.approx(0.1, rel=1e-3)
+
+
 def test_a_price_level_scales_the_curve(scenario_of):
     dear = independent.made_up_hours(seed=2, hours=168, noise=0, level=20.0).assign(gas=20.0)
     found = fit(scenario_of(dear, {f"markets.{name}.series.price_level": "gas" for name in "ABC"}))

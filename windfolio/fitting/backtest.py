@@ -24,6 +24,7 @@ from windfolio.fitting.verdict import verdict
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario, section
 from windfolio.scenario.document import plain
+from windfolio.scenario.futures import futures_of
 from windfolio.scenario.history.alignment import NO_HOURS
 from windfolio.scenario.hours import hours_of
 from windfolio.scenario.problems import listed
@@ -51,7 +52,8 @@ def backtest(
         scenario: A Scenario, a Fit, or what `load_scenario` takes. Its files must hold the hours to test.
         first_day: Such as `2020-01-01`, in UTC.
         last_day: Inclusive.
-        portfolios: If the scenario has a portfolio, trace its frontier and replay the picks too.
+        portfolios: If the scenario has a portfolio, trace its frontier and replay the picks too. Its
+            `futures` give the picks and their predictions, and change nothing in the test's hours.
         solver: For each equilibrium.
         progress: Called with the frontier's portfolios done, and their total.
 
@@ -62,7 +64,7 @@ def backtest(
     """
     scenario = scenario.fitted_scenario if isinstance(scenario, Fit) else as_scenario(scenario)
     require_history(scenario, "A backtest")
-    own = HourlySearch(CompiledHours(scenario), solver)
+    own = HourlySearch(CompiledHours(scenario.without_futures()), solver)
     model_file, other = own.compiled.model_file, _other_hours(own.compiled, first_day, last_day)
     decided = own.solve()
     replayed = HourlySearch(CompiledHours(other.for_markets, model_file), solver).replay(decided)
@@ -83,11 +85,15 @@ def backtest(
     links = [_link(*link, columns) for link in own.compiled.links]
     picks = PortfolioTests()
     if portfolios and scenario.portfolio and other.for_portfolios:
-        picks = replay_picks(own, decided, other.for_portfolios, solver, progress)
+        picks = replay_picks(scenario, own, decided, other.for_portfolios, solver, progress)
+    frontier = picks.frontier
     is_own, is_fitted = np.isin(hours.times, own_hours.times), _were_fitted_on(scenario, hours.times)
-    period, overlap = scores.period_of(hours), int((is_own | is_fitted).sum())
+    is_in_future = np.zeros(len(hours), dtype=bool)
+    for future in futures_of(scenario) if frontier and frontier.futures else ():
+        is_in_future |= np.isin(hours.times, np.asarray(hours_of(future.scenario).times))
+    period, overlap = scores.period_of(hours), int((is_own | is_fitted | is_in_future).sum())
     warnings = [
-        *_overlaps(is_own, is_fitted),
+        *_overlaps(is_own, is_fitted, is_in_future),
         *_missing_prices(markets, len(hours)),
         *_given_prices(list(given)),
         *scaled_series(scenario),
@@ -108,9 +114,10 @@ def backtest(
         links=links,
         portfolios=picks.tests,
         order_kept=picks.order_kept,
-        periods=scenario.period_count if picks.tests else None,
-        risk_measure=picks.risk_measure,
-        risk_unit=picks.risk_unit,
+        periods=frontier.periods if frontier else None,
+        risk_measure=frontier.risk_measure if frontier else None,
+        risk_unit=frontier.risk_unit if frontier else None,
+        futures=len(frontier.futures) if frontier and frontier.futures else None,
         warnings=list({(notice.code, notice.message): notice for notice in warnings}.values()),
         by_hour=columns,
     ).with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
@@ -166,7 +173,7 @@ def _were_fitted_on(scenario: Scenario, times: Array) -> Array:
     return is_fitted
 
 
-def _overlaps(is_own: Array, is_fitted: Array) -> Iterator[Notice]:
+def _overlaps(is_own: Array, is_fitted: Array, is_in_future: Array) -> Iterator[Notice]:
     if is_fitted.any():
         yield Notice(
             "overlapping_dates",
@@ -180,6 +187,13 @@ def _overlaps(is_own: Array, is_fitted: Array) -> Iterator[Notice]:
             f"{is_own.sum():,} of the {len(is_own):,} hours overlap the scenario's own dates, which gave the "
             "reserves, the baseline and the portfolios. That flatters the model.",
             "Set history.from and history.to to other days than the test's.",
+        )
+    if (is_in_future & ~is_own).any():
+        yield Notice(
+            "overlapping_dates",
+            f"{is_in_future.sum():,} of the {len(is_own):,} hours belong to one of the scenario's futures, "
+            "which gave the portfolios and their predictions. That flatters them.",
+            "Take the test's year out of `futures`.",
         )
 
 

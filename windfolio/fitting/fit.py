@@ -44,6 +44,7 @@ def fit(
 
     Args:
         scenario: A Scenario, or what `load_scenario` takes. It needs a history with observed prices.
+            Its `futures` play no part, and the fitted scenario keeps them.
         links: Fit the links' limits too: both directions where a link gives both, and none that is hourly.
         also: Further dotted keys to fit, such as `options.cubic`. They start from the scenario's values.
         solver: For each equilibrium on the way.
@@ -55,7 +56,8 @@ def fit(
         >>> fitted.markets["DE"].day_ahead.slope > 0
         True
     """
-    scenario = as_scenario(scenario)
+    given = as_scenario(scenario)
+    scenario = given.without_futures()
     require_history(scenario, "A fit")
     compiled = CompiledHours(scenario)
     hours, model_file, observed = compiled.hours, compiled.model_file, _observed(scenario, compiled.hours)
@@ -77,7 +79,7 @@ def fit(
     # A refit hardly moves a number that the prices leave open, which must not pass for precision.
     errors = np.maximum(jackknife_errors(np.array(refits) @ coordinates.to_values.T), curvature.least_errors)
     point = coordinates.onto_bounds(best, curvature.step)
-    fitted = coordinates.scenario_at(point, _DIGITS)
+    fitted = Coordinates(given, unknowns).scenario_at(point, _DIGITS)
     fitted = _with_dates(fitted, period_of(hours), [unknown.key for unknown in unknowns])
     # The scores are those of the numbers as they are written.
     solution = HourlySearch(CompiledHours(fitted, model_file), solver).solve(start=mismatch.solution(best))

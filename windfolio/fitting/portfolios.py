@@ -1,9 +1,10 @@
 """Take a frontier's picks to other hours, at the model's prices and at the observed ones."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.compiled import CompiledHours, Evaluate
 from windfolio.equilibrium.hourly.risk import (
     FEWEST_TAIL_BLOCKS,
-    LEAST_BLOCKS,
     block_totals,
     is_short,
     risk_of,
@@ -21,13 +21,14 @@ from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.expressions.fold import Expr
 from windfolio.fitting.result import OrderKept, PortfolioTest
 from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, observed_or_gaps
-from windfolio.frontier.result import FrontierPoint
+from windfolio.frontier.result import Frontier, FrontierPoint
 from windfolio.frontier.trace import trace_frontier
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.wording import counted
 
 _PRICES = ("day_ahead_price", "real_time_price")
+_ROUNDING = 1e-9
 _BILL = "investor_bill"
 _FIGURES = (_BILL, "imbalance_gw", "real_time_price")
 Figures = dict[str, Array]
@@ -41,8 +42,7 @@ Only the paper's two risk measures read more than the bill, and they take one ma
 class PortfolioTests:
     tests: list[PortfolioTest] = field(default_factory=list)
     order_kept: OrderKept | None = None
-    risk_measure: str | None = None
-    risk_unit: str | None = None
+    frontier: Frontier | None = None
     warnings: list[Notice] = field(default_factory=list)
     hours: int = 0
     """Those behind the figures at observed prices or, if there are none, behind the replayed ones."""
@@ -50,98 +50,121 @@ class PortfolioTests:
     """Why the risks cannot be compared, if so."""
 
 
+class _Replay(NamedTuple):
+    """One portfolio's figures in each of the ways that a backtest looks at it."""
+
+    point: FrontierPoint
+    solution: Solution
+    """On the test's hours."""
+    own: Figures
+    at_model: Figures
+    at_observed: Figures | None
+    with_effect: Figures | None
+
+    @property
+    def found(self) -> Figures:
+        """What the verdict goes by."""
+        return self.with_effect or self.at_model
+
+
 def replay_picks(
+    scenario: Scenario,
     own: HourlySearch,
     installed: Solution,
     other: Scenario,
     solver: str,
     progress: Callable[[int, int], None] | None,
 ) -> PortfolioTests:
-    """Each pick keeps the reserves of its own equilibrium on the scenario's own dates."""
-    scenario = own.compiled.scenario
+    """Trace the scenario's frontier, with its futures, and replay each pick on the hours of `other`.
+
+    `own` solves the scenario's own dates, where it found `installed`. A pick keeps its reserves of those.
+    """
     frontier = trace_frontier(scenario, solver, cross_check=False, progress=progress)
     search = HourlySearch(CompiledHours(other, own.compiled.model_file), solver)
     unbuilt = search.replay(installed)
-    points = frontier.picks | ({"baseline": frontier.baseline} if frontier.baseline else {})
-    predicted_unbuilt = installed.investor_figures(*_FIGURES)
-    found_unbuilt = _at_observed_prices(unbuilt, unbuilt) or unbuilt.investor_figures(*_FIGURES)
-    tests, doubts = [], []
-    for pick, point in points.items():
-        case = f"the {pick} portfolio"
-        decided = own.solve(
-            [point.turbines[site.cluster] for site in scenario.sites], start=installed, case=case
-        )
+
+    def replay(pick: str, point: FrontierPoint) -> _Replay:
+        case, turbines = f"the {pick} portfolio", [point.turbines[site.cluster] for site in scenario.sites]
+        decided = own.solve(turbines, start=installed, case=case)
         replayed = search.replay(decided, case)
-        predicted, at_model = decided.investor_figures(*_FIGURES), replayed.investor_figures(*_FIGURES)
-        with_effect = _at_observed_prices(replayed, unbuilt)
-        found = with_effect or at_model
-        test: dict[str, object] = {"predicted_cost": point.expected_cost, "predicted_risk": point.risk}
-        for name, figures in (
-            ("replayed_{}", at_model),
-            ("{}_at_observed_prices", _at_observed_prices(replayed, replayed)),
-            ("{}_with_price_effect", with_effect),
-        ):
-            cost, risk = _cost_and_risk(replayed, figures, point, scenario.period_count)
-            test |= {name.format("cost"): cost, name.format("risk"): risk}
-        test["miss_in_deviations"] = _miss(predicted[_BILL], found[_BILL], scenario.risk_hours)
-        if any(point.turbines.values()):
-            savings = predicted_unbuilt[_BILL] - predicted[_BILL], found_unbuilt[_BILL] - found[_BILL]
-            test["saving_miss_in_deviations"] = _miss(*savings, scenario.risk_hours)
-        test |= {"pick": pick, "turbines": point.turbines, "investment": point.investment}
-        tests.append(PortfolioTest.model_validate(test))
-        how = "at observed prices" if with_effect else "replayed"
-        doubts += [_thin_risk(scenario, found, how), _thin_risk(scenario, predicted, "as predicted")]
+        own_figures, at_model = decided.investor_figures(*_FIGURES), replayed.investor_figures(*_FIGURES)
+        at_observed, with_effect = (_at_observed_prices(replayed, base) for base in (replayed, unbuilt))
+        return _Replay(point, replayed, own_figures, at_model, at_observed, with_effect)
+
+    points = frontier.picks | ({"baseline": frontier.baseline} if frontier.baseline else {})
+    replays = {pick: replay(pick, point) for pick, point in points.items()}
+    tests = [_test(pick, one, replays.get("baseline"), frontier) for pick, one in replays.items()]
     about_hours = {notice.code for notice in own.compiled.hours.notices}
     warnings = [
-        Notice(notice.code, f"On the scenario's own dates: {notice.message}")
+        Notice(notice.code, f"In the frontier that gave the portfolios: {notice.message}")
         for notice in frontier.warnings
         if notice.code not in about_hours
     ]
-    doubt = next(filter(None, doubts), None)
-    if doubt:
-        cure = "Give more days with observed prices, or lower portfolio.risk_hours."
-        warnings.append(
-            Notice("short_test", f"The verdict does not judge the portfolios' risk: {doubt}.", cure)
-        )
-    hours = len(found_unbuilt[_BILL])
-    order_kept = _order_kept(tests)
-    return PortfolioTests(
-        tests, order_kept, frontier.risk_measure, frontier.risk_unit, warnings, hours, doubt
+    if frontier.futures:
+        doubt: str | None = "it lies between the futures, and a test is only one of them"
+    else:
+        doubt = next(_thin_risks(scenario, replays.values()), None)
+        if doubt:
+            cure = "Give more days with observed prices, or lower portfolio.risk_hours."
+            warnings.append(Notice("short_test", f"The verdict does not judge the risk: {doubt}.", cure))
+    hours = len(replays["cheapest"].found[_BILL])
+    return PortfolioTests(tests, _order_kept(tests), frontier, warnings, hours, doubt)
+
+
+def _test(pick: str, one: _Replay, baseline: _Replay | None, frontier: Frontier) -> PortfolioTest:
+    point, test = one.point, dict[str, object]()
+    for name, figures in (
+        ("replayed_{}", one.at_model),
+        ("{}_at_observed_prices", one.at_observed),
+        ("{}_with_price_effect", one.with_effect),
+    ):
+        test[name.format("cost")], test[name.format("risk")] = _cost_and_risk(one, figures, frontier)
+    test["miss_in_deviations"] = _miss(frontier, one)
+    if baseline and any(point.turbines.values()):
+        test["saving_miss_in_deviations"] = _miss(frontier, one, saving_against=baseline)
+    test |= {"pick": pick, "turbines": point.turbines, "investment": point.investment}
+    return PortfolioTest.model_validate(
+        test | {"predicted_cost": point.expected_cost, "predicted_risk": point.risk}
     )
 
 
 def _cost_and_risk(
-    replayed: Solution, figures: Figures | None, point: FrontierPoint, periods: int
+    one: _Replay, figures: Figures | None, frontier: Frontier
 ) -> tuple[float | None, float | None]:
+    """As the frontier counts them, over its periods."""
     if figures is None:
         return None, None
-    portfolio = replayed.compiled.scenario.portfolio
-    assert portfolio is not None
-    market = portfolio.markets[0]
-    risk = risk_of(
-        replayed,
-        market,
-        portfolio.risk,
-        portfolio.tail_level,
-        periods,
-        _BILL,
-        figures,
-        investment=point.investment,
-    )
-    cost = periods * float(figures[_BILL].mean()) + point.investment
+    investment, periods = one.point.investment, frontier.periods
+    cost = periods * float(figures[_BILL].mean()) + investment
+    if frontier.futures:
+        return cost, None
+    measure, tail_level = frontier.risk_measure, frontier.tail_level or 0.0
+    risk = risk_of(one.solution, frontier.market, measure, tail_level, periods, _BILL, figures, investment)
     return cost, None if math.isnan(risk) else risk
 
 
-def _miss(predicted: Array, found: Array, risk_hours: int) -> float | None:
-    """The mean of `found` less that of `predicted`, in the deviations that a mean of so many hours has.
+def _miss(frontier: Frontier, one: _Replay, saving_against: _Replay | None = None) -> float | None:
+    """By how many predicted deviations the cost, or the saving, came out above its prediction.
 
-    That deviation is the frontier's: blocks are taken as independent, and as varying like the predicted ones.
-    For a test as long as the scenario's `periods`, it is the root of the risk `variance`.
+    The deviation is that of a mean over as many hours as the test has, if blocks are independent and vary as
+    on the scenario's own dates. For a test of the frontier's `periods`, that is the root of the risk
+    `variance`. The variance between the futures, if there are any, is added.
     """
-    totals = block_totals(predicted, risk_hours)
-    if len(totals) < LEAST_BLOCKS or np.allclose(totals, totals[0], rtol=1e-9, atol=0):
+
+    def of(figure: Callable[[_Replay], Any]) -> Array:
+        costs = np.asarray(figure(one))
+        return np.asarray(figure(saving_against)) - costs if saving_against else costs
+
+    risk_hours, found = one.solution.compiled.scenario.risk_hours, of(lambda replay: replay.found[_BILL])
+    totals = block_totals(of(lambda replay: replay.own[_BILL]), risk_hours)
+    variance = frontier.periods**2 * totals.var() / (risk_hours * len(found)) if len(totals) else 0.0
+    predicted = of(lambda replay: replay.point.expected_cost - replay.point.investment)
+    if frontier.futures:
+        probabilities = [future.probability for future in frontier.futures]
+        variance += np.cov(of(lambda replay: replay.point.cost_by_future), aweights=probabilities, ddof=0)
+    if math.sqrt(variance) <= _ROUNDING * abs(predicted):
         return None
-    return float((found.mean() - predicted.mean()) / math.sqrt(totals.var() / (risk_hours * len(found))))
+    return float((frontier.periods * found.mean() - predicted) / math.sqrt(variance))
 
 
 class _Repriced(Evaluate):
@@ -204,17 +227,26 @@ def _order_kept(tests: Sequence[PortfolioTest]) -> OrderKept | None:
     return OrderKept(**{figure: is_kept(figure) for figure in OrderKept.model_fields})
 
 
-def _thin_risk(scenario: Scenario, figures: Figures, how: str) -> str | None:
-    """What a risk from these figures rests on, if that is too little."""
+def _thin_risks(scenario: Scenario, replays: Iterable[_Replay]) -> Iterator[str]:
+    """For each risk that rests on too little, what it rests on."""
     assert scenario.portfolio is not None
-    blocks = len(figures[_BILL]) // scenario.risk_hours
-    basis = f"{counted(blocks, 'block')} of {counted(scenario.risk_hours, 'hour')}"
-    if scenario.portfolio.risk == "variance":
-        is_thin = blocks < FEWEST_TAIL_BLOCKS
-    elif scenario.portfolio.risk == "tail_cost":
-        in_tail = round(blocks * (1 - scenario.portfolio.tail_level), 9)
-        is_thin, basis = in_tail < FEWEST_TAIL_BLOCKS, f"the worst {in_tail:.3g} of {basis}"
-    else:
-        short_hours = int(is_short(figures["imbalance_gw"]).sum())
-        is_thin, basis = short_hours < LEAST_OBSERVED_HOURS, f"{counted(short_hours, 'hour')} of shortfall"
-    return f"{how}, it rests on {basis}" if is_thin else None
+    for one in replays:
+        for how, figures in (
+            ("at observed prices" if one.with_effect else "replayed", one.found),
+            ("as predicted", one.own),
+        ):
+            blocks = len(figures[_BILL]) // scenario.risk_hours
+            basis = f"{counted(blocks, 'block')} of {counted(scenario.risk_hours, 'hour')}"
+            if scenario.portfolio.risk == "variance":
+                is_thin = blocks < FEWEST_TAIL_BLOCKS
+            elif scenario.portfolio.risk == "tail_cost":
+                in_tail = round(blocks * (1 - scenario.portfolio.tail_level), 9)
+                is_thin, basis = in_tail < FEWEST_TAIL_BLOCKS, f"the worst {in_tail:.3g} of {basis}"
+            else:
+                short_hours = int(is_short(figures["imbalance_gw"]).sum())
+                is_thin, basis = (
+                    short_hours < LEAST_OBSERVED_HOURS,
+                    f"{counted(short_hours, 'hour')} of shortfall",
+                )
+            if is_thin:
+                yield f"{how}, it rests on {basis}"

@@ -182,7 +182,7 @@ class Backtest(Result):
     own_period: Period
     """The scenario's own dates, which gave the reserves, the baseline and the predictions."""
     overlapping_hours: int
-    """Those within the scenario's own dates, or within dates that it was fitted on."""
+    """Those within the scenario's own dates, those of its futures, or those that it was fitted on."""
     verdict: Verdict
     neighbours: list[str] = Field(default_factory=list)
     """The markets whose prices the model was given for the test's hours. They are not among `markets`."""
@@ -193,6 +193,8 @@ class Backtest(Result):
     periods: int | None = None
     risk_measure: str | None = None
     risk_unit: str | None = None
+    futures: int | None = None
+    """How many gave the portfolios and their predictions. The test then has no risk of its own."""
     warnings: list[Notice]
     by_hour: dict[str, Any] = Field(default_factory=dict, exclude=True, repr=False)
     """The columns of `hours_frame`. They are saved as CSV, not in the JSON document."""

@@ -36,13 +36,13 @@ _TOPICS = {
     "saving": _Openings(
         "New turbines paid about as predicted",
         "New turbines did not pay as predicted",
-        "New turbines' pay was off, but by no more than chance allows in so few hours",
+        "New turbines' pay was off, but by no more than the predicted risk allows",
     ),
     "miss": _Openings("", "Costs missed the prediction by far more than its risk allows"),
     "cost": _Openings(
         "Portfolios cost about what was predicted",
         "Portfolios did not cost what was predicted",
-        "Portfolios' costs were off, but by no more than chance allows in so few hours",
+        "Portfolios' costs were off, but by no more than the predicted risk allows",
     ),
     "risk": _Openings(
         "Portfolios were about as risky as predicted",
@@ -137,7 +137,8 @@ def _level(markets: Sequence[MarketTest]) -> tuple[bool, str]:
     size = fmean(market.observed_absolute_price or 0.0 for market in markets)
     direction = "too high" if bias > 0 else "too low"
     if mean > NEAR_ZERO * size and abs(bias) < mean:
-        return abs(bias) <= _LEVEL * mean, f"{abs(bias) / mean:.0%} {direction}"
+        share = abs(bias) / mean
+        return share <= _LEVEL, f"{share:.0%} {direction}" if share >= 0.01 else "within 1%"
     return abs(bias) <= max(_LEVEL * size, _SMALL_BIAS), f"{_price(abs(bias))} €/MWh {direction}"
 
 
@@ -200,6 +201,7 @@ def _found(one: PortfolioTest) -> tuple[float, float | None, str]:
 
 
 def _of_portfolios(picks: PortfolioTests) -> Iterator[_Finding]:
+    assert picks.frontier is not None
     baseline = next((one for one in picks.tests if one.pick == "baseline"), None)
     distinct: dict[tuple[int, ...], PortfolioTest] = {}
     for one in picks.tests:
@@ -209,7 +211,7 @@ def _of_portfolios(picks: PortfolioTests) -> Iterator[_Finding]:
             yield _of_saving(one, baseline)
         yield from _of_cost(one)
         if not picks.risk_doubt:
-            yield from _of_risk(one, picks.risk_unit or "")
+            yield from _of_risk(one, picks.frontier.risk_unit)
     if picks.risk_doubt:
         yield _Finding("risk", None, picks.risk_doubt)
     for figure, is_kept in picks.order_kept or ():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from windfolio.arrays import Array
 from windfolio.files.writing import write_csv
-from windfolio.fitting.result import Backtest
+from windfolio.fitting.result import Backtest, MarketTest
 from windfolio.report.page import write_page
 from windfolio.report.provenance import PROVENANCE_FILES, write_documents
 from windfolio.report.text_table import (
@@ -22,7 +22,7 @@ from windfolio.report.text_table import (
     figures_down,
 )
 from windfolio.scenario.portable import HISTORY_FILE
-from windfolio.wording import money_scale, risk_k_eur, shortened, span
+from windfolio.wording import counted, money_scale, risk_k_eur, shortened, span
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,11 +81,22 @@ def _baseline_note(test: Backtest) -> str:
     return f"The baseline is the mean observed price for each hour of the week, over the {test.own_period}."
 
 
+def _as_shown(market: MarketTest) -> MarketTest:
+    """Spikes in the observed mean can make the error at that level the larger one, which tells nothing."""
+    if (
+        market.mae is None
+        or market.mae_at_observed_level is None
+        or market.mae_at_observed_level < market.mae
+    ):
+        return market
+    return market.model_copy(update={"mae_at_observed_level": None})
+
+
 def _market_tables(test: Backtest) -> list[TextTable]:
     names, tables = list(test.markets), []
     for start in range(0, len(names), _MOST_MARKET_COLUMNS):
         some = names[start : start + _MOST_MARKET_COLUMNS]
-        columns = columns_of([test.markets[name] for name in some], _MARKET_TEST)
+        columns = columns_of([_as_shown(test.markets[name]) for name in some], _MARKET_TEST)
         tables.append(figures_down("Markets, continued" if start else "Markets", some, columns))
     tables[-1] = tables[-1]._replace(note=_baseline_note(test))
     if test.links:
@@ -137,6 +148,11 @@ def _portfolio_tables(test: Backtest) -> list[TextTable]:
         "saving is against the baseline, which builds nothing. Observed prices hold no effect of the new "
         "turbines. The rows with price effect add it as the model gives it, and the verdict goes by those."
     )
+    if test.futures:
+        note += (
+            f" The predictions are over {counted(test.futures, 'future')}, while the test is of the scenario "
+            "itself, with no future's changes. Its miss counts the deviation between the futures."
+        )
     return [figures_down("Portfolios", [one.pick.capitalize() for one in picks], columns, note)]
 
 

@@ -63,9 +63,14 @@ def _main_columns(result: Sweep) -> dict[str, Column]:
         return {name: money_column(label, sums_k_eur, money_scale(sums_k_eur, tell_apart=True))}
 
     columns = {"new_turbines": Column(Quantity("New turbines", "", 0), frame["new_turbines"].tolist())}
-    columns |= in_money("expected_cost", "Expected cost", frame["expected_cost"].tolist())
+    if "npv" in frame:
+        # A pick that builds nothing has no returns.
+        columns |= in_money("npv", "NPV", frame["npv"].fillna(0.0).tolist())
+    else:
+        columns |= in_money("expected_cost", "Expected cost", frame["expected_cost"].tolist())
     if all(summary.baseline for summary in summaries):
-        columns |= in_money("saving", "Saving", frame["saving"].tolist())
+        label = "Profit" if all(summary.demand_share == 0 for summary in summaries) else "Saving"
+        columns |= in_money("saving", label, frame["saving"].tolist())
     else:
         columns |= plain("wind_gw")
     # Different measures do not belong on one axis.
@@ -79,6 +84,10 @@ def _sweep_note(result: Sweep) -> str:
     summaries = [point.frontier for point in result.points if point.frontier]
     spans = {summary.periods for summary in summaries}
     sentences = [f"Sums cover {span(hours)}." for hours in spans if hours and len(spans) == 1]
+    if any(pick.returns for summary in summaries for pick in summary.picks.values()):
+        sentences.append("The NPV covers the turbines' life.")
+    if any(summary.futures for summary in summaries):
+        sentences.append("Means and risks are over the futures.")
     if any(summary.optimisation for summary in summaries):
         sentences.append("Optimality is local: a better portfolio may exist.")
     return " ".join(sentences)

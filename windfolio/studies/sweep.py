@@ -12,13 +12,14 @@ import numpy as np
 from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Inputs
 from windfolio.equilibrium.solve import Progress, ScenarioLike, as_scenario, solve_many
-from windfolio.errors import InputError, KeyPath, WindfolioError, argument
+from windfolio.errors import InputError, KeyPath, WindfolioError, argument, dotted
 from windfolio.frontier.trace import refuse_impossible_frontier, trace_frontier
 from windfolio.modeling.model_file import ModelFile
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.document import plain
 from windfolio.scenario.overrides import resolve_keys
+from windfolio.scenario.problems import listed
 from windfolio.studies.sweep_result import FrontierSummary, Sweep, SweepPoint, value_text
 
 _NO_CHANGE = 1e-9
@@ -38,8 +39,8 @@ def sweep(
 ) -> Sweep:
     """The equilibrium at each point of `vary`, such as `{"markets.DE.sigma_gw": [3, 5, 7]}`.
 
-    With `frontier`, or with a key under `portfolio`, it gives the cheapest, knee and safest portfolios
-    instead. A point that cannot be solved raises a SolveError that names it.
+    With `frontier`, or with a key under `portfolio` or `futures`, it gives the cheapest, knee and safest
+    portfolios instead. Only those count the futures. A point that cannot be solved raises a SolveError.
 
     Args:
         scenario: A Scenario, or what `load_scenario` takes.
@@ -53,8 +54,9 @@ def sweep(
         ['West', 'East', 'North', 'West', 'East', 'North']
     """
     scenario = as_scenario(scenario)
-    sections = {path[0] for path in _key_paths(scenario, list(vary))}
-    frontier = frontier or "portfolio" in sections
+    paths = _key_paths(scenario, list(vary))
+    sections = {path[0] for path in paths}
+    frontier = frontier or not sections.isdisjoint(("portfolio", "futures"))
     grid = _grid(vary, MAX_FRONTIERS if frontier else MAX_POINTS)
     # All the input is checked before anything is solved.
     scenarios = [_scenario_at(scenario, point) for point in grid]
@@ -72,7 +74,11 @@ def sweep(
         swept="frontier" if frontier else "equilibrium",
         keys=list(vary),
         points=points,
-        warnings=[*_idle_keys(points, list(vary), frontier), *_counted_warnings(points)],
+        warnings=[
+            *_idle_keys(points, list(vary), frontier),
+            *_about_futures(scenario, paths, frontier),
+            *_counted_warnings(points),
+        ],
     ).with_inputs(Inputs(scenario, model_file.text, modules=model_file.modules))
 
 
@@ -127,6 +133,34 @@ def _idle_keys(points: Sequence[SweepPoint], keys: Sequence[str], frontier: bool
     return notices
 
 
+def _overlap(one: KeyPath, other: KeyPath) -> bool:
+    """Whether the keys are the same, or one lies within the other."""
+    return one[: len(other)] == other[: len(one)]
+
+
+def _about_futures(scenario: Scenario, varied: Sequence[KeyPath], frontier: bool) -> Iterator[Notice]:
+    if scenario.futures and not frontier:
+        message = "These are equilibria of the scenario's own hours, in which its `futures` play no part."
+        yield Notice(
+            "futures_ignored", message, f"Add {argument('frontier')} to sweep the portfolios over them."
+        )
+        return
+    data = scenario.to_dict()
+    for axis, choices in data.get("futures", {}).items():
+        keys = (
+            [key for choice in choices.values() for key in choice.get("set", {})]
+            if isinstance(choices, dict)
+            else []
+        )
+        paths = [path for key in keys for path in resolve_keys(data, key)]
+        overruled = [dotted(one) for one in varied if any(_overlap(one, path) for path in paths)]
+        if overruled:
+            message = (
+                f"The futures of `{axis}` that set {listed(overruled)} overrule the values of the sweep."
+            )
+            yield Notice("set_by_futures", message, "Vary another key, or remove that axis.")
+
+
 def _counted_warnings(points: Sequence[SweepPoint]) -> list[Notice]:
     counts = Counter(warning.code for point in points for warning in point.warnings())
     notices = []
@@ -155,7 +189,7 @@ def _key_paths(scenario: Scenario, keys: Sequence[str]) -> list[KeyPath]:
     except InputError as error:
         raise error.but(argument=argument("vary")) from None
     for one, other in itertools.product(*paths) if len(paths) == 2 else ():
-        if one[: len(other)] == other[: len(one)]:
+        if _overlap(one, other):
             raise _refused(f"{keys[0]} and {keys[1]} set the same value.", "Vary two separate keys.")
     return [path for of_key in paths for path in of_key]
 

@@ -3,12 +3,13 @@
 from typing import TYPE_CHECKING, Any, Literal
 
 from windfolio.equilibrium.result import Equilibrium, Notice, Record, Result, WindValue
-from windfolio.frontier.result import FrontierPoint, Optimisation, turbine_column
+from windfolio.frontier.result import FrontierPoint, Future, Optimisation, turbine_column
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NESTED_IN_A_PICK = {"turbines", "concentration", "markets", "trades", "warnings", "one_more_turbine"}
+_NESTED_IN_A_PICK |= {"cost_by_future", "returns", "profit_swing_by_axis"}
 
 
 def value_text(value: Any) -> str:
@@ -29,6 +30,8 @@ class FrontierSummary(Record):
     periods: int | None = None
     baseline: FrontierPoint | None = None
     optimisation: Optimisation | None = None
+    demand_share: float | dict[str, float] | None = None
+    futures: list[Future] | None = None
 
 
 class SweepPoint(Record):
@@ -76,6 +79,7 @@ def _pick_row(summary: FrontierSummary, name: str) -> dict[str, Any]:
         "new_turbines": sum(pick.turbines.values()),
         **pick.model_dump(exclude=_NESTED_IN_A_PICK),
         "saving": summary.baseline.expected_cost - pick.expected_cost if summary.baseline else None,
+        **(pick.returns.to_dict() if pick.returns else {}),
         "reserve_gw": pick.markets[summary.market].reserve_gw,
         **summary.model_dump(include={"risk_measure", "risk_unit", "portfolios", "efficient"}),
         "warnings": " ".join(pick.warnings),

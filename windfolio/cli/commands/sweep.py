@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--frontier",
         action="store_true",
-        help="sweep the cheapest, knee and safest portfolios; a key under portfolio. implies it",
+        help="sweep the cheapest, knee and safest portfolios; a key under portfolio or futures implies it",
     )
 
 
