@@ -89,6 +89,12 @@ def test_limits_by_direction_and_by_hour(study):
     assert "unit_assumed" in codes(hours_of(load_scenario(study(ntc=0.9 + HOUR / 100))))
 
 
+def test_a_link_whose_series_were_removed_needs_no_history():
+    scenario = load_scenario("paper", {"links.0.series.capacity": None, "sampling.hours": 2})
+    require_gaussians(scenario)
+    assert hours_of(scenario).links[0].capacity_gw.tolist() == [2, 2]
+
+
 def test_a_new_turbine_does_not_get_better_as_the_fleet_grows(study):
     hours = hours_of(load_scenario(study()))
     assert hours.markets["A"].wind_gw == pytest.approx((100 + HOUR) / 1000)
@@ -163,7 +169,7 @@ def test_a_star_stands_for_every_name_or_position(study):
 
 def test_pandas_objects_are_series_and_are_saved(study, write):
     from_files, table = load_scenario(study()), hours_table()
-    installed = pd.Series([0.2, 0.4], pd.to_datetime(["2021", "2022"]))
+    installed = pd.Series([0.2, 0.4], [2021, 2022])
     changes = {
         "history": table.drop(columns=["price", "sun"]).tz_convert("Europe/Paris"),
         "markets.N.series.given_price": table["price"].rename(None),
@@ -179,6 +185,9 @@ def test_pandas_objects_are_series_and_are_saved(study, write):
     copy = portable(scenario)
     write("saved/history.csv", copy.files()["history.csv"])
     assert contents(load_scenario(write("saved/s.yaml", dump_yaml(copy.data)))) == contents(from_files)
+    assert copy.data["links"][1]["series"] == {"capacity": "capacity.A.N"}
+    coast = {"turbine_mw": 4, "series": {"wind": "wind.A.coast", "installed": "installed.A.coast"}}
+    assert copy.data["markets"]["A"]["clusters"]["coast"] == coast
     with pytest.raises(InputError, match="save_results"):
         scenario.to_yaml()
 
@@ -217,7 +226,9 @@ def gap_at(*hours):
         ({}, {"markets.B.clusters.coast": {"turbines": 9, "series": {"wind": "hills"}}}, "both have.*rename"),
         ({}, {"portfolio.demand_share": {"A": 1}}, "demand_share: must name every market.*Add B"),
         ({}, {"portfolio.demand_share": 1, "portfolio.risk": "paper"}, "cannot span several markets"),
-        ({}, {"series.carbon": pd.Series([1.0, 2.0])}, "series.carbon: is a Series with no times"),
+        ({}, {"series.carbon": pd.Series([1.0, 2.0])}, "series.carbon: has no times"),
+        ({}, {"series.carbon": np.arange(48.0)}, "series.carbon: has values but no times.*pandas Series"),
+        ({}, {"history": hours_table().reset_index(drop=True)}, "history: has no times"),
         ({}, {"series.carbon": hours_table()}, "series.carbon.column: is missing"),
     ],
 )

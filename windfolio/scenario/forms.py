@@ -31,7 +31,7 @@ def _with_defaults(data: dict[str, Any]) -> dict[str, Any]:
     """
     links = data.get("links")
     owners = [data, *mapping_at(data, "markets").values(), *(links if isinstance(links, list) else ())]
-    has_series = any(value_at(owner, "series") not in (None, {}) for owner in owners)
+    has_series = any(one is not None for owner in owners for one in mapping_at(owner, "series").values())
     if has_series and data.get("history") is None:
         data = {**data, "history": {}}
     portfolio = mapping_at(data, "portfolio")

@@ -44,7 +44,7 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
     for place, link in enumerate(scenario.links):
         if link.reverse_capacity_gw not in (None, link.capacity_gw):
             yield "links", place, "reverse_capacity_gw"
-        if link.series:
+        if link.series and link.series.model_fields_set:
             yield "links", place, "series"
     if portfolio := scenario.portfolio:
         if len(portfolio.markets) > 1:

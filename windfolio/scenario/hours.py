@@ -117,7 +117,7 @@ def hours_of(scenario: ScenarioKeys) -> Hours:
 
 def link_hours(scenario: ScenarioKeys, count: int) -> tuple[LinkHours, ...]:
     """Each link's limits in the `count` hours that are kept. Limits that cross are refused."""
-    history = aligned(scenario) if any(link.series for link in scenario.links) else None
+    history = aligned(scenario) if scenario.history and any(link.series for link in scenario.links) else None
     links = []
     for place, link in enumerate(scenario.links):
         forward_key, reverse_key = (("links", place, "series", role) for role in _LIMITS)
@@ -130,7 +130,7 @@ def link_hours(scenario: ScenarioKeys, count: int) -> tuple[LinkHours, ...]:
         if reverse is None:
             number = link.reverse_capacity_gw
             reverse = forward if number is None else np.broadcast_to(number, count)
-        crossed = np.flatnonzero(forward + reverse < 0)
+        crossed = np.flatnonzero(forward < -reverse)
         if history and len(crossed):
             at = crossed[0]
             cause = (

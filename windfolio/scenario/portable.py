@@ -15,6 +15,8 @@ from windfolio.scenario.history.columns import Column, read_series, sources_of
 from windfolio.scenario.history.saved_table import HISTORY_FILE as HISTORY_FILE
 from windfolio.scenario.history.saved_table import header_for, table_name, table_text
 from windfolio.scenario.scenario import Scenario
+from windfolio.scenario.section import Section
+from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Floats, HourNumbers
 
 
@@ -49,6 +51,7 @@ def portable(scenario: Scenario, *, all_dates: bool = False) -> Portable:
         for option in chosen:
             if option.changes_hours and option.key[-1] == "set":
                 mapping_at(data, *option.key[:-1])["set"] = _changes_to_reach(keys, option)
+    _drop_idle_defaults(scenario, data)
     return Portable(data, list(tables.by_reading.values()))
 
 
@@ -79,7 +82,9 @@ class _Tables:
             path = ("links", places[int(own_path[1])], *own_path[2:]) if own_path[0] == "links" else own_path
             series = (path, repr(sources[own_path]))
             if series not in self._headers:
-                self._headers[series] = header_for(path, self._headers.values())
+                self._headers[series] = header_for(
+                    kind_of(path).role, _owner(data, path), self._headers.values()
+                )
             header = self._headers[series]
             if self._factors.setdefault(header, column.is_factor) != column.is_factor:
                 cause = "holds capacity factors in some futures and power in others, so it cannot be saved."
@@ -90,6 +95,30 @@ class _Tables:
         dates = {key: day for key, day in data["history"].items() if key in ("from", "to")}
         data["history"] = {"file": table.name, **dates, "unit": "MW"}
         return data
+
+
+def _owner(data: dict[str, Any], path: KeyPath) -> list[str]:
+    """The names that say whose series this is."""
+    if path[0] == "links":
+        return [value_at(data, *path[:2], end) for end in ("from", "to")]
+    return [str(name) for name in (path[1:] if path[0] == "series" else path[1:-2:2])]
+
+
+def _drop_idle_defaults(scenario: Scenario, data: dict[str, Any]) -> None:
+    """Leave out the defaults that mean nothing with series, so that the file is easier to edit."""
+
+    def drop(section: Section, keys: dict[str, Any], *names: str) -> None:
+        for name in names:
+            if keys[name] == type(section).model_fields[name].default:
+                del keys[name]
+
+    for name, market in scenario.markets.items():
+        for cluster_name, cluster in (market.clusters or {}).items():
+            if not cluster.has_statistics:
+                keys = data["markets"][name]["clusters"][cluster_name]
+                drop(cluster, keys, "correlation", "concentration", "turbines")
+    if scenario.portfolio and not any(market.has_statistics for market in scenario.markets.values()):
+        drop(scenario.portfolio, data["portfolio"], "estimator", "samples", "seed")
 
 
 def _removed_links(chosen: Iterable[Option]) -> list[int]:

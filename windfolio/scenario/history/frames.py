@@ -5,9 +5,13 @@ import re
 import sys
 from typing import Any, Self
 
+import numpy as np
+
 from windfolio.errors import InputError, KeyPath
 
 FRAME_NAME = re.compile(r"<DataFrame [0-9a-f]{16}>")
+_YEARS = range(1900, 2200)
+"""An index of whole numbers among these is one of years."""
 
 
 class Frame(str):
@@ -49,6 +53,8 @@ def with_frame_as_file(value: Any, key: KeyPath) -> Any:
         case ("history",) if _is_pandas(value):
             return {"file": _frame(value)}
         case ("series", _) | ("markets" | "links", *_, "series", _):
+            if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+                raise InputError("has values but no times.", "Give a pandas Series with a DatetimeIndex.")
             source = {"file": value} if _is_pandas(value) else value
             if isinstance(source, dict) and _is_pandas(source.get("file")):
                 frame = _frame(source["file"])
@@ -63,9 +69,13 @@ def _frame(value: Any) -> Frame:
     import pandas as pd
 
     if isinstance(value, pd.Series):
-        if isinstance(value.index, pd.RangeIndex) and value.index.start == 0:
-            raise InputError("is a Series with no times.", "Give it a DatetimeIndex.")
         value = value.to_frame(value.name if isinstance(value.name, str) and value.name.strip() else "value")
     if isinstance(value.columns, pd.MultiIndex):
         raise InputError("has several levels of columns.", "Give each column one name.")
-    return Frame.of(value.rename(columns=lambda header: str(header).strip()))
+    table = value.rename(columns=lambda header: str(header).strip())
+    if table.index.dtype.kind in "iuf" and all(kind.kind in "iuf" for kind in table.dtypes):
+        if len(table) and table.index.isin(_YEARS).all():
+            table = table.rename_axis("year")
+        elif not any("year" in header.casefold() for header in table):
+            raise InputError("has no times.", "Give it a DatetimeIndex.")
+    return Frame.of(table)

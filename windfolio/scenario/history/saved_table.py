@@ -1,23 +1,22 @@
 """The table of hours that is saved beside a scenario. It is read back exactly, with no guess at its meaning.
 
-Its first column has the start of each hour in UTC. The others are named `role.names`, and hold MW, capacity
+Its first column has the start of each hour in UTC. The others are named `role.name`, and hold MW, capacity
 factors, €/MWh or plain numbers to the last digit. An empty cell is a gap.
 """
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from windfolio.errors import KeyPath
-from windfolio.scenario.series_keys import SERIES, kind_of
+from windfolio.scenario.series_keys import SERIES
 from windfolio.series.steps import Floats, HourNumbers, Steps
 
 HISTORY_FILE = "history.csv"
 _NAME = re.compile(r"history(-\d+)?\.csv")
-_HEADERS = re.compile(rf"time(,({'|'.join(kind.role for kind in SERIES)})\.\w*(\.\d+)?)+\n")
-_LONGEST_NAMES, _LONGEST_HEADER_LINE = 60, 10_000_000
+_HEADERS = re.compile(rf"time(,({'|'.join(kind.role for kind in SERIES)})(\.\w*)+)+\n")
+_LONGEST_NAME, _LONGEST_HEADER_LINE = 60, 10_000_000
 _MAX_BYTES = 2_000_000_000
 
 
@@ -26,11 +25,10 @@ def table_name(place: int) -> str:
     return f"history-{place + 1}.csv" if place else HISTORY_FILE
 
 
-def header_for(path: KeyPath, taken: Collection[str]) -> str:
-    """The names as one word after the role, so that no part of them is read as a unit or a formula."""
-    names = path[1:] if path[0] == "series" else path[1:-1:2]
-    word = re.sub(r"[\W_]+", "", "".join(map(str, names)))[:_LONGEST_NAMES]
-    header = stem = f"{kind_of(path).role}.{word}"
+def header_for(role: str, names: Iterable[str], taken: Collection[str]) -> str:
+    """Such as `wind.DE.north_sea`. The role comes first, so that no name is read as a formula."""
+    words = (re.sub(r"\W+", "_", name).strip("_")[:_LONGEST_NAME] for name in names)
+    header = stem = ".".join([role, *words])
     count = 1
     while header.casefold() in map(str.casefold, taken):
         count += 1
