@@ -75,7 +75,7 @@ function drawFrontier(showAll) {
     const rising = ys[0] > ys.at(-1) === xs[0] > xs.at(-1);
     if (across > 0.7 && up > 0.7) return { ...label, xanchor: "right", xshift: -16, yshift: 4 };
     if (across > 0.7) return { ...label, xanchor: "right", xshift: 14, yshift: 25 };
-    return { ...label, xanchor: "left", xshift: 15, yshift: up > 0.85 || (rising && up < 0.15) ? -3 : rising ? -15 : 17 };
+    return { ...label, xanchor: "left", xshift: 15, yshift: rising ? (up < 0.15 ? -3 : -15) : up > 0.85 ? 5 : 17 };
   };
   const ring = { type: "circle", xsizemode: "pixel", ysizemode: "pixel", x0: -12, x1: 12, y0: -12, y1: 12 };
   const layout = {
