@@ -159,6 +159,20 @@ def test_an_empty_month_is_named_and_asked_for_again(download, platform):
     assert [request["periodStart"] for request in platform.requests] == ["202302010000"]
 
 
+def test_a_month_with_nothing_at_all_costs_no_series(download, platform):
+    platform.edit = lambda zone, hours: hours[hours.index.month == 1]
+    document = download("DK2 --neighbours SE4 --from 2023-01-22 --to 2023-02-28")
+    assert (document["kept_hours"], warnings(document, "series_missing")) == (240, "")
+    assert "SE4_price: 672 of 912 hours" in warnings(document, "hours_missing")
+
+
+def test_prices_that_fill_a_reply_are_asked_for_in_pages(download, platform, monkeypatch):
+    monkeypatch.setattr("tests.download.entsoe_server._DOCUMENTS_A_REPLY", 3)
+    monkeypatch.setattr("windfolio.download.service._PRICE_DOCUMENTS_A_REPLY", 3)
+    assert download(f"SE4 {WEEK}")["missing_hours"]["SE4_price"] == 0
+    assert [request["offset"] for request in platform.requests if "offset" in request] == ["0", "3", "6"]
+
+
 def test_a_fleet_that_starts_or_stops_is_zero_and_no_gap(download, platform):
     def edit(zone, hours):
         hours.loc[hours.index < "2023-02-10", ["offshore", "offshore_forecast"]] = np.nan

@@ -155,7 +155,7 @@ def _price_level(path: Path, hours: pd.DatetimeIndex) -> pd.Series:
             raise InputError(f"{path}: has no prices above 0 for all or most of these days.")
     except InputError as error:
         cure = "Give dates such as 2024-01-31, `gas` and `coal` in €/MWh of fuel, and `carbon` in €/t."
-        raise error.but(argument=argument("fuels"), cure=cure) from None
+        raise error.but(argument=argument("fuels"), cure=cure if path.is_file() else error.cure) from None
     return level
 
 

@@ -10,6 +10,7 @@ from windfolio.download.tables import WIND_TYPES, Tables, link_column
 from windfolio.download.zones import Zone
 from windfolio.errors import InputError, KeyPath, argument
 from windfolio.notices import Notice
+from windfolio.wording import counted
 
 HOURS_FILE, INSTALLED_FILE = "hours.csv", "installed.csv"
 CREDIT = "Data: ENTSO-E Transparency Platform (https://transparency.entsoe.eu), under its terms of use."
@@ -28,6 +29,7 @@ _PRICE_OF_ONE_PERCENT_SHORT = 2.2
 # Small zones share their balancing with larger ones. In 2015 to 2017, Denmark's two had slopes of 7 and 25.
 _STEEPEST_REAL_TIME_SLOPE = 25
 _WIDTH_OVER_LOAD, _LINK_OVER_SMALLER_LOAD = 0.003, 0.15
+_LARGEST_ASSUMED_LINK_GW = 3
 
 # An hour needs a value in every series, so a series with fewer than this share of them is left out.
 _LEAST_COVER = 0.5
@@ -53,8 +55,10 @@ class Study:
     def usable(self, *columns: str, is_expected: bool = True) -> list[str]:
         """Those of the columns that have enough values, which are then needed in every hour."""
         hours, usable = self.tables.hours, []
+        # Months with no load at all are lost anyway, and count against no series.
+        has_load = hours.filter(regex="_load(_forecast)?$").notna().any(axis="columns")
         for column in columns:
-            if column in hours and hours[column].notna().mean() >= _LEAST_COVER:
+            if column in hours and hours[column][has_load].notna().mean() >= _LEAST_COVER:
                 usable.append(column)
             elif column in hours or is_expected:
                 how = "has under half of its hours" if column in hours else "is not published for these dates"
@@ -108,11 +112,10 @@ def study_of(
 
 
 def _neighbour(study: Study, zone: Zone) -> dict[str, Any]:
-    if not study.usable(f"{zone.name}_price"):
-        cause = (
-            f"The platform has no price, or under half of the hours' prices, for the neighbour {zone.name}."
-        )
+    if f"{zone.name}_price" not in study.tables.hours:
+        cause = f"The platform has no price for the neighbour {zone.name} on these dates."
         raise InputError(cause, "Leave it out, or choose other dates.")
+    study.needed.append(f"{zone.name}_price")
     study.above["markets", zone.name] = "A neighbour, known by its price alone."
     return {"series": {"given_price": f"{zone.name}_price"}}
 
@@ -191,7 +194,8 @@ def _link(study: Study, place: int, one: Zone, other: Zone) -> dict[str, Any]:
     capacity_gw, how = published.mean().mean() / 1000, "the mean of the hours that have one"
     if not capacity_gw > 0:
         loads_gw = [study.mean_load_gw(zone) for zone in (one, other) if not zone.is_neighbour]
-        capacity_gw, how = _LINK_OVER_SMALLER_LOAD * min(loads_gw), "a guess from the markets' size"
+        capacity_gw = min(_LINK_OVER_SMALLER_LOAD * min(loads_gw), _LARGEST_ASSUMED_LINK_GW)
+        how = "a guess from the markets' size"
     study.has_assumed_links = True
     study.beside["links", place] = "assumed, until `fit --links` replaces it"
     cause = f"The link {one.name}–{other.name} has no published limit for all hours"
@@ -265,10 +269,11 @@ def _add_portfolio(study: Study, years: list[int]) -> None:
     elif hour_count < _LEAST_WEEKS_FOR_WEEKLY_RISK * _WEEK_HOURS:
         portfolio["risk_hours"] = 24 if hour_count >= _WEEK_HOURS else 1
     if not years:
-        cause = f"A year's profit is scaled from {hour_count // 24:,} days that hold no whole calendar year."
+        cause = (
+            f"A year's profit is scaled from {counted(hour_count // 24, 'day')}, with no whole calendar year."
+        )
         cure = "Wind and prices differ by season and by year: download whole years before you decide."
         study.warnings.append(Notice("short_period", cause, cure))
-        study.data["description"] += f" {cause}"
 
 
 def _warn_of_unlike_years(study: Study, markets: Sequence[Zone]) -> None:

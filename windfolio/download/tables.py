@@ -47,13 +47,14 @@ def tables_of(
         if not zone.is_neighbour:
             _add_market(tables, zone, fetched)
         tables.add(f"{zone.name}_price", _column(fetched["price", zone.name]))
-        if zone.area_at(hours[0], zone.is_neighbour) != zone.area and hours[-1] >= GERMAN_SPLIT:
-            cause = f"Until 30 September 2018, {zone.name} has the figures of the joint zone DE_AT_LU."
+        if zone.area_at(hours[0], True) != zone.area:
+            has_all = zone.area == "DE_LU" and not zone.is_neighbour
+            what = "load, generation and price" if has_all else "price"
+            cause = f"Until 30 September 2018, {zone.name} has the {what} of the joint zone DE_AT_LU."
             cure = "Germany's load and fleets drop on that day, as Austria leaves: fit on later days."
-            tables.warnings.append(Notice("zone_split", cause, cure))
-        elif zone.area_at(hours[0], True) != zone.area:
-            cause = f"Before October 2018, {zone.name} was part of DE_AT_LU, whose figures are used."
-            tables.warnings.append(Notice("zone_split", cause))
+            tables.warnings.append(
+                Notice("zone_split", cause, cure if has_all and hours[-1] >= GERMAN_SPLIT else "")
+            )
     for link in links:
         for one, other in (link, link[::-1]):
             tables.add(link_column(one, other), _column(fetched["link capacity", one.name, other.name]))

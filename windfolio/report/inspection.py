@@ -93,7 +93,7 @@ def write_inspection(folder: Path, inspection: Inspection) -> None:
     groups = list(panels.values())
     for page, first in enumerate(range(0, len(groups), _PANELS_ON_A_PAGE), start=1):
         figure = _figure(groups[first : first + _PANELS_ON_A_PAGE], inspection)
-        save_figure(figure, folder / ("series" if page == 1 else f"series_{page}"))
+        save_figure(figure, folder / ("series" if page == 1 else f"series_{page}"), ["png"])
 
 
 def _figure(groups: list[list[InspectedSeries]], inspection: Inspection) -> Figure:
