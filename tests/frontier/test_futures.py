@@ -72,6 +72,7 @@ def test_the_returns_of_dominated_reference_portfolios(whole_study):
 
 def test_a_second_solver_confirms_a_study_and_it_opens_again(whole_study, tmp_path):
     assert whole_study.cross_check.largest_relative_risk_difference < 1e-6
+    assert whole_study.baseline.markets["N"].real_time_price is None
     save_results(tmp_path / "out", whole_study)
     assert load_results(tmp_path / "out").frontier == whole_study
 
@@ -109,7 +110,7 @@ def test_a_contract_for_all_of_a_certain_output_leaves_a_developer_no_price_risk
     energy_gwh = 8760 * 300 * pd.read_csv(REFERENCE / "study.csv")["z1_wind"].mean() / 100 / 1000
     assert point.returns.yearly_income == pytest.approx(70 * energy_gwh)
     assert point.returns.p90_profit == pytest.approx(70 * energy_gwh - point.returns.yearly_cost)
-    assert point.risk < 1e-12
+    assert point.risk == 0
 
 
 def test_the_npv_is_zero_at_the_irr():
@@ -221,6 +222,12 @@ def test_no_portfolio_is_solved_twice(monkeypatch):
     found = trace_frontier(study({"fuel": FUEL}))
     picks = {tuple(pick.turbines.values()) for pick in found.picks.values()}
     assert len(solved) == len(set(solved)) == 2 * (4 + 2 * len(picks))
+
+
+def test_a_fleet_that_is_given_as_a_series_is_what_a_pick_is_measured_on():
+    found = trace(study(levels={"coast": [5000], "hills": [0]}, risk_hours=24))
+    fleet = pd.read_csv(REFERENCE / "study.csv")["z0_installed"].ffill().mean() / 3
+    assert any(f"5,000 turbines in coast, measured on {fleet:.0f}." in w.message for w in found.warnings)
 
 
 def test_a_future_with_no_equilibrium_is_named():

@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.errors import SolveError
 from windfolio.frontier.landscape import Landscape
 from windfolio.frontier.portfolios import Portfolios, PortfolioSpace, Turbines
 from windfolio.frontier.result import CrossCheck, FrontierPoint
@@ -129,10 +128,6 @@ class Evaluator(ABC):
         failure = f"{self.second_solver} failed on {self.space.name(turbines)}"
         message = f"{failure}, so no second solver confirms the frontier."
         return Confirmation(residual, warning=Notice("cross_check_failed", message))
-
-    def not_finite(self, turbines: Array) -> SolveError:
-        cause = f"The cost or risk of {self.space.name(turbines)} is not a finite number."
-        return SolveError(cause, "Check the model's cost.")
 
 
 def compared(

@@ -7,7 +7,7 @@ chunks and jobs change nothing.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -19,7 +19,7 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.assumptions import breached
 from windfolio.equilibrium.hourly.certificate import confirmed_residual
 from windfolio.equilibrium.hourly.compiled import CompiledHours
-from windfolio.equilibrium.hourly.outcome import mean_day_ahead_price
+from windfolio.equilibrium.hourly.outcome import mean_day_ahead_price, trades_in_real_time
 from windfolio.equilibrium.hourly.risk import is_short
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
@@ -187,25 +187,36 @@ class FutureSolver:
         """The same equilibrium, solved again only if it is no longer at hand."""
         return self._recent.get((place, turbines.tobytes())) or self.solve(place, turbines)[0]
 
-    def reading(self, place: int, solution: Solution, risk: float | None, rescued_rows: int) -> Reading:
-        """Check a solution against Pyomo's own expressions, and keep what a frontier reports of it."""
-        assert solution.new_turbines is not None
-        flags, turbines = breached(solution), solution.new_turbines
-        if solution.restarts:
-            flags.append("restarted")
-        if not all(player.is_linear for player in self.prepared(place).search.players):
-            flags.append("searched")
-        with self._futures.naming(place):
-            residual = confirmed_residual(solution, self._space.name(turbines))
-        return Reading(
-            turbines=turbines.astype(int).tolist(),
+    def read(
+        self,
+        place: int,
+        turbines: Turbines,
+        near: Turbines | None,
+        risk_of: Callable[[Solution], float | None],
+    ) -> Reading:
+        """Solve a portfolio, check it against Pyomo's own expressions, and keep what a frontier reports.
+
+        Of one that is `near` a pick, only the cost and the risk are reported, so the rest is left out.
+        """
+        solution, rescued = self.solve(place, np.array(turbines), near)
+        reading = Reading(
+            turbines=list(turbines),
             bills=[float(hourly_bills(solution).mean())],
-            risk=risk,
-            means=_means(solution),
-            flags=flags,
-            residual=residual,
-            rescued_rows=rescued_rows,
+            risk=risk_of(solution),
+            means={},
+            flags=[],
+            residual=0.0,
+            rescued_rows=rescued,
         )
+        if near is None:
+            reading["means"], reading["flags"] = _means(solution), breached(solution)
+            if solution.restarts:
+                reading["flags"].append("restarted")
+            if not all(player.is_linear for player in self.prepared(place).search.players):
+                reading["flags"].append("searched")
+            with self._futures.naming(place):
+                reading["residual"] = confirmed_residual(solution, self._space.name(np.array(turbines)))
+        return reading
 
 
 class _Prepared:
@@ -249,6 +260,9 @@ def _means(solution: Solution) -> dict[str, Any]:
         | {"shortfall_probability": float(is_short(table["imbalance_gw"][place]).mean())}
         for place, market in enumerate(compiled.markets)
     }
+    for market in compiled.markets:
+        if not trades_in_real_time(compiled, market):
+            markets[market]["real_time_price"] = None
     links: dict[str, dict[str, Any]] = {}
     flows = zip(compiled.links, mean["day_ahead_flow_gw"], mean["total_flow_gw"], strict=True)
     for (start, end), day_ahead_gw, total_gw in flows:

@@ -137,7 +137,7 @@ class GaussianEvaluator(Evaluator):
             risk, error_of_risk = estimate_and_error(risk)
         finite = np.isfinite(expected_cost) & np.isfinite(risk)
         if not finite.all():
-            raise self.not_finite(portfolios.turbines[:, np.argmin(finite)])
+            raise self.space.not_finite(portfolios.turbines[:, np.argmin(finite)])
         return _Solved(found, expected_cost, risk, error_of_risk)
 
     def _by_portfolio(self, rows: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from windfolio.arrays import Array, spread
-from windfolio.errors import InputError
+from windfolio.errors import InputError, SolveError
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import sigma_gw, wind_error_gw, wind_gw
 from windfolio.scenario.hours import Hours
@@ -90,7 +90,7 @@ class PortfolioSpace:
         markets = {name: scenario.markets[name] for name in self.settings.markets}
         self._gaussian = {name: m for name, m in markets.items() if hours is None or m.series is None}
         self.gaussian_sites = [site for site in self.sites if site.market in self._gaussian]
-        self.installed = np.array([site.keys.turbines for site in self.sites], dtype=float)
+        self.installed = np.zeros(len(self.sites))
         """The turbines that each cluster's figures come from."""
         self._wind_gw = np.zeros(1 + len(self.sites))
         """The mean forecast of the wind in the investor's markets, then of a turbine in each cluster."""
@@ -100,6 +100,7 @@ class PortfolioSpace:
             self._add_measured(probability, of_a_future)
         for place, site in enumerate(self.sites):
             if site.market in self._gaussian:
+                self.installed[place] = site.keys.turbines
                 self._wind_gw[1 + place] = wind_gw(site.keys, 1)
                 self._wind_gw[0] += 0 if self.has_hours else wind_gw(site.keys, site.keys.turbines)
         self.turbine_wind_gw = self._wind_gw[1:]
@@ -112,6 +113,7 @@ class PortfolioSpace:
         for place, site in enumerate(self.sites, 1):
             if site.market not in self._gaussian:
                 turbine = hours.markets[site.market].clusters[site.cluster]
+                self.installed[place - 1] += probability * turbine.fleet_turbines
                 forecasts[place], errors[place] = (
                     turbine.wind_forecast_gw,
                     turbine.wind_gw - turbine.wind_forecast_gw,
@@ -146,6 +148,10 @@ class PortfolioSpace:
         """One portfolio, as a message names it."""
         counts = zip(self.clusters, turbines, strict=True)
         return "the portfolio " + ", ".join(f"{cluster}={count:.10g}" for cluster, count in counts)
+
+    def not_finite(self, turbines: Array) -> SolveError:
+        cause = f"The cost or risk of {self.name(turbines)} is not a finite number."
+        return SolveError(cause, "Check the model's cost.")
 
     def wind_gw(self, turbines: Array) -> Array:
         return self._wind_gw[0] + self.turbine_wind_gw @ turbines

@@ -23,6 +23,8 @@ class ClusterHours:
 
     wind_gw: Floats
     wind_forecast_gw: Floats
+    fleet_turbines: float
+    """How many turbines these figures come from, on average over the hours. 0 if that is not known."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +143,9 @@ def measured_market(name: str, market: Market, history: Aligned) -> MarketHours:
         day_ahead_price=found["day_ahead_price"],
         real_time_price=found["real_time_price"],
         clusters={
-            cluster: ClusterHours(f.wind_gw, _first(f.forecast_gw, f.wind_gw * forecast_over_actual))
+            cluster: ClusterHours(
+                f.wind_gw, _first(f.forecast_gw, f.wind_gw * forecast_over_actual), float(np.mean(f.turbines))
+            )
             for cluster, f in fleets.items()
         },
         series=series,

@@ -94,7 +94,7 @@ class HourlyOutcomes(Outcomes[Solution]):
         )
 
 
-def _trades_in_real_time(compiled: CompiledHours, market: str) -> bool:
+def trades_in_real_time(compiled: CompiledHours, market: str) -> bool:
     return market not in compiled.neighbours or compiled.scenario.markets[market].real_time is not None
 
 
@@ -108,7 +108,7 @@ def _market(solution: Solution, table: dict[str, Array], market: str) -> MarketO
     is_neighbour = market in compiled.neighbours
     risks = {} if is_neighbour else {name: risk_of(solution, market, name, tail_level) for name in MEASURES}
     means: dict[str, Any] = {name: mean_of(own[name]) for name in own if name in MarketOutcome.model_fields}
-    if not _trades_in_real_time(compiled, market):
+    if not trades_in_real_time(compiled, market):
         means["real_time_price"] = None
     # Drawn hours have one error for demand and wind together, so they say nothing of wind's own value.
     value = WindValue() if hours.drawn_from else wind_value(hours.wind_gw, hours.wind_forecast_gw, *prices)
@@ -164,7 +164,7 @@ def _columns(solution: Solution, table: dict[str, Array]) -> dict[str, Array]:
                 f"{name}[{place}]": column + 0.0 for place, column in zip(places, figures, strict=True)
             }
     for market in compiled.markets:
-        if not _trades_in_real_time(compiled, market):
+        if not trades_in_real_time(compiled, market):
             del columns[f"real_time_price[{market}]"]
     if compiled.links:
         _, least, most = flow_and_limits(solution, REAL_TIME)
