@@ -4,8 +4,11 @@ import re
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
+from tests.download.entsoe_server import serving, write_fuels
 from tests.support import ROOT
 from windfolio import Equilibrium, Frontier
 from windfolio.cli.main import main
@@ -39,9 +42,17 @@ def without_data(page):
     return NEEDS_DATA.sub("", text_of(page))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(without_data(page))])
-def test_the_examples_on_bundled_data_run(page, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def practice_folder(tmp_path, monkeypatch):
+    """An empty folder but for `fuels.csv`, from which any download goes to the local server."""
     monkeypatch.chdir(tmp_path)
+    write_fuels("fuels.csv")
+    with serving():
+        yield tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(without_data(page))])
+def test_the_examples_on_bundled_data_run(page, practice_folder, capsys):
     run_examples(without_data(page), capsys)
 
 
@@ -59,9 +70,10 @@ def run_examples(text, capsys):
         if language == "sh":
             for line in code.replace("\\\n", " ").splitlines():
                 words = shlex.split(line, comments=True)
-                assert words[:2] == ["python", "solve.py"]
-                assert main(words[2:]) == 0, line
-            output = capsys.readouterr().out
+                program = ["windfolio"] if words[0] == "windfolio" else ["python", "solve.py"]
+                assert words[: len(program)] == program
+                assert main(words[len(program) :]) == 0, line
+            output = "".join(capsys.readouterr())
         elif language == "python":
             exec(code, names)
         elif marker == "file":
@@ -71,6 +83,22 @@ def run_examples(text, capsys):
         elif language == "text":
             for line in code.splitlines():
                 assert " ".join(line.split()) in " ".join(output.split())
+
+
+@pytest.mark.parametrize(
+    ("tutorial", "advice"),
+    [
+        ("modeler", "Build 5,000 turbines"),
+        ("investor", "100 MW in DK1_onshore (DK1) and 100 MW in DK2_onshore"),
+    ],
+)
+def test_a_notebook_gives_its_tutorials_advice(tutorial, advice, practice_folder):
+    notebook = nbformat.read(ROOT / "docs" / "notebooks" / f"{tutorial}.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": practice_folder}}).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert advice in text_of(f"tutorial-{tutorial}")
+    assert any(advice in data.get("text/html", "") for data in shown)
+    assert sum("image/png" in data for data in shown) == 2
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -1,0 +1,75 @@
+site_name: Windfolio
+site_description: Where to build wind farms, once the electricity markets' reaction is counted
+strict: true
+# The built site can then be read straight from disk.
+use_directory_urls: false
+hooks: [docs/site/hooks.py]
+exclude_docs: |
+  /site/*.py
+  __pycache__/
+not_in_nav: /source/
+
+theme:
+  name: readthedocs
+  highlightjs: false
+extra_css: [site/style.css]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - tables
+  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            show_signature_annotations: true
+            merge_init_into_class: true
+            inherited_members: true
+            filters: ["!^_", "!^model_config$"]
+
+nav:
+  - Home: index.md
+  - Learn:
+      - concepts.md
+      - tutorial-modeler.md
+      - tutorial-investor.md
+  - Data and scenarios:
+      - scenario.md
+      - download.md
+      - histories.md
+      - files.md
+      - calibration.md
+      - backtest.md
+  - Decisions:
+      - frontier.md
+      - investing.md
+      - results.md
+      - studies.md
+  - Models:
+      - model.md
+      - network.md
+      - departures.md
+      - writing-a-model.md
+      - cookbook.md
+      - solvers.md
+      - certificates.md
+  - Reference:
+      - interface.md
+      - api.md
+      - performance.md
+      - contributing.md
