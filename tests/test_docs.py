@@ -120,6 +120,14 @@ def test_the_map_from_the_paper_names_real_files():
             assert (ROOT / "tests" / name).exists()
 
 
+def test_the_tour_of_the_package_names_real_files():
+    names = re.findall(r"`([\w/]+(?:\.py|\.md|/))`", text_of("contributing"))
+    assert len(names) > 30
+    assert [
+        name for name in names if not ((ROOT / name).exists() or (ROOT / "windfolio" / name).exists())
+    ] == []
+
+
 def test_every_warning_and_json_key_is_documented():
     assert [
         code for code in [*EXPLANATIONS, "risk_omits_means"] if f"`{code}`" not in text_of("certificates")
