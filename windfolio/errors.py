@@ -43,7 +43,7 @@ class WindfolioError(Exception):
         context: What was being done, such as the point of a sweep or the future that was being solved.
         code: A name for the kind of failure, where a caller needs to tell it from others.
 
-    Example:
+    Examples:
         >>> try:
         ...     windfolio.load_scenario("paper", {"markets.DE.sigma": 4})
         ... except windfolio.WindfolioError as error:

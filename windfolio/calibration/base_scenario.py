@@ -61,7 +61,7 @@ def build_scenario(
         levels: Counts of new turbines to try in each cluster; by default the base's.
         turbine_cost: In k€ for one turbine over all periods; by default the base's.
 
-    Example:
+    Examples:
         >>> from windfolio.calibration import build_scenario, calibrate
         >>> from windfolio.calibration.example import write_example
         >>> built = build_scenario(calibrate(*write_example()), levels=[0, 100])

@@ -78,7 +78,7 @@ def calibrate(
         exclude: Series or clusters to leave out.
         share_demand: Split a single demand series equally among the clusters.
 
-    Example:
+    Examples:
         >>> from windfolio.calibration import calibrate
         >>> from windfolio.calibration.example import write_example
         >>> wind, demand = write_example()

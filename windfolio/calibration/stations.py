@@ -103,7 +103,7 @@ def cluster_stations(
         exclude: Stations to leave out.
         seed: For the random starts.
 
-    Example:
+    Examples:
         >>> from windfolio.calibration import cluster_stations
         >>> from windfolio.calibration.example import write_speeds
         >>> cluster_stations(write_speeds(), count=2).classes["Coast"]

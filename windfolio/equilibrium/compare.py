@@ -42,7 +42,7 @@ class Attempt(Record):
 class Comparison(Result):
     """One scenario under several solvers or designs, with an `Attempt` for each.
 
-    Example:
+    Examples:
         >>> comparison = windfolio.compare_models("illustrative", ["price", "coupled"], "newton")
         >>> [attempt.status for attempt in comparison.attempts]
         ['solved', 'solved']
@@ -175,7 +175,7 @@ def compare_solvers(
     Raises:
         SolveError: If every solver failed.
 
-    Example:
+    Examples:
         >>> comparison = windfolio.compare_solvers("illustrative", ["newton", "ipopt"])
         >>> comparison.attempts[1].largest_difference_gw < 1e-6
         True
@@ -241,7 +241,7 @@ def compare_models(
     Raises:
         SolveError: If every model failed.
 
-    Example:
+    Examples:
         >>> comparison = windfolio.compare_models("illustrative", ["price", "coupled"], "newton")
         >>> list(comparison.to_frame().status)
         ['solved', 'solved']

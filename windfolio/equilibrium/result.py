@@ -166,7 +166,7 @@ class Equilibrium(Result):
 
     With a price series or hours, figures are means over them. `series` or `hours_frame` has each one.
 
-    Example:
+    Examples:
         >>> equilibrium = windfolio.solve_equilibrium("illustrative", "newton")
         >>> round(equilibrium.markets["West"].reserve_gw, 3)
         1.018

@@ -63,7 +63,7 @@ def solve_equilibrium(
         InputError: If the scenario, its model file or an argument is wrong.
         SolveError: If no point passed the checks.
 
-    Example:
+    Examples:
         >>> equilibrium = windfolio.solve_equilibrium("illustrative", "newton")
         >>> round(equilibrium.day_ahead_price)
         60

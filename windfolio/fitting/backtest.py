@@ -57,7 +57,7 @@ def backtest(
         solver: For each equilibrium.
         progress: Called with the frontier's portfolios done, and their total.
 
-    Example:
+    Examples:
         >>> test = windfolio.backtest("cwe", "2030-04-15", "2030-05-05", portfolios=False)
         >>> test.markets["DE"].mae < test.markets["DE"].baseline_mae
         True

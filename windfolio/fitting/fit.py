@@ -50,7 +50,7 @@ def fit(
         solver: For each equilibrium on the way.
         progress: Called with the number of equilibria solved, and the most that will be.
 
-    Example:
+    Examples:
         >>> week = windfolio.load_scenario("cwe", {"history.to": "2030-03-10"})
         >>> fitted = windfolio.fit(week).fitted_scenario
         >>> fitted.markets["DE"].day_ahead.slope > 0

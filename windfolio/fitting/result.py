@@ -45,7 +45,7 @@ class PriceFit(Record):
 class Fit(Result):
     """The numbers that make a design's prices match the observed ones. `fit` makes one.
 
-    Example:
+    Examples:
         >>> found = windfolio.fit(windfolio.load_scenario("cwe", {"history.to": "2030-03-10"}))
         >>> found.numbers["markets.FR.day_ahead.slope"].unit
         '€/MWh per GW'
@@ -168,7 +168,7 @@ class Verdict(Record):
 class Backtest(Result):
     """A design's prices and portfolios on other hours, beside what was observed. `backtest` makes one.
 
-    Example:
+    Examples:
         >>> test = windfolio.backtest("cwe", "2030-04-15", "2030-05-05", portfolios=False)
         >>> test.hours, test.own_period.hours
         (504, 1008)

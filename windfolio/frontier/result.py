@@ -197,7 +197,7 @@ class Frontier(Result):
 
     Costs are in k€ over all `periods`, and risks in `risk_unit`.
 
-    Example:
+    Examples:
         >>> frontier = windfolio.trace_frontier("illustrative", cross_check=False)
         >>> frontier.picks["cheapest"].expected_cost < frontier.baseline.expected_cost
         True

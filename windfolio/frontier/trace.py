@@ -69,7 +69,7 @@ def trace_frontier(
         InputError: The scenario or an argument is wrong, or the limits leave no portfolio.
         SolveError: A portfolio has no equilibrium, or the workers were lost.
 
-    Example:
+    Examples:
         >>> frontier = windfolio.trace_frontier("illustrative", cross_check=False)
         >>> frontier.portfolios, list(frontier.picks)
         (625, ['cheapest', 'knee', 'safest'])

@@ -42,7 +42,7 @@ class Game(BaseGame):
     Args:
         scenario: What `build` was called with.
 
-    Example:
+    Examples:
         >>> from windfolio.modeling import Game, given_prices
         >>> m = Game(windfolio.load_scenario("illustrative"))
         >>> pf, p = given_prices(m)
@@ -264,7 +264,7 @@ def real_time_curves(m: Game) -> tuple[ByMarket, ByMarket]:
     Returns:
         The intercepts a0, in €/MWh, and the slopes b0, in €/MWh per GW. Each is a dict by market.
 
-    Example:
+    Examples:
         >>> from windfolio.modeling import Game, real_time_curves
         >>> m = Game(windfolio.load_scenario("illustrative"))
         >>> a0, b0 = real_time_curves(m)
@@ -283,7 +283,7 @@ def clear_day_ahead(m: Game) -> tuple[Expr, Expr]:
     Returns:
         The price at which generation meets all purchases, and each market's generation at that price.
 
-    Example:
+    Examples:
         >>> from windfolio.modeling import Game, clear_day_ahead
         >>> m = Game(windfolio.load_scenario("illustrative"))
         >>> price, generation = clear_day_ahead(m)
@@ -310,7 +310,7 @@ def given_prices(m: Game, positive_day_ahead: bool = True) -> tuple[Expr, Expr]:
     Returns:
         The day-ahead price, and the real-time prices by market.
 
-    Example:
+    Examples:
         >>> from windfolio.modeling import Game, given_prices
         >>> m = Game(windfolio.load_scenario("illustrative"))
         >>> day_ahead, real_time = given_prices(m)

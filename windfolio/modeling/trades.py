@@ -30,7 +30,7 @@ class Trades:
         name: What the variable is called in the game.
         capped: Whether sales need a link, and keep to its capacity.
 
-    Example:
+    Examples:
         >>> from windfolio.modeling import Game, Trades
         >>> m = Game(windfolio.load_scenario("illustrative"))
         >>> x = Trades(m, "sale", capped=True)
@@ -149,7 +149,7 @@ def anticipate(m: Game, trades: Trades, marginal_loss: Mapping[Route, Expr]) -> 
     Returns:
         The sales as random expressions. They are read as `Trades` are, and `settle` takes them as `sales`.
 
-    Example:
+    Examples:
         >>> from windfolio.modeling import Game, Trades, anticipate
         >>> m = Game(windfolio.load_scenario("illustrative"))
         >>> x = Trades(m, "sale", capped=False)

@@ -50,7 +50,7 @@ _FIGURES_DOCUMENT = "figures.json"
 class SavedResults(Shown):
     """The contents of a results folder. A result that the run did not compute is None.
 
-    Example:
+    Examples:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
         >>> saved = windfolio.load_results("study")
         >>> saved.scenario.name, saved.frontier
@@ -92,7 +92,7 @@ def save_results(folder: str | os.PathLike[str], *results: Result) -> None:
         *results: An Equilibrium, a Frontier or a Comparison, or one of each, all of one scenario.
             Or one Fit, Backtest or Sweep.
 
-    Example:
+    Examples:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
     """
     writer = _OWN_WRITERS.get(type(results[0])) if len(results) == 1 else None
@@ -163,7 +163,7 @@ def load_results(folder: str | os.PathLike[str]) -> SavedResults:
     Args:
         folder: One written by `save_results`, or by any command that solves a scenario.
 
-    Example:
+    Examples:
         >>> windfolio.save_results("study", windfolio.solve_equilibrium("illustrative", "newton"))
         >>> list(windfolio.load_results("study").equilibrium.markets)
         ['West', 'East', 'North']

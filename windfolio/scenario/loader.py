@@ -28,7 +28,7 @@ def load_scenario(
         source: A YAML file's path, a bundled scenario's name, or a mapping of keys.
         overrides: The new value of each dotted key. None removes the key.
 
-    Example:
+    Examples:
         >>> windfolio.load_scenario("paper", {"markets.DE.sigma_gw": 4}).markets["DE"].sigma_gw
         4.0
     """

@@ -36,7 +36,7 @@ class Scenario(Shown, ScenarioKeys):
 
     Its attributes are the keys of docs/scenario.md.
 
-    Example:
+    Examples:
         >>> windfolio.load_scenario("paper").markets["DE"].sigma_gw
         5.0
     """
@@ -108,7 +108,7 @@ class Scenario(Shown, ScenarioKeys):
         Args:
             overrides: The new value of each dotted key. None removes the key.
 
-        Example:
+        Examples:
             >>> tighter = windfolio.load_scenario("paper").with_overrides({"links.0.capacity_gw": 1})
             >>> tighter.links[0].capacity_gw
             1.0

@@ -66,7 +66,7 @@ def read_series(files: Files, role: Role = "wind", options: ReadOptions | None =
         role: `wind` or `demand`, which picks the columns of a file that holds both.
         options: Settles what the files leave open.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> from windfolio.calibration import read_series
         >>> _ = Path("wind.csv").write_text("time;North [GW]\\n2021-01-01 00:00;1,5\\n2021-01-01 01:00;2\\n")

@@ -43,7 +43,7 @@ def solve_mcp(model: pyo.Block, solver: str = "newton") -> float:
         InputError: The model is no square complementarity problem.
         SolveError: No solution was found. The model is left as it was.
 
-    Example:
+    Examples:
         >>> import pyomo.core as pyo
         >>> from pyomo.mpec import Complementarity, complements
         >>> m = pyo.ConcreteModel()

@@ -49,7 +49,7 @@ def sweep(
         frontier: Whether to sweep the frontier's picks, and not the equilibrium.
         progress: Called with the points done and their total.
 
-    Example:
+    Examples:
         >>> windfolio.sweep("illustrative", {"markets.East.sigma_gw": [2, 4]}).to_frame()["market"].tolist()
         ['West', 'East', 'North', 'West', 'East', 'North']
     """

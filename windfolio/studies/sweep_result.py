@@ -89,7 +89,7 @@ def _pick_row(summary: FrontierSummary, name: str) -> dict[str, Any]:
 class Sweep(Result):
     """What `sweep` returns. Each of `points` has `values`, and an `equilibrium` or a `frontier` summary.
 
-    Example:
+    Examples:
         >>> result = windfolio.sweep("illustrative", {"markets.East.sigma_gw": [2, 4]})
         >>> [point.values for point in result.points]
         [{'markets.East.sigma_gw': 2}, {'markets.East.sigma_gw': 4}]
