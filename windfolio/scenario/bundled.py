@@ -12,8 +12,10 @@ def _bundled(kind: str, suffix: str) -> dict[str, Path]:
 
 
 def bundled_models() -> dict[str, Path]:
+    """The model files, by name."""
     return _bundled("models", ".py")
 
 
 def bundled_scenarios() -> dict[str, Path]:
+    """The scenario files, by name."""
     return _bundled("scenarios", ".yaml")

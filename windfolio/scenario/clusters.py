@@ -26,6 +26,7 @@ def best_wind_error_gw(cluster: Cluster) -> float:
 
 
 def wind_error_gw(cluster: Cluster, turbines: ArrayLike) -> NDArray[Any]:
+    """The deviation of the forecast error of so many turbines: g^θ times that of one."""
     count = np.asarray(turbines, dtype=float)
     one_turbine_gw = _given(cluster.turbine_std_mw) / MW_PER_GW
     if isinstance(cluster.concentration, str):
@@ -34,6 +35,7 @@ def wind_error_gw(cluster: Cluster, turbines: ArrayLike) -> NDArray[Any]:
 
 
 def wind_gw(cluster: Cluster, turbines: ArrayLike) -> NDArray[Any]:
+    """The mean output of so many turbines."""
     return np.asarray(turbines, dtype=float) * _given(cluster.turbine_mean_mw) / MW_PER_GW
 
 

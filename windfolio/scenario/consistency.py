@@ -129,6 +129,7 @@ def _check_totals(market: Market) -> None:
 
 
 def check_price_step(market: Market) -> None:
+    """Refuse a real-time curve that steps down as a surplus turns into a shortfall."""
     curve = market.real_time
     if curve and curve.surplus_intercept > curve.intercept:
         raise InputError(
@@ -225,6 +226,7 @@ def _check_limits(link: Link) -> None:
 
 
 def series_lengths(scenario: ScenarioKeys) -> dict[KeyPath, int]:
+    """The length of each price that is given as a list, by its key."""
     if scenario.prices is None:
         return {}
     prices: dict[KeyPath, float | list[float]] = {("prices", "day_ahead"): scenario.prices.day_ahead}

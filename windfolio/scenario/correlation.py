@@ -18,6 +18,7 @@ def error_labels(clusters: Collection[str]) -> list[str]:
 
 
 def check_correlation_matrix(matrix: list[list[float]], clusters: Collection[str]) -> None:
+    """Refuse a matrix that is not symmetric and positive semidefinite, with ones on its diagonal."""
     labels = error_labels(clusters)
     size = len(labels)
     needed = f"It must be {size} by {size}: the wind errors in cluster order, then the demand errors."

@@ -21,7 +21,8 @@ def with_csv_contents(data: dict[str, Any]) -> tuple[dict[str, Any], tuple[Notic
     """The data with its files read in, and what was assumed on the way."""
     for market in mapping_at(data, "markets"):
         key = ("markets", market, "error_correlation")
-        if isinstance(file := value_at(data, *key), str):
+        file = value_at(data, *key)
+        if isinstance(file, str):
             with reading_for(key):
                 matrix = read_correlation(file, mapping_at(data, "markets", market, "clusters"))
             data = with_value(data, key, matrix)

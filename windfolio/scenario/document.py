@@ -65,6 +65,7 @@ def value_at(data: Any, *path: str | int) -> Any:
 
 
 def mapping_at(data: Any, *path: str | int) -> dict[str, Any]:
+    """The mapping under `path`, or an empty one where there is anything else."""
     value = value_at(data, *path)
     return value if isinstance(value, dict) else {}
 

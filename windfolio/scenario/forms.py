@@ -15,6 +15,7 @@ def in_full_form(data: dict[str, Any]) -> dict[str, Any]:
 
 
 def check_format(given: Any) -> None:
+    """Refuse a newer format, before any of its keys can be taken for a mistake."""
     if given is None or given == FORMAT:
         return
     if isinstance(given, int | float) and given > FORMAT:

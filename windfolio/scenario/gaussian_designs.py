@@ -46,7 +46,8 @@ def _hourly_keys(scenario: ScenarioKeys) -> Iterator[KeyPath]:
             yield "links", place, "reverse_capacity_gw"
         if link.series and link.series.model_fields_set:
             yield "links", place, "series"
-    if portfolio := scenario.portfolio:
+    portfolio = scenario.portfolio
+    if portfolio:
         if len(portfolio.markets) > 1:
             yield "portfolio", "market"
         if not portfolio.supplies_whole_markets:

@@ -179,7 +179,8 @@ def assumptions(markets: Mapping[str, Market]) -> Iterator[Notice]:
     exact: list[str] = []
     borrowed: list[str] = []
     for name, market in markets.items():
-        if (series := market.series) is None:
+        series = market.series
+        if series is None:
             continue
         clusters = market.clusters or {}
         if (series.demand is None) != (series.demand_forecast is None):

@@ -12,6 +12,7 @@ _MOST_LISTED = 15
 
 
 def missing(cure: str, *path: str | int) -> InputError:
+    """The error for a key that must be given. The loader adds a hint if a name above it looks misspelt."""
     return InputError("is missing.", cure, key=path, code=MISSING)
 
 
@@ -37,6 +38,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def nearest(word: Any, known: Iterable[str]) -> str | None:
+    """The known word of which this one is most likely a misspelling, if any."""
     by_folded = {name.casefold(): name for name in known}
     typed = str(word).casefold()
     matches = difflib.get_close_matches(typed, by_folded, n=1)

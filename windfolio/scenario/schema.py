@@ -248,6 +248,7 @@ class Portfolio(Section):
 
     @property
     def supplies_whole_markets(self) -> bool:
+        """Whether the investor is the paper's supplier, with all the demand of each of its markets."""
         return all(self.demand_share_of(market) == 1 for market in self.markets)
 
     def levels_of(self, cluster: str) -> list[int]:

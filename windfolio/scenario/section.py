@@ -56,6 +56,7 @@ class Section(BaseModel):
 
     @classmethod
     def file_keys(cls) -> list[str]:
+        """The keys as a file spells them: `from`, where the attribute is `from_market`."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
@@ -105,6 +106,7 @@ def _number_cure(value: Any) -> str:
 
 
 def number(value: Any) -> float:
+    """A finite number. This check and those below take a key's value, and return it or refuse it."""
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
         raise InputError(f"must be a number, not {shown(value)}.", _number_cure(value))
     try:
@@ -117,9 +119,9 @@ def number(value: Any) -> float:
 
 
 def non_negative(value: Any) -> float:
-    if (result := number(value)) < 0:
+    if number(value) < 0:
         raise InputError(f"must be at least 0, not {shown(value)}.")
-    return result
+    return number(value)
 
 
 def whole(value: Any) -> int:
@@ -129,12 +131,13 @@ def whole(value: Any) -> int:
 
 
 def count(value: Any) -> int:
-    if not 0 <= (result := whole(value)) <= MAX_COUNT:
+    if not 0 <= whole(value) <= MAX_COUNT:
         raise InputError(f"must be from 0 to {MAX_COUNT:,}, not {shown(value)}.")
-    return result
+    return whole(value)
 
 
 def text(value: Any) -> str:
+    """Text. A whole number passes too, as YAML cannot tell the name 12 from the number."""
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"must be text, not {shown(value)}.", "Put it in quotes.")
     return str(value)
@@ -147,6 +150,7 @@ def _file(value: Any) -> str:
 
 
 def name(value: Any) -> str:
+    """The name of a market, cluster, column or choice."""
     # Editors differ on whether an accent is its own character; names must match either way.
     result = unicodedata.normalize("NFC", text(value))
     if not result.strip() or len(result) > MAX_NAME_LENGTH:
@@ -157,6 +161,7 @@ def name(value: Any) -> str:
 
 
 def date(value: Any) -> str:
+    """A day, as year-month-day."""
     try:
         if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             return datetime.date.fromisoformat(value).isoformat()

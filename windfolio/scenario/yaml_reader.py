@@ -59,6 +59,7 @@ class _Builder:
         return self.document.error(path, cause, cure, event.start_mark.line + 1)
 
     def build(self, root: KeyPath) -> Any:
+        """The value of the text's one document, or None if it has none."""
         values: list[Any] = []
         for event in self.events:
             if isinstance(event, events.DocumentStartEvent):
@@ -69,6 +70,7 @@ class _Builder:
         return values[0] if values else None
 
     def value(self, event: Any, path: KeyPath) -> Any:
+        """The value that starts at `event`, read to its end."""
         if len(path) > MAX_NESTING:
             raise self.refuse(
                 event, path[:3], f"is nested more than {MAX_NESTING} levels deep.", "Flatten it."
@@ -93,6 +95,7 @@ class _Builder:
         return value
 
     def alias(self, event: Any, path: KeyPath) -> Any:
+        """The anchor's value. Its size counts again, so that aliases cannot multiply unseen."""
         if event.anchor not in self.anchors:
             raise self.refuse(event, path, f"*{event.anchor} needs a finished &{event.anchor} above it.")
         value, size = self.anchors[event.anchor]
@@ -104,6 +107,7 @@ class _Builder:
         return value
 
     def scalar(self, event: Any, path: KeyPath) -> Any:
+        """A number, a boolean, None or text, by the rules of YAML 1.2."""
         text = event.value
         if event.style is not None:
             return text
@@ -156,6 +160,7 @@ class _Builder:
         return merged | own
 
     def merge_sources(self, event: Any, path: KeyPath, value: Any) -> dict[str, Any]:
+        """What `<<` brings in. Of several mappings, the first to give a key wins."""
         merged: dict[str, Any] = {}
         for source in value if isinstance(value, list) else [value]:
             if not isinstance(source, dict):

@@ -46,6 +46,7 @@ class Column:
 
     @property
     def is_zone_assumed(self) -> bool:
+        """Whether its times were read in another file's zone, or as UTC for want of one."""
         return self.zone is None and any(notice.code == "zone_assumed" for notice in self.notices)
 
 

@@ -41,6 +41,7 @@ def _stamps(hours: HourNumbers) -> np.ndarray:
 
 
 def table_text(hours: HourNumbers, columns: Mapping[str, Floats]) -> str:
+    """The CSV text. pandas writes each number with as many digits as it takes to read it back."""
     import pandas as pd
 
     return pd.DataFrame({"time": _stamps(hours), **columns}).to_csv(index=False, lineterminator="\n")
