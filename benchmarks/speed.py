@@ -24,23 +24,24 @@ from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.nlp import Reformulation
 
 T = TypeVar("T")
+Clock = Callable[[], float]
 SAMPLE = 200
 frontier_of = partial(trace_frontier, cross_check=False)
 
 
-def timed(work: Callable[[], T], repeats: int = 5) -> tuple[float, T]:
-    """The median time in seconds, and the result."""
+def timed(work: Callable[[], T], repeats: int = 5, clock: Clock = time.process_time) -> tuple[float, T]:
+    """The median time in seconds, and the result. Other programs disturb the processor's time least."""
     seconds = []
     for _ in range(repeats):
-        started = time.perf_counter()
+        started = clock()
         result = work()
-        seconds.append(time.perf_counter() - started)
+        seconds.append(clock() - started)
     return float(np.median(seconds)), result
 
 
-def in_turns(*works: Callable[[], Any], rounds: int = 7) -> Array:
+def in_turns(*works: Callable[[], Any], rounds: int = 7, clock: Clock = time.process_time) -> Array:
     """Seconds as (works, rounds). Taking turns makes a machine's changing speed cancel in their ratios."""
-    return np.array([[timed(work, repeats=1)[0] for work in works] for _ in range(rounds)]).T
+    return np.array([[timed(work, 1, clock)[0] for work in works] for _ in range(rounds)]).T
 
 
 def report(label: str, value: float, target: str = "", met: bool = True) -> bool:
@@ -114,7 +115,7 @@ def at_scale() -> bool:
             partial(frontier_of, large),
             partial(frontier_of, large, jobs=2),
         ]
-        hand_s, medium_s, one_s, two_s = in_turns(hand.frontier, *runs)
+        hand_s, medium_s, one_s, two_s = in_turns(hand.frontier, *runs, clock=time.perf_counter)
         print(
             f"{name}: 3^12 in {np.median(medium_s):.2f} s; 3^14 in {np.median(one_s):.1f} s, "
             f"or {np.median(two_s):.1f} s with two jobs"

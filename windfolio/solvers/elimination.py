@@ -7,6 +7,7 @@ their cube. Pivots are never exchanged. That is safe where F rises with x, and c
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class Elimination:
             pivots.append(_Pivot(k, slot(k, k), neighbours, column, row, updates))
         return cls(pivots, [entries.get(place) for place in slots], is_symmetric)
 
-    @property
+    @cached_property
     def operations(self) -> int:
         """About how many NumPy calls one factorisation and one solve make."""
         return sum(4 + 5 * len(pivot.neighbours) + 2 * len(pivot.updates) for pivot in self.pivots)

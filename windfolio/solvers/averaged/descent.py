@@ -1,8 +1,9 @@
 """An active-set Newton method for a batch of rows whose F rises with x, as the slope of a convex cost does.
 
 A line search on the residual stalls where F is flat and then steep. This one watches F along the step, which
-is the slope of that cost, and goes back when it has turned well past zero. Rows on which that fails go to the
-general method.
+is the slope of that cost, and goes back when it has turned well past zero (the curvature condition of Wolfe).
+The active set changes as in Nocedal and Wright, Numerical Optimization, section 16.5. Rows on which this
+fails go to the general method.
 """
 
 import logging
@@ -11,61 +12,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.solvers.interior import solve_interior
+from windfolio.solvers.flat import solve_flat
 from windfolio.solvers.registry import NewtonSolver
 from windfolio.solvers.residual import ACCEPTED_ERROR, TARGET_ERROR, scaled_error
 from windfolio.solvers.stage import System, take_columns
 
 _log = logging.getLogger(__name__)
+# A step may end at the first bound that it meets, so more variables need more steps.
 _MOST_EVALUATIONS, _MORE_FOR_EACH_VARIABLE = 80, 8
-_MOST_FULL_STEPS = 3
-_AMONG_THE_WORST, _SHARE_WORTH_DROPPING, _FAR = 0.9, 0.15, 0.5
 _SHORTEST_STEP = 1e-14
+# A tenth of what a solution is allowed, so that a steep F is not chased into its rounding.
 _STEEPEST_SLOPE = 10.0
+# These three took the least work on networks of 15 markets, and their exact values matter little.
+_AMONG_THE_WORST, _SHARE_WORTH_DROPPING, _SHARE_WORTH_PROJECTING = 0.9, 0.15, 0.5
 
 
 class DescentSolver(NewtonSolver):
+    """What `newton` means for hours: the method that suits the stage, and then the general ones."""
+
     def solve_stage(self, system: System, start: Array, local: bool) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
-            x, solved = (
-                _like_a_linear_program(system, start, local) if system.stage.flat else _descend(system, start)
-            )
+            x, solved = solve_flat(system, start, local) if system.stage.flat else _descend(system, start)
         rest = np.flatnonzero(~solved)
         if len(rest):
             x[:, rest], solved[rest] = super().solve_stage(
                 system.take(rest), take_columns(start, rest), local
             )
         return x, solved
-
-
-def _like_a_linear_program(system: System, start: Array, local: bool) -> tuple[Array, Array]:
-    """Full Newton steps, which end at once from a good start, and the interior-point method for the rest."""
-    x, solved = _full_steps(system, start)
-    rest = np.flatnonzero(~solved)
-    if len(rest):
-        part = system.take(rest)
-        x[:, rest], solved[rest] = _full_steps(part, solve_interior(part, take_columns(start, rest)))
-    return x, solved
-
-
-def _full_steps(system: System, start: Array) -> tuple[Array, Array]:
-    x = np.broadcast_to(system.clip(start), (len(start), max(system.rows, start.shape[1]))).copy()
-    rows, solved = np.arange(x.shape[1]), np.zeros(x.shape[1], dtype=bool)
-    for steps in range(_MOST_FULL_STEPS + 1):
-        here = x[:, rows]
-        function, jacobian = system.evaluate(here)
-        slopes = system.stage.pattern.slopes(jacobian)
-        error = scaled_error(here, function, slopes, system.lower, system.upper, _STEEPEST_SLOPE)
-        solved[rows] = error <= (ACCEPTED_ERROR if steps == _MOST_FULL_STEPS else TARGET_ERROR)
-        going_on = np.flatnonzero(~solved[rows])
-        if steps == _MOST_FULL_STEPS or not len(going_on):
-            break
-        system, rows = system.take(going_on), rows[going_on]
-        here, function, jacobian, slopes = (
-            take_columns(t, going_on) for t in (here, function, jacobian, slopes)
-        )
-        x[:, rows] = system.clip(here + _newton_step(system, here, function, jacobian, slopes))
-    return x, solved
 
 
 @dataclass
@@ -117,7 +90,7 @@ def _descend(system: System, start: Array) -> tuple[Array, Array]:
             x, function, jacobian = (take_columns(table, going_on) for table in (x, function, jacobian))
             slopes, converged = take_columns(slopes, going_on), converged[going_on]
         x = _advance(system, search, x, function, jacobian, slopes)
-        search.fall[converged] = np.inf
+        search.fall[converged] = np.inf  # A solved row that stays in the batch must not count as stuck.
     return result, solved
 
 
@@ -150,24 +123,25 @@ def _advance(
 
 
 def _stop_at_bounds(system: System, x: Array, step: Array, function: Array, jacobian: Array) -> None:
-    """Shorten, in place, the steps that cross a bound, to end just past the first."""
+    """Cut, in place, the steps that cross a bound: at the first one, or else each variable at its own."""
     ends = x + step
-    rows = np.flatnonzero(((ends < system.lower) | (ends > system.upper)).any(axis=0))
+    is_outside = (ends < system.lower) | (ends > system.upper)
+    rows = np.flatnonzero(is_outside.any(axis=0))
     if not len(rows):
         return
     here, whole, lower, upper = (take_columns(table, rows) for table in (x, step, system.lower, system.upper))
     # A hair more than there is room for, so that the step lands on the bound whatever the rounding.
-    inside = np.clip(here + whole, lower, upper) - here
-    inside += 1e-15 * np.sign(whole) * np.abs(here)
-    share = np.fmin.reduce(inside / whole, axis=0)
+    projected = np.clip(here + whole, lower, upper) - here
+    projected += 1e-15 * (projected + np.sign(whole) * np.abs(here))
+    share = np.fmin.reduce(np.where(is_outside[:, rows], projected / whole, 1.0), axis=0)
     step[:, rows] = whole * share
-    far = np.flatnonzero(share < _FAR)
-    if len(far):
-        rows, inside, whole = rows[far], inside[:, far], whole[:, far]
-        slope = take_columns(function, rows)
-        gain = _dot(inside, slope + system.stage.pattern.times(take_columns(jacobian, rows), inside) / 2)
-        better = gain < (share[far] - share[far] ** 2 / 2) * _dot(whole, slope)
-        step[:, rows[better]] = inside[:, better]
+    # Where little of the step is left, the projected one is taken if the cost's quadratic model falls more.
+    short = np.flatnonzero(share < _SHARE_WORTH_PROJECTING)
+    if len(short):
+        rows, projected, whole, share = rows[short], projected[:, short], whole[:, short], share[short]
+        slope, bend = function[:, rows], system.stage.pattern.times(take_columns(jacobian, rows), projected)
+        better = _dot(projected, slope + bend / 2) < (share - share**2 / 2) * _dot(whole, slope)
+        step[:, rows[better]] = projected[:, better]
 
 
 def _newton_step(system: System, x: Array, function: Array, jacobian: Array, slopes: Array) -> Array:

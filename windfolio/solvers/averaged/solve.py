@@ -1,7 +1,8 @@
-"""Newton's method on the shared variables, with every row solved at each step.
+"""Newton's method on the shared variables, with every row solved at each step. One such step is a *pass*.
 
 Where few rows have a variable on a bound, the shared conditions can be all but flat in some direction, and
-steep a little further on. So steps stay within a trust region, which shrinks when one overshoots.
+steep a little further on. So steps stay within a trust region, which shrinks when one overshoots. Two slower
+methods follow where that fails: one for a start in a flat region, and one for a solution on a kink.
 """
 
 import logging
@@ -21,19 +22,21 @@ from windfolio.solvers.registry import Solver
 from windfolio.solvers.residual import ACCEPTED_ERROR, TARGET_ERROR
 
 _log = logging.getLogger(__name__)
-_MOST_PASSES, _MOST_FULL_STEPS = 100, 20
+# The trust region takes under ten passes where it works, and a kink is its usual end if some row's F is flat.
+_MOST_PASSES, _MOST_PASSES_WITH_FLAT_ROWS, _MOST_FULL_STEPS = 100, 12, 20
+# Bisection gains a digit in three passes, and coupled variables each need their own.
+_MOST_BRACKETING_PASSES = 400
 _MOST_FAILED_PASSES, _MOST_POLISHES = 4, 3
 # These lengths are shares of each variable's size.
 _FIRST_RADIUS, _FINAL_STEP, _SHORTEST_STEP = 2.0, 1e-10, 1e-15
 # After a step this short, the tangent serves again if it cut the error a hundredfold.
 _SHORT_STEP = 3e-2
-_FARTHEST = 1e15
+# A variable this large has run away. Rows that fail once it has grown `_FAR` times over fail by rounding.
+_FARTHEST, _FAR = 1e15, 1e3
+# With fewer rows, solving a sample first saves less than it costs.
 _MANY_ROWS = 8 * SAMPLED_ROWS
-# Rows that fail once a variable has grown this many times over are taken to fail by rounding.
-_FAR = 1e3
 # The pull of each proximal round, as a share of the size of F's terms. Weaker ones would magnify rounding.
 _PULLS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, *[1e-6] * 15)
-_MOST_PASSES_WITH_FLAT_ROWS, _MOST_BRACKETING_PASSES = 12, 400
 
 
 def solve_rows(problem: AveragedProblem, values: Values, solver: Solver, warm: bool = False) -> Values:
@@ -55,11 +58,32 @@ def solve_averaged(
     for position, lower, upper in zip(problem.shared, *problem.bounds(values, problem.shared), strict=True):
         values[position] = values[position] if position in held else np.clip(values[position], lower, upper)
     if not warm and row_count(values) > _MANY_ROWS:
-        # Most passes go on the way from a poor start, and a sample of the rows can take those.
         with suppress(UnsolvedError):
-            sample = take_rows(values, sample_of(row_count(values)))
-            shared = slice(problem.shared.start, problem.shared.stop)
-            values[shared] = solve_averaged(problem, sample, solver, warm, held)[shared]
+            return _solve(problem, _start_from_sample(problem, values, solver, held), solver, False, held)
+    return _solve(problem, values, solver, warm, held)
+
+
+def _start_from_sample(
+    problem: AveragedProblem, values: Values, solver: Solver, held: Sequence[int]
+) -> Values:
+    """Most steps go on the way from a poor start, and a sample of the rows can take those.
+
+    It gives the shared variables, and a linear regression on the parameters gives the other rows' variables.
+    """
+    rows, shared = row_count(values), problem.shared
+    sample = sample_of(rows)
+    found = _solve(problem, take_rows(values, sample), solver, False, held)
+    varying = [column for column in values[shared.stop :] if len(column) > 1 and np.isfinite(column).all()]
+    regressors = np.array([np.ones(rows), *varying])
+    solved = stacked(found, range(shared.start), len(sample))
+    coefficients = np.linalg.lstsq(regressors[:, sample].T, solved.T, rcond=1e-6)[0]
+    return [*(coefficients.T @ regressors), *found[shared.start : shared.stop], *values[shared.stop :]]
+
+
+def _solve(
+    problem: AveragedProblem, values: Values, solver: Solver, warm: bool, held: Sequence[int]
+) -> Values:
+    """Try each method in turn."""
     try:
         start = point = SharedPoint.at(problem, solve_rows(problem, values, solver, warm), held)
     except UnsolvedError as error:
@@ -75,7 +99,7 @@ def solve_averaged(
         attempts = [(_FIRST_RADIUS, _MOST_PASSES_WITH_FLAT_ROWS)]
     with suppress(UnsolvedError):
         for radius, passes in attempts:
-            point, solved = _iterate(problem, point, solver, held, radius, passes)
+            point, solved = _trust_region(problem, point, solver, held, radius, passes)
             if solved:
                 return point.values
     if problem.flat_variables:
@@ -153,11 +177,12 @@ def _bracket(
 
 
 def _refuse(problem: AveragedProblem, failing: Array, cause: Cause) -> None:
+    """Raise UnsolvedError if any of the shared conditions are `failing`."""
     if failing.any():
         raise UnsolvedError(np.array(problem.shared)[failing].tolist(), None, cause)
 
 
-def _iterate(
+def _trust_region(
     problem: AveragedProblem,
     point: SharedPoint,
     solver: Solver,
@@ -165,8 +190,11 @@ def _iterate(
     radius: float,
     passes: int,
 ) -> tuple[SharedPoint, bool]:
-    tangent, failures, last_length, least_error = Tangent(problem, point.values), 0, np.inf, np.inf
-    estimate, polished, polishes = tangent.estimate, None, 0
+    """The last point that was accepted, and whether it is a solution."""
+    tangent = Tangent(problem, point.values)
+    estimate, polished = tangent.estimate, None
+    failures = polishes = 0
+    last_length = least_error = np.inf
     for _ in range(passes):
         slopes, reach = tangent.slopes(estimate), point.reach(radius)
         error, length = point.error(slopes), point.length(point.newton_step(estimate, reach))
@@ -177,34 +205,37 @@ def _iterate(
                 return point, True
             # There, what is left of the rows' residuals moves the shared variables a long way.
             tangent, polishes, last_length = Tangent(problem, point.values), polishes + 1, np.inf
+            estimate = tangent.jacobian if tangent.is_small else estimate
             values = solve_rows(problem, tangent.polished(), solver, warm=True)
             point = polished = SharedPoint.at(problem, values, held)
             radius = max(radius, _FIRST_RADIUS)
             continue
+
         step, predicted, estimate = point.stepped(tangent, estimate, reach)
         length = point.length(step)
         if not (length > _SHORTEST_STEP and np.abs(point.x + step).max() < _FARTHEST):
-            break
-        least_error, last_length = min(least_error, error), length if error <= ACCEPTED_ERROR else np.inf
+            return point, error <= ACCEPTED_ERROR and length <= _SHORTEST_STEP
+        least_error = min(least_error, error)
+        last_length = length if error <= ACCEPTED_ERROR else np.inf
         try:
-            moved = solve_rows(problem, predicted, solver, warm=True)
+            trial = SharedPoint.at(problem, solve_rows(problem, predicted, solver, warm=True), held)
         except UnsolvedError:
-            if (failures := failures + 1) == _MOST_FAILED_PASSES or np.abs(point.x).max() > _FAR:
+            failures += 1
+            if failures == _MOST_FAILED_PASSES or np.abs(point.x).max() > _FAR:
                 raise
             radius = min(radius, length) / 4
             continue
-        trial = SharedPoint.at(problem, moved, held)
+
         new_error = trial.error(slopes)
         if radius == np.inf or new_error <= least_error / 2 or _is_progress(point, trial, step):
-            if length > _SHORT_STEP or new_error > max(error / 100, ACCEPTED_ERROR):
-                tangent = Tangent(problem, trial.values)
-                estimate = tangent.estimate if length > _SHORT_STEP or tangent.is_small else estimate
             point, radius = trial, max(radius, min(2 * length, _FIRST_RADIUS))
+            is_stale = length > _SHORT_STEP or new_error > max(error / 100, ACCEPTED_ERROR)
         else:
-            radius = min(radius, length) / 4
-            if tangent.values is not point.values:
-                tangent = Tangent(problem, point.values)
-                estimate = tangent.estimate
+            radius, is_stale = min(radius, length) / 4, tangent.values is not point.values
+        if is_stale:
+            tangent = Tangent(problem, point.values)
+            # After a short step, an estimate that has been corrected is better than a new sample's.
+            estimate = tangent.estimate if length > _SHORT_STEP or tangent.is_small else estimate
     return point, False
 
 
