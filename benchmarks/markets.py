@@ -51,15 +51,16 @@ def nine_portfolios(markets: int, seed: int, folder: Path) -> Scenario:
         for start, end in sorted(pairs)
     ]
     del network["markets"]["M0"]["clusters"]["z2"]
+    network["portfolio"] |= {"demand_share": 0, "investment": {"cost": 100}}  # So that several are efficient.
     return load_scenario(network)
 
 
 def eight_portfolios(scenario: Scenario) -> Callable[[], Any]:
     """The work of solving and certifying all portfolios but the middle one, from which they start."""
     evaluator = HoursEvaluator(CompiledHours(scenario), "newton")
-    everyone = [np.array([first, second]) for first in (0, 400, 800) for second in (0, 400, 800)]
-    evaluator.read(0, everyone.pop(4))
-    return lambda: [evaluator.read(0, turbines) for turbines in everyone]
+    everyone = np.array([[first, second] for first in (0, 400, 800) for second in (0, 400, 800)]).T
+    evaluator.exact_figures(everyone[:, [4]])
+    return lambda: evaluator.exact_figures(np.delete(everyone, 4, axis=1))
 
 
 def by_markets(folder: Path, seeds: int) -> None:

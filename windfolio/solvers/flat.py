@@ -50,8 +50,8 @@ def _follow_path(system: System, start: Array, most_steps: int) -> tuple[Array, 
             multiplier, is_at_end = function * ~free, np.ones(len(open_rows), dtype=bool)
         # Only a row whose last step was whole can be solved, so the others are spared the test.
         ends = np.flatnonzero(is_at_end | (count == most_steps))
-        tables = (take_columns(table, ends) for table in (x, function, slopes, system.lower, system.upper))
-        error = scaled_error(*tables) if len(ends) else np.zeros(0)
+        lower, upper = take_columns(system.lower, ends), take_columns(system.upper, ends)
+        error = scaled_error(x[:, ends], function[:, ends], take_columns(slopes, ends), lower, upper)
         _log.debug("  path, point %d: %d rows, %d at an end", count, len(open_rows), len(ends))
         done = ends[error <= (ACCEPTED_ERROR if count == most_steps else TARGET_ERROR)]
         result[:, open_rows[done]], solved[open_rows[done]] = x[:, done], True

@@ -82,7 +82,7 @@ class Tangent:
     def _respond(self, steps: Array) -> tuple[list[Array], Array]:
         """For each column of `steps`: the variables' moves as (columns, rows), and the shared F's changes."""
         problem, outputs, across = self.problem, self._outputs, self.problem.derivatives.across_stages
-        moves = [np.zeros(0)] * problem.shared.start + list(steps[:, :, None])
+        moves: list[Array] = [np.zeros(0)] * problem.shared.start + list(steps[:, :, None])
         changes = np.zeros(steps.shape)
         with np.errstate(all="ignore"):
             for stage, solve in zip(problem.rows.stages, self._solvers, strict=True):
@@ -90,12 +90,14 @@ class Tangent:
                 for position, line in zip(stage.own, rhs, strict=True):
                     for other, output in across[position]:
                         line -= outputs[output] * moves[other]
+                if not np.isfinite(rhs.sum()):  # A slope may be infinite on a bound, where it has no effect.
+                    rhs = np.nan_to_num(rhs, posinf=0.0, neginf=0.0)
                 for position, move in zip(stage.own, solve(rhs), strict=True):
                     moves[position] = move
             for position, change in zip(problem.shared, changes, strict=True):
                 for other, output in across[position]:
                     slope, move = outputs[output], moves[other]
-                    if np.ndim(slope) and move.shape[1] > 1:
+                    if np.ndim(slope) and move.shape[-1] > 1:
                         change += move @ slope / self._rows
                     else:
                         change += move.mean(axis=1) * np.mean(slope)
