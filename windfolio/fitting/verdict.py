@@ -19,7 +19,7 @@ _LEVEL, _COST, _SAVING, _RISK = 0.05, 0.05, 0.2, 0.2
 _VALUE_FACTOR, _SHORT_SHARE, _SAME_PRICE_SHARE = 0.02, 0.05, 0.1
 _LEAST_CORRELATION = 0.7
 _SMALL_BIAS = 1.0  # €/MWh, where the mean price is too near zero for a share
-# Chance gives a miss of two deviations once in twenty tests, and one of three hardly ever.
+# If a predicted risk is right, a miss of two deviations comes once in twenty tests, and of three hardly ever.
 _USUAL_MISS, _MANY_DEVIATIONS = 2.0, 3.0
 _PRINTS_AS_NO_SHARE = 0.005
 _MOST_NAMED = 6
@@ -33,12 +33,12 @@ class _Openings(NamedTuple):
 
 _TOPICS = {
     "loss": _Openings("", "A predicted profit turned into a loss"),
+    "miss": _Openings("", "Portfolios missed the prediction by far more than its risk allows"),
     "saving": _Openings(
         "New turbines paid about as predicted",
         "New turbines did not pay as predicted",
         "New turbines' pay was off, but by no more than the predicted risk allows",
     ),
-    "miss": _Openings("", "Costs missed the prediction by far more than its risk allows"),
     "cost": _Openings(
         "Portfolios cost about what was predicted",
         "Portfolios did not cost what was predicted",
@@ -203,13 +203,16 @@ def _found(one: PortfolioTest) -> tuple[float, float | None, str]:
 def _of_portfolios(picks: PortfolioTests) -> Iterator[_Finding]:
     assert picks.frontier is not None
     baseline = next((one for one in picks.tests if one.pick == "baseline"), None)
+    is_developer = baseline is not None and baseline.predicted_cost == 0
     distinct: dict[tuple[int, ...], PortfolioTest] = {}
     for one in picks.tests:
         distinct.setdefault(tuple(one.turbines.values()), one)
     for one in distinct.values():
         if baseline and any(one.turbines.values()):
             yield _of_saving(one, baseline)
-        yield from _of_cost(one)
+        # A developer has no bill but its turbines', so its cost is its profit over again.
+        if not is_developer:
+            yield _of_cost(one)
         if not picks.risk_doubt:
             yield from _of_risk(one, picks.frontier.risk_unit)
     if picks.risk_doubt:
@@ -227,12 +230,13 @@ def _of_saving(one: PortfolioTest, baseline: PortfolioTest) -> _Finding:
     def worded(saving: float) -> str:
         return f"a {'profit' if saving >= 0 else 'loss'} of {money(abs(saving))}"
 
-    figures = f"{one.pick} made {worded(found)} {how}, against {worded(predicted)}"
+    miss = one.saving_miss_in_deviations
+    figures = f"{one.pick} made {worded(found)} {how}, against {worded(predicted)}{_in_deviations(miss)}"
     if found < 0 < predicted:
         return _Finding("loss", False, figures)
-    miss = one.saving_miss_in_deviations
-    is_close = abs(found - predicted) <= _SAVING * abs(predicted)
-    return _Finding("saving", _judged(is_close, miss), figures + _in_deviations(miss))
+    if abs(miss or 0.0) > _MANY_DEVIATIONS:
+        return _Finding("miss", False, figures)
+    return _Finding("saving", _judged(abs(found - predicted) <= _SAVING * abs(predicted), miss), figures)
 
 
 def _judged(is_close: bool, miss_in_deviations: float | None) -> bool | None:
@@ -245,18 +249,13 @@ def _in_deviations(miss: float | None) -> str:
     return "" if miss is None else f", a miss of {number(abs(miss), 1)} deviations"
 
 
-def _of_cost(one: PortfolioTest) -> Iterator[_Finding]:
+def _of_cost(one: PortfolioTest) -> _Finding:
     (found, _, how), predicted = _found(one), one.predicted_cost
-    if not found and not predicted:
-        return  # A developer who builds nothing has no bill to predict.
     miss = one.miss_in_deviations
     figures = f"{one.pick} {money(found)} {how} against {money(predicted)}{_in_deviations(miss)}"
-    # A developer's income and investment nearly cancel, so 5% of what is left would be no fair test.
-    size = max(abs(predicted), abs(predicted - (one.investment or 0.0)))
-    if miss is not None and abs(miss) > _MANY_DEVIATIONS:
-        yield _Finding("miss", False, figures)
-    else:
-        yield _Finding("cost", _judged(abs(found - predicted) <= _COST * size, miss), figures)
+    if abs(miss or 0.0) > _MANY_DEVIATIONS:
+        return _Finding("miss", False, figures)
+    return _Finding("cost", _judged(abs(found - predicted) <= _COST * abs(predicted), miss), figures)
 
 
 def _of_risk(one: PortfolioTest, unit: str) -> Iterator[_Finding]:
@@ -265,12 +264,12 @@ def _of_risk(one: PortfolioTest, unit: str) -> Iterator[_Finding]:
         return
     found, predicted = risk_k_eur([found, one.predicted_risk], unit).tolist()
     figures = f"{one.pick} {money(found)} {how} against {money(predicted)}"
-    miss = abs(one.miss_in_deviations or 0.0)
+    miss = max(abs(one.miss_in_deviations or 0.0), abs(one.saving_miss_in_deviations or 0.0))
     if abs(found - predicted) > _RISK * abs(predicted):
         yield _Finding("risk", False, figures)
     elif miss <= _USUAL_MISS:
         yield _Finding("risk", True, figures)
     else:
         # The blocks may vary as predicted around a mean that is far from the prediction.
-        figures += f" within the test, but its cost missed by {number(miss, 1)} deviations"
+        figures += f" within the test, but it missed its prediction by {number(miss, 1)} deviations"
         yield _Finding("risk", False if miss > _MANY_DEVIATIONS else None, figures)

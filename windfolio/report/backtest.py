@@ -1,6 +1,5 @@
 """A backtest as text, as a figure, as a page and as files."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +40,12 @@ _MOST_HOURLY_VALUES = 400_000
 _MOST_PANELS = 6
 _PREFIXES = {"model": "", "observed": "observed_", "baseline": "baseline_"}
 _MOST_MARKET_COLUMNS = 6
+_WAYS = {
+    "predicted": "predicted_{}",
+    "replayed": "replayed_{}",
+    "at observed prices": "{}_at_observed_prices",
+    "with price effect": "{}_with_price_effect",
+}
 _MARKET_TEST = {
     "day_ahead_price": Quantity("Mean price, model", "€/MWh", 2),
     "observed_day_ahead_price": Quantity("Mean price, observed", "€/MWh", 2),
@@ -83,11 +88,7 @@ def _baseline_note(test: Backtest) -> str:
 
 def _as_shown(market: MarketTest) -> MarketTest:
     """Spikes in the observed mean can make the error at that level the larger one, which tells nothing."""
-    if (
-        market.mae is None
-        or market.mae_at_observed_level is None
-        or market.mae_at_observed_level < market.mae
-    ):
+    if (market.mae_at_observed_level or 0.0) < (market.mae or 0.0):
         return market
     return market.model_copy(update={"mae_at_observed_level": None})
 
@@ -109,43 +110,38 @@ def _market_tables(test: Backtest) -> list[TextTable]:
 def _portfolio_tables(test: Backtest) -> list[TextTable]:
     if not test.portfolios:
         return []
-    picks, columns = test.portfolios, []
-    baseline = next((one for one in picks if one.pick == "baseline"), None)
-    costs = {
-        "predicted": "predicted_cost",
-        "replayed": "replayed_cost",
-        "at observed prices": "cost_at_observed_prices",
-        "with price effect": "cost_with_price_effect",
-    }
+    picks = pd.DataFrame(one.to_dict() for one in test.portfolios).set_index("pick")
 
-    def add(label: str, figures: dict[str, Sequence[float | None]], unit: str = "k€") -> None:
-        known = {
-            how: [None if value is None else float(risk_k_eur(value, unit)) for value in values]
-            for how, values in figures.items()
-            if any(value is not None for value in values)
-        }
-        scale = money_scale([value for values in known.values() for value in values if value is not None], 4)
-        for how, values in known.items():
-            shown = [None if value is None else float(scale.convert(value)) for value in values]
-            columns.append(Column(Quantity(f"{label}, {how}", *scale), shown))
+    def in_money(label: str, sums_k_eur: pd.DataFrame) -> list[Column]:
+        known = sums_k_eur.dropna(axis="columns", how="all")
+        scale = money_scale(known.stack().dropna().tolist(), 4)
+        return [
+            Column(Quantity(f"{label}, {way}", *scale), _listed(scale.convert(known[way]), digits=15))
+            for way in known
+        ]
 
-    def of_each(field: str, less: float | None = None) -> list[float | None]:
-        values = [getattr(one, field) for one in picks]
-        return values if less is None else [less - value for value in values]
-
-    columns.append(Column(Quantity("New turbines", "", 0), [sum(one.turbines.values()) for one in picks]))
-    add("Cost", {how: of_each(field) for how, field in costs.items()})
-    columns.append(Column(Quantity("Miss in deviations", "", 1), of_each("miss_in_deviations")))
-    if baseline:
-        add("Saving", {how: of_each(field, getattr(baseline, field)) for how, field in costs.items()})
-    add(
-        "Risk",
-        {how: of_each(field.replace("cost", "risk")) for how, field in costs.items()},
-        test.risk_unit or "",
+    costs, risks = (
+        pd.DataFrame({way: picks[key.format(figure)] for way, key in _WAYS.items()}, dtype=float)
+        for figure in ("cost", "risk")
+    )
+    is_developer = "baseline" in costs.index and costs.loc["baseline", "predicted"] == 0
+    columns = [
+        Column(Quantity("New turbines", "", 0), [sum(one.turbines.values()) for one in test.portfolios])
+    ]
+    if not is_developer:
+        columns += in_money("Cost", costs)
+    if "baseline" in costs.index:
+        columns += in_money("Profit" if is_developer else "Saving", costs.loc["baseline"] - costs)
+    columns += in_money("Risk", risks.apply(risk_k_eur, risk_unit=test.risk_unit or ""))
+    misses = [
+        one.saving_miss_in_deviations if is_developer else one.miss_in_deviations for one in test.portfolios
+    ]
+    columns.append(
+        Column(Quantity(f"{'Profit' if is_developer else 'Cost'}, miss in deviations", "", 1), misses)
     )
     note = (
-        f"Costs cover {span(test.periods or 0)} and include the investment, however long the test is. A "
-        "saving is against the baseline, which builds nothing. Observed prices hold no effect of the new "
+        f"Sums cover {span(test.periods or 0)} and count the turbines' cost, however long the test is. Here "
+        "the baseline is the portfolio that builds nothing. Observed prices hold no effect of the new "
         "turbines. The rows with price effect add it as the model gives it, and the verdict goes by those."
     )
     if test.futures:
@@ -153,7 +149,7 @@ def _portfolio_tables(test: Backtest) -> list[TextTable]:
             f" The predictions are over {counted(test.futures, 'future')}, while the test is of the scenario "
             "itself, with no future's changes. Its miss counts the deviation between the futures."
         )
-    return [figures_down("Portfolios", [one.pick.capitalize() for one in picks], columns, note)]
+    return [figures_down("Portfolios", [pick.capitalize() for pick in picks.index], columns, note)]
 
 
 def _prices(test: Backtest, market: str) -> pd.DataFrame:
@@ -161,8 +157,10 @@ def _prices(test: Backtest, market: str) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.DatetimeIndex(test.by_hour["time"]))
 
 
-def _listed(values: "pd.Series[float] | Array") -> list[float | None]:
-    return [None if np.isnan(value) else float(f"{value:.5g}") for value in np.asarray(values).tolist()]
+def _listed(values: "pd.Series[float] | Array", digits: int = 5) -> list[float | None]:
+    return [
+        None if np.isnan(value) else float(f"{value:.{digits}g}") for value in np.asarray(values).tolist()
+    ]
 
 
 def _duration_curves(prices: pd.DataFrame) -> pd.DataFrame:

@@ -166,9 +166,9 @@ def _counted_warnings(points: Sequence[SweepPoint]) -> list[Notice]:
     notices = []
     for code, count in counts.items():
         point, warning = next((p, w) for p in points for w in p.warnings() if w.code == code)
-        explanation = EXPLANATIONS.get(code, warning.message.removesuffix("."))
+        explanation = EXPLANATIONS.get(code, warning.cause.removesuffix("."))
         where = f"at {count:,} of {len(points):,} points, first at {_describe(point.values)}"
-        notices.append(Notice(code=code, message=f"{explanation}: {where}."))
+        notices.append(Notice(code, f"{explanation}: {where}.", warning.cure))
     return notices
 
 
