@@ -160,7 +160,9 @@ def test_a_date_that_ends_a_month(save, step):
     assert ("month_ends" in codes) == (step != "MS")
 
 
-@pytest.mark.parametrize("dates", [{"year": [2019, 2021]}, {"date": ["2019-01-01", "2021-01-01"]}])
+@pytest.mark.parametrize(
+    "dates", [{"year": [2019, 2021]}, {"year": [2019.0, 2021.0]}, {"date": ["2019-01-01", "2021-01-01"]}]
+)
 def test_a_capacity_holds_until_the_next(save, dates):
     found = read_hourly(save(table(dates | {"A [GW]": [1, 2]})), {"A": "capacity"})
     assert found.frame["A"].groupby(found.frame.index.year).mean().tolist() == [1000, 1000, 2000, 2000, 2000]

@@ -43,7 +43,7 @@ def with_months_as_dates(grid: Grid) -> Grid | None:
     if not years:
         return None
     texts = years.cells + " " + (months.cells if months else "1")
-    dates = _dates(texts, rf"{_YEAR} (?P<month>\w+)\.?")
+    dates = _dates(texts, rf"{_YEAR}(?:\.0)? (?P<month>\w+)(?:\.0?)?")
     return _with_dates(grid, years, dates) if dates else None
 
 
