@@ -6,6 +6,7 @@ import pytest
 from windfolio import Frontier
 from windfolio.report.advice import Advice
 from windfolio.report.frontier_summary import axis_bars, clusters_table, future_bars
+from windfolio.risk.measures import MEASURES, Measure
 
 PROBABILITIES = [0.08, 0.12, 0.32, 0.48]
 CHOICES = [{"fuel": fuel, "rivals": rivals} for fuel in ("low", "high") for rivals in ("many", "few")]
@@ -108,3 +109,18 @@ def test_where_nothing_pays_the_closest_cluster_is_named(advised):
         ("coast", "−7.0"),
         ("hills", "−25.0"),
     ]
+
+
+@pytest.mark.parametrize("futures", [True, False])
+def test_a_new_risk_measure_needs_no_word_in_the_report(advised, monkeypatch, futures):
+    monkeypatch.setitem(MEASURES, "worst_cost", Measure(None, "k€", adds_up=False))
+    known = advised([-10, -2, 20, 30]).frontier
+    point = known.frontier[0].model_copy(update={"risk": 10_000.0})
+    changes = {"risk_measure": "worst_cost", "risk_unit": "k€", "hours": 8760, "frontier": [point]}
+    changes |= {"picks": dict.fromkeys(known.picks, point)} | (
+        {} if futures else {"futures": None, "risk_hours": 24}
+    )
+    terms = Advice(known.model_copy(update=changes)).terms
+    assert terms.columns([point])["risk"].texts == ["10.0 M€"]
+    assert terms.axes["risk"] == "Risk: worst cost (M€)"
+    assert f"`worst_cost`, {'a year' if futures else 'for 24 hours'}" in terms.definitions()

@@ -56,21 +56,15 @@ class Advice:
     def _bad_case(self, point: FrontierPoint) -> float:
         """The risk in k€. A deviation counts good years too, so between futures it is the P90 cost."""
         futures = self.frontier.futures
-        if not futures or self.frontier.risk_measure == "tail_cost":
+        if not (futures and self.terms.risk_is_spread):
             return self.terms.risk(point)
         costs = np.array(point.cost_by_future) * self.terms.to_span
         return -reached_with(0.9, -costs, np.array([future.probability for future in futures]))
 
-    @property
-    def _block_hours(self) -> int | None:
-        """The hours that the bad case covers, if it is one block of them and not the whole span."""
-        is_block = self.frontier.risk_measure == "tail_cost" and not self.frontier.futures
-        return (self.frontier.risk_hours or 1) if is_block else None
-
     def _mean_case(self, point: FrontierPoint) -> float:
         """The expected cost in k€, for the same hours as the bad case."""
-        if self._block_hours:
-            return point.expected_cost * self._block_hours / self.frontier.periods
+        if self.terms.block_hours:
+            return point.expected_cost * self.terms.block_hours / self.frontier.periods
         return point.expected_cost * self.terms.to_span
 
     def sites(self) -> list[tuple[str, str]]:
@@ -125,7 +119,11 @@ class Advice:
     def _trade(self, safer: FrontierPoint) -> str:
         """What a safer portfolio gives and takes, against the cheapest."""
         terms = self.terms
-        when = f"in an average {counted(self._block_hours, 'hour')}" if self._block_hours else terms.when
+        when = (
+            f"in an average {counted(self.terms.block_hours, 'hour')}"
+            if self.terms.block_hours
+            else terms.when
+        )
         dearer = self._mean_case(safer) - self._mean_case(self.cheapest)
         relief = self._bad_case(self.cheapest) - self._bad_case(safer)
         # One unit makes the two sums easy to weigh, unless it would round the smaller one away.
@@ -139,7 +137,7 @@ class Advice:
             return f"{price}, and does worse in every future"
         if self.frontier.risk_measure == "tail_cost":
             return f"{price}, but {whose} {text(relief)} better in the {terms.tail}"
-        if not self.frontier.futures:
+        if not (self.frontier.futures and terms.risk_is_spread):
             return f"{price}, but has {text(relief)} less risk"
         if relief > 0:
             return f"{price}, but {whose} {text(relief)} better in a bad year"
@@ -236,8 +234,8 @@ class Advice:
         note = note[0].upper() + note[1:]
         if self.frontier.risk_measure == "tail_cost":
             note = f"Mean bill of the {terms.tail}"
-        elif self.frontier.risk_measure == "variance":
-            note += f" {terms.when}"
+        elif self.frontier.hours:
+            note += f" {terms.risk_span}"
         if "risk_change" in columns and builds(self.point):
             note += f"; {columns['risk_change'].texts[0]} against building nothing"
         return KeyFigure("Risk", money(terms.risk(self.point)), note)

@@ -11,15 +11,15 @@ from windfolio.frontier.result import Frontier, FrontierPoint, turbine_column
 from windfolio.frontier.returns import reached_with
 from windfolio.report.csv_files import cloud_size, is_sampled
 from windfolio.report.text_table import DAY_AHEAD_PRICE, MARKET_QUANTITIES, Column, Quantity, money_column
+from windfolio.risk.measures import MEASURES
 from windfolio.wording import MoneyScale, counted, listed, money_scale, number, risk_change_k_eur, risk_k_eur
 
 BASELINE = "Nothing new"
 HOURS_IN_A_YEAR = 8760
-RISK_NAMES = {
+_RISK_NAMES = {
     "paper": "Risk: root of the paper's Eq. 18",
     "conditional_variance": "Risk: deviation given a shortfall",
     "variance": "Risk: deviation of the cost",
-    "tail_cost": "Risk: tail cost",
 }
 _PICKS_BY_COST = {"cheapest": "cheapest", "knee": "knee", "safest": "safest"}
 _PICKS_BY_PROFIT = {"cheapest": "most profitable", "knee": "balanced", "safest": "safest"}
@@ -61,7 +61,8 @@ class InvestorTerms:
         self.gain_name = "profit" if self.by_profit else "saving"
         self.pick_names = _PICKS_BY_PROFIT if self.by_profit else _PICKS_BY_COST
         self.safer = "safer"
-        if self.by_profit and frontier.risk_measure == "variance":
+        self.risk_is_spread = frontier.risk_unit == "k€²"
+        if self.by_profit and self.risk_is_spread:
             # The profit that varies least may be the lowest in every future, and nobody would call that safe.
             self.pick_names, self.safer = self.pick_names | {"safest": "steadiest"}, "steadier"
         self.picks = {self.label_of(point): point for point in frontier.picks.values()}
@@ -72,6 +73,9 @@ class InvestorTerms:
         hours = HOURS_IN_A_YEAR if self.has_returns else frontier.periods
         self.to_span = hours / frontier.periods
         self.when = "a year" if hours == HOURS_IN_A_YEAR else f"over {counted(hours, 'hour')}"
+        # Some risks are those of one block of hours, however many the periods are.
+        is_of_a_block = not frontier.futures and not MEASURES[frontier.risk_measure].adds_up
+        self.block_hours = (frontier.risk_hours or 1) if is_of_a_block else None
         # A developer's tail cost is minus its profit in the tail, which is the figure that it knows.
         is_tail = frontier.risk_measure == "tail_cost" and frontier.tail_cost_counts_investment
         self.risk_is_profit = is_tail and self.is_developer
@@ -117,12 +121,11 @@ class InvestorTerms:
         return bool(cheapest and point.cost_by_future and np.less(cheapest, point.cost_by_future).all())
 
     def risk_in_money(self, risk: ArrayLike) -> Array:
-        """In k€, for the same span as the other sums, except that a tail of blocks stays one block's."""
-        k_eur = risk_k_eur(risk, self.frontier.risk_unit)
+        """In k€, for the same span as the other sums, or else for `block_hours`."""
         if self.frontier.futures:
-            return k_eur * self.to_span
-        # Blocks of hours count as independent, so their deviation grows with the root of the time.
-        return k_eur if self.frontier.risk_measure == "tail_cost" else k_eur * np.sqrt(self.to_span)
+            return risk_k_eur(risk, self.frontier.risk_unit) * self.to_span
+        # The risks of independent blocks add up, so a deviation grows with the root of the time.
+        return risk_k_eur(np.multiply(risk, 1 if self.block_hours else self.to_span), self.frontier.risk_unit)
 
     def risk(self, point: FrontierPoint) -> float:
         return float(self.risk_in_money(point.risk))
@@ -145,6 +148,10 @@ class InvestorTerms:
         return {market: point.day_ahead_price if price is None else price for market, price in own.items()}
 
     @property
+    def risk_span(self) -> str:
+        return f"for {counted(self.block_hours, 'hour')}" if self.block_hours else self.when
+
+    @property
     def tail(self) -> str:
         """Such as `worst 20% of 24-hour blocks`."""
         level, block_hours = self.frontier.tail_level, self.frontier.risk_hours
@@ -161,7 +168,7 @@ class InvestorTerms:
             return f"Profit in the {self.tail}"
         if self.is_developer and self.frontier.risk_measure == "variance":
             return "Risk: deviation of the profit"
-        name = RISK_NAMES[self.frontier.risk_measure]
+        name = risk_label(self.frontier.risk_measure)
         return name.replace("cost", "whole cost") if self.by_profit and "deviation" in name else name
 
     @property
@@ -313,10 +320,17 @@ class InvestorTerms:
             return (
                 f"the standard deviation of the {figure} {self.when}, with its {blocks} taken as independent"
             )
+        if frontier.risk_measure != "tail_cost":
+            root = "the square root of " if self.risk_is_spread else ""
+            return f"{root}the measure `{frontier.risk_measure}`, {self.risk_span}"
         if frontier.hours is None:
             return f"one hour's mean real-time bill in the {self.tail}"
         turbines = "with" if frontier.tail_cost_counts_investment else "without"
         return f"the mean bill of the {self.tail}, {turbines} the turbines' cost for that time"
+
+
+def risk_label(measure: str) -> str:
+    return _RISK_NAMES.get(measure, f"Risk: {measure.replace('_', ' ')}")
 
 
 def builds(point: FrontierPoint) -> bool:

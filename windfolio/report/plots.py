@@ -76,10 +76,13 @@ def frontier_figure(frontier: Frontier) -> Figure:
     figure, (panel,) = new_figure(panel_inches=(7.5, 5))
     plane = FrontierPlane(frontier)
     errors = "" if frontier.estimator == "closed_form" else " (± 1 standard error)"
-    entries = {
-        plane.terms.cloud_label: plane.draw_cloud(panel),
-        f"{len(frontier.frontier):,} efficient{errors}": plane.draw_efficient(panel, fill=True),
-    }
+    cloud, line = plane.draw_cloud(panel), plane.draw_efficient(panel, fill=True)
+    places = np.column_stack(
+        plane.place(*(frontier.cloud.get(name, []) for name in ("expected_cost", "risk")))
+    )
+    in_view = panel.viewLim.count_contains(places)
+    cut = f" ({in_view:,} in view)" if in_view < len(places) else ""
+    entries = {plane.terms.cloud_label + cut: cloud, f"{len(frontier.frontier):,} efficient{errors}": line}
     for place, (label, point) in enumerate(plane.terms.compared.items()):
         x, y = plane.place(point.expected_cost, point.risk)
         if label != BASELINE:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from windfolio.files.writing import write_csv
 from windfolio.report.equilibrium_summary import has_zonal_prices
 from windfolio.report.figure import add_legend, colour, literal, marker, new_figure, save_figure
-from windfolio.report.investor import RISK_NAMES
+from windfolio.report.investor import risk_label
 from windfolio.report.provenance import PROVENANCE_FILES, write_documents
 from windfolio.report.text_table import (
     MARKET_QUANTITIES,
@@ -77,7 +77,7 @@ def _main_columns(result: Sweep) -> dict[str, Column]:
     if len({summary.risk_measure for summary in summaries}) > 1:
         return columns | plain("sigma_gw")
     risks = risk_k_eur(frame["risk"], summaries[0].risk_unit).tolist()
-    return columns | in_money("risk", RISK_NAMES[summaries[0].risk_measure], risks)
+    return columns | in_money("risk", risk_label(summaries[0].risk_measure), risks)
 
 
 def _sweep_note(result: Sweep) -> str:

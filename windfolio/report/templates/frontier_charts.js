@@ -63,6 +63,8 @@ function drawFrontier(showAll) {
   const spread = ys.flatMap((y, place) => [y - errors[place], y + errors[place]]);
   const [xRange, yRange] = [widened(xs, cloudXs, baseline?.[0]), widened(spread, cloudYs, baseline?.[1])];
   const within = (value, [least, most]) => least <= value && value <= most;
+  const inView = ACROSS.values.filter((x, place) => within(x, xRange) && within(UP.values[place], yRange)).length;
+  if (inView < ACROSS.values.length) traces[0].name += ` (${number(inView)} in view)`;
   if (baseline && within(baseline[0], xRange) && within(baseline[1], yRange)) {
     const marker = { size: 9, symbol: "x", color: COLOURS.ink };
     traces.push({ name: "Nothing new", x: [baseline[0]], y: [baseline[1]], mode: "markers", marker, hovertemplate: `Nothing new${bothFigures}` });
