@@ -50,5 +50,6 @@ def html(shown: Any) -> str:
     if isinstance(shown, Frontier):
         cautions = [*Advice(shown).cautions(serious=True), *Advice(shown).cautions(serious=False)]
     else:
-        cautions = [warning.message for warning in getattr(shown, "warnings", [])]
+        # A frontier's point holds only the codes of its warnings.
+        cautions = [getattr(warning, "message", warning) for warning in getattr(shown, "warnings", [])]
     return environment().get_template("notebook.html").render(summary=_summary(shown), cautions=cautions)
