@@ -10,6 +10,7 @@ from tests.support import REFERENCE, ROOT, edited_model, expected
 from windfolio import InputError, load_scenario, solve_equilibrium
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.equilibrium.hourly.search import HourlySearch
+from windfolio.modeling.given import GivenHours
 
 RELEASED = ROOT / "tests" / "released" / "format_1" / "history" / "model.py"
 HOURS = pd.read_csv(REFERENCE / "study.csv")
@@ -177,3 +178,55 @@ def test_a_model_picks_hours_by_any_comparison(test, hours, tmp_path):
     model = edited_model(tmp_path, "m.settle(", f"{lines}; m.settle(", "network")
     found = solve_equilibrium(study(**PLAIN | {"model": model, "history.to": "2021-12-22"}))
     assert list(np.flatnonzero(found.hours_frame().x > 0.5)) == hours
+
+
+def released_with(folder, lines):
+    text = RELEASED.read_text(encoding="utf-8")
+    (folder / "old.py").write_text(
+        text.replace("    q = m.purchase", f"    {lines}\n    q = m.purchase"), "utf-8"
+    )
+    return str(folder / "old.py")
+
+
+@pytest.mark.parametrize("value", ["pyo.Param(initialize=1, mutable=True)", "{'A': 1}"])
+def test_a_released_model_may_use_the_newer_names_for_its_own_things(value, tmp_path):
+    bundled = CompiledHours(study(**TWO_DAYS)).game
+    parameters = {one.name for one in bundled.component_objects() if one.name in bundled._parameters}
+    older = set(dir(CompiledHours(study(**PLAIN, model=str(RELEASED))).game)) - set(dir(type(bundled)))
+    methods = {name for name in vars(GivenHours) if name[0] != "_"} - {"curves", "demand_share"}
+    names = sorted(methods | parameters - older)
+    assert {"series", "month", "neighbours", "contract", "link_capacity_gw", "day_ahead_slope"} <= set(names)
+    model = released_with(tmp_path, "; ".join(f"m.{name} = {value}" for name in names))
+    old, new = (solve_equilibrium(study(**PLAIN, model=one)) for one in (model, "network"))
+    assert max(differences(old, new)) < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("line", "key", "value"),
+    [
+        (
+            "-scenario.links[0].capacity_gw",
+            "links.0",
+            {"from": "B", "to": "A", "series": {"capacity": "ntc_out"}},
+        ),
+        ("1 - scenario.portfolio.demand_share", "portfolio.demand_share", {"A": 0.1, "B": 0.2}),
+        ("'A' == scenario.portfolio.market", "portfolio.market", ["A", "B"]),
+        ("scenario.portfolio.market != 'A'", "portfolio.market", ["A"]),
+        ("m.purchase[scenario.portfolio.market]", "portfolio.market", ["A"]),
+        ("scenario.markets[scenario.portfolio.market]", "portfolio.market", ["A", "B"]),
+        (
+            "[i.day_ahead.slope for i in scenario.markets.values()]",
+            "markets.M",
+            {"series": {"given_price": "N_price"}},
+        ),
+    ],
+)
+def test_a_released_model_that_reads_the_scenario_itself_is_told_the_key(line, key, value, tmp_path):
+    with pytest.raises(InputError, match=rf"{key}\S*: .* Use (m|scenario)\."):
+        solve_equilibrium(study(**PLAIN | {"model": released_with(tmp_path, line), key: value}))
+
+
+def test_equal_shares_by_market_are_one_number_to_a_released_model(tmp_path):
+    model = released_with(tmp_path, "assert scenario.portfolio.demand_share == 0.1")
+    scenario = study(**PLAIN | {"model": model, "portfolio.demand_share": {"A": 0.1, "B": 0.1}})
+    assert CompiledHours(scenario).scenario is scenario

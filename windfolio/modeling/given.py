@@ -251,39 +251,82 @@ class GivenHours(BaseGame):
 
     def _refuse_ignored_keys(self, expressions: Iterable[Expr]) -> None:
         """`expressions` are all that the model file wrote."""
-        needed = list(self._keys_that_need_a_parameter())
+        needed = list(keys_that_need_a_parameter(self.scenario))
         used = frozenset().union(*map(Uses(id), expressions)) if needed else frozenset()
         for key, name, index, source in needed:
             if name not in self._parameters or id(self._parameters[name][index]) not in used:
                 raise ignored_key(self.scenario, key, source)
 
-    def _keys_that_need_a_parameter(self) -> Iterator[tuple[KeyPath, str, Any, str]]:
-        """(key, parameter, its index, how a model file gets it), for keys that older models do not know."""
-        for name, market in self.scenario.markets.items():
-            if market.is_neighbour:
-                yield (
-                    ("markets", name, "series", "given_price"),
-                    "given_day_ahead_price",
-                    name,
-                    "m.given_price()",
-                )
-            for key, factor in market.scale or ():
-                if factor != 1 and (key == "price_level" or not market.is_neighbour):
-                    yield ("markets", name, "scale", key), _SCALED[key][0], name, _SCALED[key][1]
-        for place, (pair, link) in enumerate(zip(self.links, self.scenario.links, strict=True)):
-            if link.reverse_capacity_gw not in (None, link.capacity_gw):
-                yield (
-                    ("links", place, "reverse_capacity_gw"),
-                    "link_reverse_capacity_gw",
-                    pair,
-                    "m.flow_limits()",
-                )
-            for key, series in link.series or ():
-                if series is not None:
-                    yield ("links", place, "series", key), f"link_{key}_gw", pair, "m.flow_limits()"
-        portfolio = self.scenario.portfolio
-        if portfolio and portfolio.contract and portfolio.contract.share:
-            yield ("portfolio", "contract"), "contract_terms", "price", "m.contract()"
-        if portfolio and len(set(self._demand_shares())) > 1:
-            for name in portfolio.markets:
-                yield ("portfolio", "demand_share"), "share_of_demand", name, "m.demand_share_of()"
+
+def keys_that_need_a_parameter(scenario: Scenario) -> Iterator[tuple[KeyPath, str, Any, str]]:
+    """(key, parameter, its index, how a model file gets it), for keys that older models do not know."""
+    for name, market in scenario.markets.items():
+        if market.is_neighbour:
+            yield (
+                ("markets", name, "series", "given_price"),
+                "given_day_ahead_price",
+                name,
+                "m.given_price()",
+            )
+        for key, factor in market.scale or ():
+            if factor != 1 and (key == "price_level" or not market.is_neighbour):
+                yield ("markets", name, "scale", key), _SCALED[key][0], name, _SCALED[key][1]
+    for place, link in enumerate(scenario.links):
+        pair = link.from_market, link.to_market
+        if link.reverse_capacity_gw not in (None, link.capacity_gw):
+            yield (
+                ("links", place, "reverse_capacity_gw"),
+                "link_reverse_capacity_gw",
+                pair,
+                "m.flow_limits()",
+            )
+        for key, series in link.series or ():
+            if series is not None:
+                yield ("links", place, "series", key), f"link_{key}_gw", pair, "m.flow_limits()"
+    portfolio = scenario.portfolio
+    if portfolio and portfolio.contract and portfolio.contract.share:
+        yield ("portfolio", "contract"), "contract_terms", "price", "m.contract()"
+    if portfolio and len(set(map(portfolio.demand_share_of, portfolio.markets))) > 1:
+        for name in portfolio.markets:
+            yield ("portfolio", "demand_share"), "share_of_demand", name, "m.demand_share_of()"
+
+
+class _SeveralMarkets(list[str]):
+    """A `portfolio.market` that is a list. Taken for one market's name, it would be unequal in silence."""
+
+    refusal: ScenarioMismatchError
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            raise self.refusal
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        raise self.refusal
+
+
+def for_model_files(scenario: Scenario) -> Scenario:
+    """The scenario as `build` gets it, which may expect the portfolio to have one market and one share."""
+    portfolio = scenario.portfolio
+    if portfolio is None:
+        return scenario
+    changes: dict[str, Any] = {}
+    shares = set(map(portfolio.demand_share_of, portfolio.markets))
+    if isinstance(portfolio.demand_share, dict) and len(shares) == 1:
+        changes["demand_share"] = shares.pop()
+    if isinstance(portfolio.market, list):
+        changes["market"] = _SeveralMarkets(portfolio.market)
+        changes["market"].refusal = ScenarioMismatchError(
+            "is a list, but the model file takes it for one market's name.",
+            "Use scenario.portfolio.markets in it, which is always a list. Or give one market.",
+            key=["portfolio", "market"],
+            file=scenario.origin,
+        )
+    return (
+        scenario.model_copy(update={"portfolio": portfolio.model_copy(update=changes)})
+        if changes
+        else scenario
+    )

@@ -17,7 +17,7 @@ from windfolio.errors import InputError, ScenarioMismatchError, SolveError
 from windfolio.files.text import read_text
 from windfolio.modeling.base import BaseGame
 from windfolio.modeling.game import values_hidden
-from windfolio.modeling.given import ignored_key
+from windfolio.modeling.given import for_model_files, ignored_key, keys_that_need_a_parameter
 from windfolio.modeling.siblings import MAX_MODEL_BYTES, importable, read_siblings
 from windfolio.modeling.watching import Place, watching_variables
 from windfolio.notices import Notice
@@ -102,7 +102,7 @@ class ModelFile:
             exec(compile(self.text, self.path, "exec"), module.__dict__)
             if not callable(getattr(module, "build", None)):
                 raise InputError("it defines no build(scenario).", "Start from a copy made by `new`.")
-            return module.build(scenario)
+            return module.build(for_model_files(scenario))
 
     def first_value_read(self, scenario: Scenario) -> str | None:
         """Where building first takes the value of a forecast or a given price. None if it never does."""
@@ -119,7 +119,7 @@ class ModelFile:
 
     def build(self, scenario: Scenario) -> BaseGame:
         """Run the file's `build`, and finish the game."""
-        with self._blaming_neighbours(scenario), self.explaining():
+        with self._blaming_unknown_keys(scenario), self.explaining():
             # A modeler's print() and Pyomo's log must not end up in `--json`.
             with watching_variables(self._texts) as watch:
                 game = self._run(scenario, sys.stderr or io.StringIO())
@@ -128,22 +128,27 @@ class ModelFile:
                     "build(scenario) must return the Game that it made.", "End it with `return m`."
                 )
         game._notices += [_value_read(place, variable.name) for place, variable in watch.reads.items()]
-        game._changes = watch.changes
-        with self.explaining(game), redirect_stdout(sys.stderr or io.StringIO()):
+        game._changes, game.scenario = watch.changes, scenario
+        with (
+            self._blaming_unknown_keys(scenario),
+            self.explaining(game),
+            redirect_stdout(sys.stderr or io.StringIO()),
+        ):
             game.finish()
         return game
 
     @contextmanager
-    def _blaming_neighbours(self, scenario: Scenario) -> Iterator[None]:
-        """A model that knows no neighbours may trip over one before it is finished, as by a KeyError."""
+    def _blaming_unknown_keys(self, scenario: Scenario) -> Iterator[None]:
+        """A model may trip over a key that it does not know, such as a neighbour, before it is finished."""
         try:
             yield
+        except ScenarioMismatchError:
+            raise
         except InputError as error:
-            knows_them = any("given_price" in text for text in self._texts.values())
-            for name, market in scenario.markets.items():
-                if market.is_neighbour and not knows_them and not isinstance(error, ScenarioMismatchError):
-                    key = ("markets", name, "series", "given_price")
-                    raise ignored_key(scenario, key, "m.given_price()") from error
+            for key, _, _, source in keys_that_need_a_parameter(scenario):
+                method = source.removeprefix("m.").removesuffix("()")
+                if source.endswith("()") and not any(f".{method}(" in text for text in self._texts.values()):
+                    raise ignored_key(scenario, key, source) from error
             raise
 
     @contextmanager

@@ -152,10 +152,6 @@ class CompiledHours(Compiled):
     def portfolio_markets(self) -> list[str]:
         return self.scenario.portfolio.markets if self.scenario.portfolio else []
 
-    @property
-    def portfolio_market(self) -> str:
-        return self.portfolio_markets[0]
-
     def sites_in(self, market: str) -> list[int]:
         """The places of a market's clusters among the scenario's sites."""
         return [place for place, site in enumerate(self.scenario.sites) if site.market == market]
