@@ -180,6 +180,8 @@ def test_an_empty_column_names_nothing(save):
 
 
 def test_a_frame_is_read_like_a_file():
+    is_peak = read_hourly(pd.Series(A > 900, T), {"value": "number"}).frame["value"]
+    assert is_peak.tolist() == (A > 900).tolist()
     assert read_hourly(pd.DataFrame({"A": A / 7}, T), ["A"]).frame["A"].tolist() == (A / 7).tolist()
 
 

@@ -232,6 +232,7 @@ def _grid_of_frame(frame: pd.DataFrame | pd.Series, source: str) -> Grid:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     check_cell_count(source, frame.size)
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(["bool", "boolean"]), float))
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp()
     if isinstance(frame.index, pd.DatetimeIndex):
