@@ -151,3 +151,9 @@ def test_a_scenario_knows_if_its_cost_was_written_for_other_dates(write):
     assert longer.with_overrides({"links.0.capacity_gw": 1}).dates_changed_after_cost
     assert not longer.with_overrides({"portfolio.investment.cost": 30}).dates_changed_after_cost
     assert load_scenario("cwe", {"history.from": "2030-03-10"}).dates_changed_after_cost
+    saved = reopened(longer, write)
+    assert saved.dates_changed_after_cost
+    assert contents(saved) == contents(longer)
+    assert not load_scenario(
+        "saved/scenario.yaml", {"portfolio.investment.cost": 30}
+    ).dates_changed_after_cost

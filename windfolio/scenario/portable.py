@@ -14,7 +14,8 @@ from windfolio.scenario.history.alignment import aligned, all_hours, hours_in_da
 from windfolio.scenario.history.columns import Column, read_series, sources_of
 from windfolio.scenario.history.saved_table import HISTORY_FILE as HISTORY_FILE
 from windfolio.scenario.history.saved_table import header_for, table_name, table_text
-from windfolio.scenario.scenario import Scenario
+from windfolio.scenario.overrides import with_value
+from windfolio.scenario.scenario import STALE_COST, Scenario
 from windfolio.scenario.section import Section
 from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Floats, HourNumbers
@@ -52,6 +53,8 @@ def portable(scenario: Scenario, *, all_dates: bool = False) -> Portable:
             if option.changes_hours and option.key[-1] == "set":
                 mapping_at(data, *option.key[:-1])["set"] = _changes_to_reach(keys, option)
     _drop_idle_defaults(scenario, data)
+    if scenario.dates_changed_after_cost and value_at(data, "portfolio", "periods") is None:
+        data = with_value(data, STALE_COST, True)
     return Portable(data, list(tables.by_reading.values()))
 
 

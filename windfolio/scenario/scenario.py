@@ -17,7 +17,7 @@ from windfolio.scenario.history.alignment import aligned, hours_in_dates
 from windfolio.scenario.history.columns import columns_within
 from windfolio.scenario.history.frames import FRAME_NAME
 from windfolio.scenario.hours import link_hours
-from windfolio.scenario.overrides import apply_overrides
+from windfolio.scenario.overrides import apply_overrides, with_value
 from windfolio.scenario.problems import nearest
 from windfolio.scenario.schema import (
     DEFAULT_PERIODS,
@@ -29,6 +29,9 @@ from windfolio.scenario.schema import (
 from windfolio.scenario.sites import Site, sites_of
 from windfolio.scenario.yaml_writer import dump_yaml
 from windfolio.shown import Shown
+
+STALE_COST = ("portfolio", "investment", "cost_is_for_other_dates")
+"""Where a saved file notes `dates_changed_after_cost`. Like `extends`, it is gone once the file is loaded."""
 
 
 class Scenario(Shown, ScenarioKeys):
@@ -160,7 +163,8 @@ def scenario_from(
         data = {**data, "name": source.name}
     with faults_located([*layers, *override_layers], data):
         check_cluster_order_kept(written, data)
-        with_contents, price_notices = with_csv_contents(_without_null_options(data))
+        keys = data if value_at(data, *STALE_COST) is None else with_value(data, STALE_COST, None)
+        with_contents, price_notices = with_csv_contents(_without_null_options(keys))
         scenario = Scenario.model_validate(with_contents)
         scenario._origin, scenario._price_notices = origin, price_notices
         scenario._is_cost_stale = is_cost_stale(
@@ -178,8 +182,9 @@ def scenario_from(
 def is_cost_stale(was: bool, before: dict[str, Any], after: dict[str, Any], layers: list[Document]) -> bool:
     """Whether `layers`, which turn `before` into `after`, leave a cost that was written for other hours."""
     cost = ("portfolio", "investment", "cost")
-    if value_at(after, *cost) is None or any(value_at(layer.data, *cost) is not None for layer in layers):
-        return False
+    givers = [layer for layer in layers if value_at(layer.data, *cost) is not None]
+    if givers or value_at(after, *cost) is None:
+        return bool(givers) and value_at(givers[-1].data, *STALE_COST) is True
     keys, has_new_futures = ("file", "from", "to"), bool(after.get("futures")) and not before.get("futures")
     return (
         was
