@@ -67,6 +67,12 @@ def test_a_backtest_sets_the_test_against_the_futures_that_gave_its_picks(table,
     assert "between the futures" in " ".join(test.verdict.not_judged)
 
 
+def test_a_deviation_from_two_weeks_carries_no_verdict(scenario):
+    test = backtest(scenario.with_overrides({"futures.fuel": {"a": {}, "b": {}}}), *TEST)
+    assert test.portfolios[0].miss_in_deviations is not None
+    assert "deviation" not in " ".join([test.verdict.summary, *test.verdict.right, *test.verdict.wrong])
+
+
 def test_a_backtest_on_a_year_of_the_futures_gets_a_warning(scenario):
     test = backtest(scenario.with_overrides({"futures.years": [2021]}), *TEST)
     assert test.overlapping_hours == 336 and "out of `futures`" in test.warnings[0].message

@@ -63,7 +63,15 @@ def test_a_fit_finds_each_direction_and_leaves_hourly_limits_alone(scenario):
     assert {key: number.value for key, number in found.numbers.items()} == pytest.approx(TRUTH, rel=0.01)
     assert "links.1" in found.assumed and found.fitted_scenario.links[1] == scenario.links[1]
     with pytest.raises(InputError, match=r"links\.1\.capacity_gw: is not a limit that can be fitted"):
-        fit(scenario, also=["links.*.capacity_gw"])
+        fit(scenario, also=["links.1.capacity_gw"])
+
+
+def test_a_star_fits_the_numbers_that_can_be_fitted_and_a_scale_starts_from_one(scenario):
+    with_must_run = scenario.with_overrides({"markets.H.series.must_run": {"column": "S_limit"}})
+    found = fit(with_must_run, also=["markets.*.scale.must_run"])
+    assert list(found.numbers)[2:] == ["markets.H.scale.must_run"]
+    # The prices were made with no must-run output.
+    assert found.numbers["markets.H.scale.must_run"].value == pytest.approx(0, abs=0.01)
 
 
 def test_a_backtest_says_what_it_was_given_and_has_a_neighbour_as_baseline(table, scenario, tmp_path):

@@ -12,6 +12,7 @@ from windfolio.arrays import Array
 from windfolio.equilibrium.hourly.compiled import CompiledHours, Evaluate
 from windfolio.equilibrium.hourly.risk import (
     FEWEST_TAIL_BLOCKS,
+    LEAST_BLOCKS,
     block_totals,
     is_short,
     risk_of,
@@ -48,6 +49,8 @@ class PortfolioTests:
     """Those behind the figures at observed prices or, if there are none, behind the replayed ones."""
     risk_doubt: str | None = None
     """Why the risks cannot be compared, if so."""
+    is_deviation_rough: bool = False
+    """Whether the scenario's own dates hold too few blocks to conclude anything from a miss in deviations."""
 
 
 class _Replay(NamedTuple):
@@ -107,8 +110,9 @@ def replay_picks(
         if doubt:
             cure = "Give more days with observed prices, or lower portfolio.risk_hours."
             warnings.append(Notice("short_test", f"The verdict does not judge the risk: {doubt}.", cure))
+    is_rough = len(own.compiled.hours) // scenario.risk_hours < FEWEST_TAIL_BLOCKS
     hours = len(replays["cheapest"].found[_BILL])
-    return PortfolioTests(tests, _order_kept(tests), frontier, warnings, hours, doubt)
+    return PortfolioTests(tests, _order_kept(tests), frontier, warnings, hours, doubt, is_rough)
 
 
 def _test(pick: str, one: _Replay, baseline: _Replay | None, frontier: Frontier) -> PortfolioTest:
@@ -157,7 +161,9 @@ def _miss(frontier: Frontier, one: _Replay, saving_against: _Replay | None = Non
 
     risk_hours, found = one.solution.compiled.scenario.risk_hours, of(lambda replay: replay.found[_BILL])
     totals = block_totals(of(lambda replay: replay.own[_BILL]), risk_hours)
-    variance = frontier.periods**2 * totals.var() / (risk_hours * len(found)) if len(totals) else 0.0
+    if len(totals) < LEAST_BLOCKS:
+        return None
+    variance = frontier.periods**2 * totals.var() / (risk_hours * len(found))
     predicted = of(lambda replay: replay.point.expected_cost - replay.point.investment)
     if frontier.futures:
         probabilities = [future.probability for future in frontier.futures]

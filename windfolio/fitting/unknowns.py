@@ -9,12 +9,12 @@ import numpy as np
 from pydantic.fields import FieldInfo
 
 from windfolio.arrays import Array
-from windfolio.errors import InputError, KeyPath, argument, dotted, under
+from windfolio.errors import InputError, KeyPath, argument, dotted
 from windfolio.scenario import Scenario
 from windfolio.scenario.hours import Hours, MarketHours
 from windfolio.scenario.overrides import resolve_keys, with_value
 from windfolio.scenario.problems import shown, suggestion
-from windfolio.scenario.schema import RealTimeCurve
+from windfolio.scenario.schema import Market, RealTimeCurve, Scale
 from windfolio.scenario.section import Section
 
 # A slope of 0 can leave the flows undetermined. Its floor is this share of the slope that would explain all
@@ -94,11 +94,10 @@ def unknowns_of(
         unknowns |= limits
     for key in also:
         try:
-            for path in resolve_keys(scenario.to_dict(), key):
-                with under(*path):
-                    unknowns.setdefault(path, limits.get(path) or _named(scenario, path, options))
+            named = _all_named(scenario, resolve_keys(scenario.to_dict(), key), limits, options)
         except InputError as error:
             raise error.but(argument=argument("also")) from None
+        unknowns |= {unknown.path: unknown for unknown in named if unknown.path not in unknowns}
     return list(unknowns.values())
 
 
@@ -126,6 +125,24 @@ def _curves(scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str],
                 yield Unknown(("markets", name, stage, key), getattr(curve, key), unit, size, lower)
 
 
+def _all_named(
+    scenario: Scenario,
+    paths: Sequence[KeyPath],
+    limits: Mapping[KeyPath, Unknown],
+    options: Mapping[str, Any],
+) -> list[Unknown]:
+    """Those of a key's paths that can be fitted. A `*` may also name some that cannot, but not only such."""
+    named, refusals = [], []
+    for path in paths:
+        try:
+            named.append(limits.get(path) or _named(scenario, path, options))
+        except InputError as error:
+            refusals.append(error.but(key=path))
+    if not named:
+        raise refusals[0]
+    return named
+
+
 def _named(scenario: Scenario, path: KeyPath, options: Mapping[str, Any]) -> Unknown:
     """Any number of the scenario, within the bounds that the schema gives it."""
     if path[0] == "links" and path[-1] in ("capacity_gw", "reverse_capacity_gw"):
@@ -147,10 +164,14 @@ def _named(scenario: Scenario, path: KeyPath, options: Mapping[str, Any]) -> Unk
             fields, entries = {}, value if isinstance(value, dict) else {}
         if step not in entries:
             raise InputError(f"there is no '{step}' here.", suggestion(step, map(str, entries)))
+        if step == "scale" and isinstance(value, Market):
+            if value.is_neighbour and path[-1] != "price_level":
+                raise InputError("is of a neighbour, which has only a price.", "Name another market.")
+            entries[step] = value.scale or Scale()
         value = entries[step]
+        if value is None:
+            raise InputError("has no value to start from.", "Give it one in the scenario.")
     field = fields.get(path[-1])
-    if value is None:
-        raise InputError("has no value to start from.", "Give it one in the scenario.")
     if isinstance(value, bool) or not isinstance(value, float if field else int | float):
         raise InputError(f"holds {shown(value)}, and only a number that may have decimals can be fitted.")
     size = abs(value) or 1.0

@@ -11,7 +11,7 @@ from windfolio.fitting.portfolios import PortfolioTests
 from windfolio.fitting.result import LinkTest, MarketTest, Period, PortfolioTest, Verdict
 from windfolio.fitting.scores import LEAST_OBSERVED_HOURS, NEAR_ZERO
 from windfolio.scenario.problems import listed
-from windfolio.wording import counted, money, number, risk_k_eur
+from windfolio.wording import counted, money, number, risk_k_eur, span
 
 # As shares of the predicted figure.
 _LEVEL, _COST, _SAVING, _RISK = 0.05, 0.05, 0.2, 0.2
@@ -36,7 +36,7 @@ _TOPICS = {
     "miss": _Openings("", "Portfolios missed the prediction by far more than its risk allows"),
     "saving": _Openings(
         "New turbines paid about as predicted",
-        "New turbines did not pay as predicted",
+        "New turbines paid more or less than predicted",
         "New turbines' pay was off, but by no more than the predicted risk allows",
     ),
     "cost": _Openings(
@@ -107,23 +107,26 @@ def verdict(
     if picks.hours >= LEAST_OBSERVED_HOURS:
         findings += _of_portfolios(picks)
 
-    def sentences(is_right: bool | None) -> dict[str, str]:
-        by_topic = {}
-        for topic, openings in _TOPICS.items():
-            if found := [one.figures for one in findings if (one.topic, one.is_right) == (topic, is_right)]:
-                opening = {True: openings.right, False: openings.wrong, None: openings.not_judged}[is_right]
-                more = f"; and {len(found) - _MOST_NAMED} more" if found[_MOST_NAMED:] else ""
-                by_topic[topic] = f"{opening}: {'; '.join(found[:_MOST_NAMED])}{more}."
-        return by_topic
+    summary = _summary_of_prices(period, overlapping_hours, judged, neighbours)
+    gravest = [one for topic in ("loss", "miss") for one in findings if one.topic == topic]
+    if gravest and picks.frontier:
+        summary = (
+            f"{_sentences(gravest[:1], False)[0]} That is scaled to {span(picks.frontier.periods)}. {summary}"
+        )
+    right, wrong, not_judged = (_sentences(findings, is_right) for is_right in (True, False, None))
+    return Verdict(summary=summary, right=right, wrong=wrong, not_judged=not_judged)
 
-    wrong = sentences(False)
-    gravest = [wrong[topic] for topic in ("loss", "miss") if topic in wrong]
-    return Verdict(
-        summary=" ".join([*gravest, _summary_of_prices(period, overlapping_hours, judged, neighbours)]),
-        right=list(sentences(True).values()),
-        wrong=list(wrong.values()),
-        not_judged=list(sentences(None).values()),
-    )
+
+def _sentences(findings: Sequence[_Finding], is_right: bool | None) -> list[str]:
+    """One for each topic that has findings with this outcome."""
+    sentences = []
+    for topic, openings in _TOPICS.items():
+        found = [one.figures for one in findings if (one.topic, one.is_right) == (topic, is_right)]
+        if found:
+            opening = {True: openings.right, False: openings.wrong, None: openings.not_judged}[is_right]
+            more = f"; and {len(found) - _MOST_NAMED} more" if found[_MOST_NAMED:] else ""
+            sentences.append(f"{opening}: {'; '.join(found[:_MOST_NAMED])}{more}.")
+    return sentences
 
 
 def _price(value: float) -> str:
@@ -208,13 +211,15 @@ def _of_portfolios(picks: PortfolioTests) -> Iterator[_Finding]:
     for one in picks.tests:
         distinct.setdefault(tuple(one.turbines.values()), one)
     for one in distinct.values():
+        if not picks.risk_doubt:
+            yield from _of_risk(one, picks.frontier.risk_unit)
+        if picks.is_deviation_rough:
+            one = one.model_copy(update={"miss_in_deviations": None, "saving_miss_in_deviations": None})
         if baseline and any(one.turbines.values()):
             yield _of_saving(one, baseline)
         # A developer has no bill but its turbines', so its cost is its profit over again.
         if not is_developer:
             yield _of_cost(one)
-        if not picks.risk_doubt:
-            yield from _of_risk(one, picks.frontier.risk_unit)
     if picks.risk_doubt:
         yield _Finding("risk", None, picks.risk_doubt)
     for figure, is_kept in picks.order_kept or ():
@@ -228,10 +233,11 @@ def _of_saving(one: PortfolioTest, baseline: PortfolioTest) -> _Finding:
     found, predicted = _found(baseline)[0] - cost, baseline.predicted_cost - one.predicted_cost
 
     def worded(saving: float) -> str:
-        return f"a {'profit' if saving >= 0 else 'loss'} of {money(abs(saving))}"
+        return f"{'profit' if saving >= 0 else 'loss'} of {money(abs(saving))}"
 
     miss = one.saving_miss_in_deviations
-    figures = f"{one.pick} made {worded(found)} {how}, against {worded(predicted)}{_in_deviations(miss)}"
+    figures = f"{one.pick} made a {worded(found)} {how}, against a predicted {worded(predicted)}"
+    figures += _in_deviations(miss)
     if found < 0 < predicted:
         return _Finding("loss", False, figures)
     if abs(miss or 0.0) > _MANY_DEVIATIONS:

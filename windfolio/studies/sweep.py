@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from windfolio.equilibrium.assumptions import EXPLANATIONS
 from windfolio.equilibrium.result import Inputs
@@ -147,11 +148,9 @@ def _about_futures(scenario: Scenario, varied: Sequence[KeyPath], frontier: bool
         return
     data = scenario.to_dict()
     for axis, choices in data.get("futures", {}).items():
-        keys = (
-            [key for choice in choices.values() for key in choice.get("set", {})]
-            if isinstance(choices, dict)
-            else []
-        )
+        keys = ["history.from", "history.to"]  # What a list of years sets.
+        if isinstance(choices, dict):
+            keys = [key for choice in choices.values() for key in choice.get("set", {})]
         paths = [path for key in keys for path in resolve_keys(data, key)]
         overruled = [dotted(one) for one in varied if any(_overlap(one, path) for path in paths)]
         if overruled:
@@ -200,8 +199,13 @@ def _grid(vary: Mapping[str, Iterable[Any]], most_points: int) -> list[Point]:
     for key, given in vary.items():
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise _refused(f"{key}: needs a list of values, not {given!r}.")
+        values = list(itertools.islice(given, most_points + 1))
+        if any(isinstance(value, pd.Series | pd.DataFrame) for value in values):
+            raise _refused(
+                f"{key}: has a pandas object as a value.", "Put each in the history, and vary the column."
+            )
         try:
-            values = plain(list(itertools.islice(given, most_points + 1)))
+            values = plain(values)
         except InputError as error:
             raise _refused(f"{key}: {error.cause}", error.cure) from None
         if not values:
