@@ -113,6 +113,20 @@ def test_a_contract_for_all_of_a_certain_output_leaves_a_developer_no_price_risk
     assert point.risk == 0
 
 
+def test_a_result_states_the_terms_of_its_futures_and_not_those_that_they_replace():
+    def futures_at(*prices):
+        terms = {"portfolio.contract.share": 1, "portfolio.demand_share": 0}
+        return {"deal": {f"at {p}": {"set": terms | {"portfolio.contract.price": p}} for p in prices}}
+
+    found = trace(study(futures_at(150), levels=[0]))
+    assert (found.contract.price, found.contract_differs_by_future, found.demand_share) == (150, False, 0)
+    found = trace(study(futures_at(100, 200), levels=[0]))
+    assert found.contract is None and found.contract_differs_by_future
+    assert found.clusters["hills"].capture_price + found.clusters["hills"].contract_premium == pytest.approx(
+        150
+    )
+
+
 def test_the_npv_is_zero_at_the_irr():
     scenario = study(levels=[300], risk_hours=24)
     before = trace(scenario).frontier[0].returns

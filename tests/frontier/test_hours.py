@@ -63,7 +63,14 @@ def test_jobs_chunks_and_a_resumed_run_change_nothing(tmp_path, monkeypatch):
 def test_dask_workers_are_sent_the_hours_once(monkeypatch):
     from distributed import Client, LocalCluster
 
-    scenario, submit, task_bytes = three(), Client.submit, []
+    # One of its futures lies outside the scenario's own dates.
+    keys = {
+        "futures.fuel": None,
+        "futures.rivals": None,
+        "history.to": "2021-12-31",
+        "portfolio.levels": [0, 900],
+    }
+    scenario, submit, task_bytes = reference("study", **keys), Client.submit, []
 
     def measured(client, *task, **options):
         task_bytes.append(len(pickle.dumps(task)))
@@ -71,7 +78,7 @@ def test_dask_workers_are_sent_the_hours_once(monkeypatch):
 
     monkeypatch.setattr(Client, "submit", measured)
     with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
-        found = trace(scenario, scheduler=cluster.scheduler_address, chunk_size=10)
+        found = trace(scenario, scheduler=cluster.scheduler_address, chunk_size=3)
     assert found.to_dict() == trace(scenario).to_dict()
     assert max(task_bytes) < len(pickle.dumps(scenario)) / 10
 

@@ -97,11 +97,14 @@ def _about_samples(scenario: Scenario, futures: Futures) -> Iterator[Notice]:
 
 
 def about_the_picks(
-    space: PortfolioSpace, points: Sequence[FrontierPoint], picks: list[int]
+    space: PortfolioSpace,
+    points: Sequence[FrontierPoint],
+    picks: list[int],
+    demand_share: float | dict[str, float] | None,
 ) -> Iterator[Notice]:
     """`picks` are the places of the cheapest, the knee and the safest among the efficient `points`."""
-    settings, returns = space.settings, points[picks[-1]].returns
-    has_demand = any(settings.demand_share_of(market) for market in settings.markets)
+    returns = points[picks[-1]].returns
+    has_demand = any(demand_share.values()) if isinstance(demand_share, dict) else demand_share
     if has_demand and returns and returns.p90_profit is not None and returns.p90_profit < 0:
         yield Notice(
             "risk_of_whole_bill",

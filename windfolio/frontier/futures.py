@@ -24,7 +24,7 @@ from windfolio.equilibrium.hourly.risk import is_short
 from windfolio.equilibrium.hourly.search import HourlySearch
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.errors import SolveError, WindfolioError
-from windfolio.frontier.portfolios import PortfolioSpace, Turbines
+from windfolio.frontier.portfolios import PortfolioSpace, Turbines, portfolio_settings
 from windfolio.notices import Notice
 from windfolio.scenario.futures import futures_of
 
@@ -85,6 +85,16 @@ class Futures:
 
     def __iter__(self) -> Iterator[CompiledHours]:
         return map(self.compiled, range(len(self)))
+
+    @cached_property
+    def demand_share(self) -> float | dict[str, float]:
+        """The investor's, as the futures give it if they agree, and otherwise as expected in each market."""
+        terms = [portfolio_settings(future.scenario) for future in self.all]
+        if all(one.demand_share == terms[0].demand_share for one in terms):
+            return terms[0].demand_share
+        return {
+            i: float(self.probabilities @ [one.demand_share_of(i) for one in terms]) for i in terms[0].markets
+        }
 
     def compiled(self, place: int) -> CompiledHours:
         if not self.are_given:
@@ -282,8 +292,9 @@ def _means(solution: Solution) -> dict[str, Any]:
 
 
 def _one_turbine_in_each(compiled: CompiledHours, table: dict[str, Array]) -> dict[str, dict[str, float]]:
-    """By cluster: a turbine's output in GW and, in k€ an hour, its value and its errors' cost."""
-    figures = {}
+    """By cluster: a turbine's output in GW and, in k€ an hour, what that earns and costs."""
+    figures, contract = {}, portfolio_settings(compiled.scenario).contract
+    price, share = (contract.price, contract.share) if contract else (0.0, 0.0)
     for market in compiled.portfolio_markets:
         place, sites = compiled.markets.index(market), compiled.sites_in(market)
         day_ahead, real_time = table["day_ahead_price"][place], table["real_time_price"][place]
@@ -292,6 +303,7 @@ def _one_turbine_in_each(compiled: CompiledHours, table: dict[str, Array]) -> di
             figures[compiled.scenario.sites[site].cluster] = {
                 "output_gw": float(np.mean(forecast_gw + error_gw)),
                 "day_ahead_value": float(np.mean((forecast_gw + error_gw) * day_ahead)),
+                "contract_premium": share * float(np.mean((forecast_gw + error_gw) * (price - day_ahead))),
                 "imbalance_cost": float(np.mean(error_gw * (day_ahead - real_time))),
             }
     return figures

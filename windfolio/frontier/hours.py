@@ -26,7 +26,7 @@ from windfolio.frontier.evaluator import (
 from windfolio.frontier.futures import Futures, FutureSolver, Reading, hourly_bills, over_all_futures
 from windfolio.frontier.landscape import Landscape
 from windfolio.frontier.points import point_of, trade_of
-from windfolio.frontier.portfolios import Portfolios, Turbines, checked_space
+from windfolio.frontier.portfolios import Portfolios, Turbines, checked_space, portfolio_settings
 from windfolio.frontier.result import Contract, FrontierPoint, Future
 from windfolio.frontier.returns import cluster_figures, with_earnings
 from windfolio.frontier.valuation import HoursLandscape, Valuation
@@ -225,13 +225,17 @@ class HoursEvaluator(Evaluator):
         return hours_notices(self.scenario, self.futures)
 
     def result_keys(self) -> dict[str, Any]:
-        contract, has_futures = self.settings.contract, self.futures.are_given
+        contract, *others = (portfolio_settings(future.scenario).contract for future in self.futures.all)
+        differs, has_futures = any(other != contract for other in others), self.futures.are_given
         keys: dict[str, Any] = {
             "hours": min(self.futures.hour_counts),
             "risk_hours": None if has_futures else self.scenario.risk_hours,
-            "demand_share": self.settings.demand_share,
+            "demand_share": self.futures.demand_share,
             "tail_cost_counts_investment": True,
-            "contract": contract and Contract(price=contract.price, share=contract.share),
+            "contract": Contract(price=contract.price, share=contract.share)
+            if contract and not differs
+            else None,
+            "contract_differs_by_future": differs,
         }
         if has_futures:
             keys["futures"] = [Future(choices=f.choices, probability=f.probability) for f in self.futures.all]

@@ -91,9 +91,11 @@ class ClusterFigures(Record):
     capacity_factor: float | None
     """None without `turbine_mw`."""
     capture_price: float | None
-    """The day-ahead price weighted by its output. This and the next two are in €/MWh of output."""
+    """The day-ahead price weighted by its output. This and the rest are in €/MWh of output."""
     imbalance_cost: float | None
     """What selling its forecast day ahead earns less than a perfect forecast would."""
+    contract_premium: float | None = None
+    """What the contract adds to the capture price."""
     lcoe: float | None
     """What it costs. None if the cost is quadratic."""
 
@@ -239,7 +241,10 @@ class Frontier(Result):
     risk_hours: int | None = None
     """None with futures too, whose risk is taken on whole years."""
     demand_share: float | dict[str, float] | None = None
+    """If futures change it, its expected value."""
     contract: Contract | None = None
+    contract_differs_by_future: bool = False
+    """If so, `contract` is None."""
     futures: list[Future] | None = None
     """With the last axis changing fastest."""
     clusters: dict[str, ClusterFigures] = Field(default_factory=dict)

@@ -110,6 +110,7 @@ def cluster_figures(scenario: Scenario, baseline: Reading) -> dict[str, ClusterF
             capacity_factor=output_gw * MW_PER_GW / site.turbine_mw if site.turbine_mw else None,
             capture_price=_per_mwh(turbine["day_ahead_value"], output_gw),
             imbalance_cost=_per_mwh(turbine["imbalance_cost"], output_gw),
+            contract_premium=_per_mwh(turbine["contract_premium"], output_gw),
             lcoe=_per_mwh(site.cost / scenario.frontier_periods, output_gw) if is_linear else None,
         )
     return figures

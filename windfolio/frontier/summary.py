@@ -48,15 +48,15 @@ def frontier_of(
     at_knee = knee(np.array([p.expected_cost for p in points]), np.array([p.risk for p in points]))
     picks = {"cheapest": 0, "knee": at_knee, "safest": len(points) - 1}
     points, baseline, unsolved = _with_extras(evaluator, workers, points, sorted(set(picks.values())))
+    own_keys: dict[str, Any] = {"risk_leaves_out": _RISK_OF_FORECAST_ERRORS, **evaluator.result_keys()}
     warnings = [
         *counted_warnings(tally, points),
-        *about_the_picks(space, points, list(picks.values())),
+        *about_the_picks(space, points, list(picks.values()), own_keys.get("demand_share")),
         *evaluator.notices(),
         confirmation.warning,
         *unsolved,
     ]
 
-    own_keys: dict[str, Any] = {"risk_leaves_out": _RISK_OF_FORECAST_ERRORS, **evaluator.result_keys()}
     cloud = tally.cloud[:, np.argsort(tally.cloud[0])]
     table = columns(space, by_number(cloud[0].astype(np.int64)), cloud)
     table["efficient"] = np.isin(cloud[0], numbers)
