@@ -154,6 +154,10 @@ def test_a_fault_in_a_set_is_found_at_its_line(write):
         (choice(portfolio=None), "may not change which turbines can be built"),
         (choice(**{f"{HILLS}.turbine_mw": 5}), "may not change which turbines can be built"),
         (choice(**{f"{HILLS}.turbines": 500}), "what a new one makes.*markets.B.scale.wind"),
+        (
+            choice(markets={"A": {}}) | {"futures.fuel": None, "futures.rivals": None},
+            "replaces all of `markets`",
+        ),
         (choice(model="price"), "may not change `model`"),
         (choice(futures__years=[2021]), "may not change `futures`"),
         (choice(markets__A__scale__price_level=2), "more.yes.set.*which the axis 'fuel' sets too"),

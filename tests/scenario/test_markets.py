@@ -167,6 +167,25 @@ def test_a_star_stands_for_every_name_or_position(study):
     assert [link.reverse_capacity_gw for link in scenario.links] == [2, 2]
 
 
+def test_a_star_passes_over_the_keys_that_a_neighbour_cannot_have(study):
+    changes = {"markets.*.real_time.slope": 5, "markets.*.day_ahead.intercept": 7}
+    curves = {"markets.B.day_ahead.slope": 1, "markets.B.real_time.intercept": 9}
+    markets = load_scenario(study(), curves | changes).markets
+    assert [(markets[n].real_time.slope, markets[n].day_ahead.intercept) for n in "AB"] == [(5, 7), (5, 7)]
+    assert (markets["N"].real_time, markets["N"].day_ahead) == (None, None)
+
+
+def test_an_override_adjusts_a_series_that_is_a_bare_column(study):
+    changes = {
+        "links.1.series.capacity.scale": 2,
+        "series.carbon": ["co2", "sun"],
+        "series.carbon.*.scale": 3,
+    }
+    hours = hours_of(load_scenario(study(), changes))
+    assert hours.links[1].capacity_gw == pytest.approx(1.8 - HOUR / 50)
+    assert hours.series["carbon"] == pytest.approx(3 * (580 + 1.25 * HOUR))
+
+
 def test_pandas_objects_are_series_and_are_saved(study, write):
     from_files, table = load_scenario(study()), hours_table()
     installed = pd.Series([0.2, 0.4], [2021, 2022])
@@ -229,6 +248,11 @@ def gap_at(*hours):
         ({}, {"series.carbon": pd.Series([1.0, 2.0])}, "series.carbon: has no times"),
         ({}, {"series.carbon": np.arange(48.0)}, "series.carbon: has values but no times.*pandas Series"),
         ({}, {"history": hours_table().reset_index(drop=True)}, "history: has no times"),
+        (
+            {},
+            {f"{COAST}.series.installed": 3000},
+            "installed: .*A series names a column, and cannot be a number",
+        ),
         ({}, {"series.carbon": hours_table()}, "series.carbon.column: is missing"),
     ],
 )

@@ -261,7 +261,11 @@ def _blamed(error: InputError, chosen: list[Option]) -> InputError:
     if not entries:
         return error
     path, option = max(entries, key=lambda entry: nearness(entry[0]))
-    return _fault_of_set(error, (*option.key, option.paths[path]))
+    override = option.paths[path]
+    if isinstance(option.changes[override], dict) and len(path) <= 2 and path[0] == "markets":
+        hint = f"This entry replaces all of `{override}`. To change a part, write a dotted key down to it."
+        error = error.but(cure=f"{error.cure} {hint}".strip())
+    return _fault_of_set(error, (*option.key, override))
 
 
 def _fault_of_set(error: InputError, key: KeyPath) -> InputError:

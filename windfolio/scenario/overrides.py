@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from windfolio.errors import InputError, KeyPath, argument
-from windfolio.scenario.document import Document, plain, with_absolute_paths
+from windfolio.scenario.document import Document, mapping_at, plain, value_at, with_absolute_paths
 from windfolio.scenario.yaml_reader import parse_yaml
 
 _QUOTED = r""""[^"]+"|'[^']+'"""
@@ -66,10 +66,20 @@ def resolve_keys(data: dict[str, Any], key: str) -> list[KeyPath]:
 
     An existing name with dots in it needs no quotes.
     """
-    paths = list(_paths(data, split_key(key), ()))
+    parts = split_key(key)
+    paths = list(_paths(data, parts, ()))
+    if parts[:2] == ["markets", "*"]:
+        paths = [path for path in paths if not _is_no_key_of_a_neighbour(data, path)]
     if not paths:
         raise InputError(f"{key}: names nothing, as there is no entry where the * stands.", "Check the key.")
     return paths
+
+
+def _is_no_key_of_a_neighbour(data: dict[str, Any], path: KeyPath) -> bool:
+    market = mapping_at(data, *path[:2])
+    lacks_the_curve = path[2:3] == ("real_time",) and len(path) > 3 and market.get("real_time") is None
+    is_neighbour = value_at(market, "series", "given_price") is not None
+    return is_neighbour and (lacks_the_curve or path[2:] == ("day_ahead", "intercept"))
 
 
 def resolve_key(data: dict[str, Any], key: str) -> KeyPath:
@@ -127,6 +137,13 @@ def changes_of(data: dict[str, Any], key: str, given: Any) -> dict[KeyPath, Any]
     return {path: with_absolute_paths(plain(given, path), Path(), path) for path in paths}
 
 
+def _with_column_as_mapping(data: dict[str, Any], path: KeyPath) -> Any:
+    """A series that is written as a bare column becomes a mapping, so that it can take further keys."""
+    column = value_at(data, *path)
+    is_series = "series" in path[:-1] and path[0] in ("series", "markets", "links")
+    return with_value(data, path, {"column": column}) if is_series and isinstance(column, str) else data
+
+
 def apply_overrides(
     data: dict[str, Any], overrides: Mapping[str, Any], origin: str
 ) -> tuple[dict[str, Any], list[Document]]:
@@ -147,7 +164,7 @@ def apply_overrides(
             if value is None and isinstance(path[-1], int):
                 entries_to_remove.add(path)
             else:
-                data = with_value(data, path, value)
+                data = with_value(_with_column_as_mapping(data, path[:-1]), path, value)
     for path in sorted(entries_to_remove, reverse=True):
         data = with_value(data, path, None)
     return data, layers

@@ -222,9 +222,13 @@ def _read_file(terms: list[Term]) -> dict[str, _Found]:
         try:
             pieces = read_file(file.table if isinstance(file, Frame) else file, requests, log)
         except ColumnError as error:
-            raise error.but(
-                key=next(t.path for t, own in zip(terms, requests, strict=True) if own == error.request)
-            ) from None
+            term = next(term for term, own in zip(terms, requests, strict=True) if own == error.request)
+            if term.source.column.isdigit():
+                hint = "A series names a column, and cannot be a number."
+                if term.path[-1] == "installed":
+                    hint += " Give a fixed fleet as `turbines`."
+                error = error.but(cure=f"{error.cure} {hint}".strip())
+            raise error.but(key=term.path) from None
     return {term.key: _Found(requests[place], pieces[place], log) for place, term in enumerate(terms)}
 
 
