@@ -51,7 +51,8 @@ def trace_frontier(
     """The portfolios that no other beats in both expected cost and risk, each with its own equilibrium.
 
     With `portfolio.levels`, every combination within the limits is solved. With `portfolio.max_turbines`, an
-    optimiser finds `portfolio.points` of them, which are local optima.
+    optimiser finds `portfolio.points` of them, which are local optima. With `futures`, each portfolio is
+    solved in every future, and its risk is taken over those.
 
     Args:
         scenario: A Scenario, a bundled scenario's name, a YAML file or a mapping. It needs a `portfolio`.
@@ -63,7 +64,8 @@ def trace_frontier(
         restart: Discard that file first.
         portfolios_csv: A file that gets a line for every solved portfolio.
         cross_check: Have a second solver confirm some of the efficient portfolios.
-        progress: Called with the work done so far, and its total.
+        progress: Called with the work done so far, and its total. An enumeration counts each portfolio once
+            in each future, and the optimiser counts its searches.
 
     Raises:
         InputError: The scenario or an argument is wrong, or the limits leave no portfolio.
@@ -123,7 +125,8 @@ def _enumerated(
     """With futures, the baseline and the picks' neighbours take a while too, so the progress counts them."""
     futures = evaluator.future_count
     done = grid.count * futures
-    total = done + (futures * (1 + 3 * len(grid.sites)) if futures > 1 else 0)
+    most_extras = 1 + min(grid.count, 3) * len(grid.sites)  # The baseline, and the three picks' neighbours.
+    total = done + (futures * most_extras if futures > 1 else 0)
 
     def counting_workers(tasks: Iterable[Task]) -> Iterator[Any]:
         nonlocal done
