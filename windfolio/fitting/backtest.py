@@ -157,6 +157,7 @@ def _market(
 
 
 def _link(start: str, end: str, columns: dict[str, Array]) -> LinkTest:
+    """How often the link's two markets have one price, in the model and as observed."""
     model, observed = (
         scores.same_price_share(columns[f"{figure}[{start}]"], columns[f"{figure}[{end}]"])
         for figure in ("day_ahead_price", "observed_day_ahead_price")
@@ -167,6 +168,7 @@ def _link(start: str, end: str, columns: dict[str, Array]) -> LinkTest:
 
 
 def _were_fitted_on(scenario: Scenario, times: Array) -> Array:
+    """For each hour, whether any of the scenario's numbers was fitted on its day."""
     days, is_fitted = times.astype("datetime64[D]"), np.zeros(len(times), dtype=bool)
     for fit in scenario.fitted_on or []:
         is_fitted |= (np.datetime64(fit.first_day) <= days) & (days <= np.datetime64(fit.last_day))
@@ -174,6 +176,7 @@ def _were_fitted_on(scenario: Scenario, times: Array) -> Array:
 
 
 def _overlaps(is_own: Array, is_fitted: Array, is_in_future: Array) -> Iterator[Notice]:
+    """A warning for each way in which the model has seen hours of the test before."""
     if is_fitted.any():
         yield Notice(
             "overlapping_dates",
@@ -224,6 +227,8 @@ def _missing_prices(markets: dict[str, MarketTest], hours: int) -> Iterator[Noti
 
 @dataclass(frozen=True)
 class _OtherHours:
+    """The scenario on the test's dates. Its clusters' series may end sooner than its markets'."""
+
     for_markets: Scenario
     for_portfolios: Scenario | None
     """None if the clusters have no series on these dates."""

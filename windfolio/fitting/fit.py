@@ -108,6 +108,7 @@ def fit(
 
 
 def require_history(scenario: Scenario, what: str) -> None:
+    """Refuse a scenario with no real hours. `what` needs them, as in "A fit"."""
     if scenario.history is None:
         cure = f"{what} needs real hours: give the markets `series`, with a `day_ahead_price`, as `cwe` does."
         raise missing(cure, "history").but(file=scenario.origin)
@@ -151,6 +152,7 @@ def _observed(scenario: Scenario, hours: Hours) -> dict[tuple[str, str], Array]:
 
 
 def _check_size(scenario: Scenario, unknowns: int, prices: int) -> None:
+    """Refuse a fit of nothing, or one whose derivatives would not fit in memory."""
     if not unknowns:
         cure = f"Name numbers with {argument('also')}."
         raise InputError("has no curves to fit.", cure, file=scenario.origin)
@@ -174,6 +176,7 @@ def _with_dates(scenario: Scenario, period: Period, keys: list[str]) -> Scenario
 def _numbers(
     coordinates: Coordinates, start: Array, point: Array, errors: Array, curvature: Curvature
 ) -> Iterator[tuple[str, FittedNumber]]:
+    """Each fitted number by its key, with an interval that stays within its bounds."""
     values, starts = coordinates.values(point, _DIGITS), coordinates.values(start, _DIGITS)
     at_bound = (point == coordinates.lower) | (point == coordinates.upper)
     for place, unknown in enumerate(coordinates.unknowns):
@@ -192,6 +195,7 @@ def _numbers(
 
 
 def _assumed(scenario: Scenario, fitted: list[KeyPath]) -> Iterator[str]:
+    """The keys of the curves and links of which no number is fitted."""
     parts: list[KeyPath] = [
         ("markets", name, stage)
         for name, market in scenario.markets.items()

@@ -41,6 +41,8 @@ Only the paper's two risk measures read more than the bill, and they take one ma
 
 @dataclass(frozen=True)
 class PortfolioTests:
+    """The replayed picks, and what the verdict needs to know about how firm their figures are."""
+
     tests: list[PortfolioTest] = field(default_factory=list)
     order_kept: OrderKept | None = None
     frontier: Frontier | None = None

@@ -24,6 +24,8 @@ class Period(Record):
 
 
 class FittedNumber(Record):
+    """One number of the scenario, as the fit found it and as its search began."""
+
     value: float
     unit: str
     standard_error: float | None

@@ -18,16 +18,19 @@ NEAR_ZERO = 0.5
 
 
 def period_of(hours: Hours) -> Period:
+    """The first and last day of a history's hours, and their number."""
     assert hours.times is not None
     first, last = np.datetime_as_string(hours.times[[0, -1]], "D").tolist()
     return Period(first_day=first, last_day=last, hours=len(hours))
 
 
 def observed_or_gaps(prices: Array | None, hours: Hours) -> Array:
+    """A series that is not given counts as a gap in every hour."""
     return np.full(len(hours), np.nan) if prices is None else prices
 
 
 def price_fit(model: Array, observed: Array) -> PriceFit:
+    """There is no correlation if either price is constant."""
     known = ~np.isnan(observed)
     model, observed = model[known], observed[known]
     both_vary = np.ptp(model) > 1e-9 * np.abs(model).max() and np.ptp(observed) > 0
@@ -43,6 +46,7 @@ def _is_clear_of_zero(prices: Array) -> bool:
 
 
 def value_factor(prices: Array, wind_gw: Array) -> float | None:
+    """The price weighted by wind output, over the plain mean. None if that mean is near zero."""
     known = ~np.isnan(prices)
     prices, wind_gw = prices[known], wind_gw[known]
     if wind_gw.sum() <= 0 or not _is_clear_of_zero(prices):
@@ -68,6 +72,7 @@ def best_neighbour(given: Mapping[str, Array], observed: Array) -> str | None:
 
 
 def same_price_share(one: Array, other: Array) -> float | None:
+    """Of the hours in which both are known, or None if there are none."""
     gaps = np.abs(one - other)
     gaps = gaps[~np.isnan(gaps)]
     return float(np.mean(gaps <= _SAME_PRICE)) if len(gaps) else None

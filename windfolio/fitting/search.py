@@ -35,6 +35,8 @@ _LARGEST_ANCHOR, _PULL = 3.0, 3.0
 
 
 class _Effort(NamedTuple):
+    """How far a search goes."""
+
     first_step: float
     """The radius of the first trust region, in the numbers' sizes."""
     tolerance: float
@@ -90,6 +92,7 @@ class _NearbyGames:
 
 
 def _moved(values: Values, slopes: Mapping[int, Array], distance: float) -> Values:
+    """The values after going `distance` along these slopes, which are by position."""
     return [value + distance * slopes[i] if i in slopes else value for i, value in enumerate(values)]
 
 

@@ -29,6 +29,8 @@ _RESERVES_TRIED = np.linspace(0.3, 0.95, 14)
 
 @dataclass(frozen=True)
 class Unknown:
+    """A number that the fit may change, with the value that the scenario gives it."""
+
     path: KeyPath
     given: float
     unit: str
@@ -102,6 +104,7 @@ def unknowns_of(
 
 
 def _curves(scenario: Scenario, hours: Hours, observed: Mapping[tuple[str, str], Array]) -> Iterator[Unknown]:
+    """The numbers of each curve whose price was observed."""
     for (stage, name), prices in observed.items():
         curve, market = getattr(scenario.markets[name], stage), hours.markets[name]
         if curve is None:

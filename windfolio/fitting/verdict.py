@@ -26,6 +26,8 @@ _MOST_NAMED = 6
 
 
 class _Openings(NamedTuple):
+    """How a topic's sentence begins, by its outcome."""
+
     right: str
     wrong: str
     not_judged: str = ""
@@ -77,6 +79,8 @@ _TOPICS = {
 
 
 class _Finding(NamedTuple):
+    """One comparison, with the words that give its figures."""
+
     topic: str
     is_right: bool | None
     """None if the hours cannot tell."""
@@ -91,6 +95,7 @@ def verdict(
     links: Sequence[LinkTest],
     picks: PortfolioTests,
 ) -> Verdict:
+    """Judge every figure that enough hours stand behind, and put the findings into sentences."""
     judged = {name: one for name, one in markets.items() if one.observed_hours >= LEAST_OBSERVED_HOURS}
     findings = [finding for name, market in judged.items() for finding in _of_prices(name, market)]
     for link in links:
@@ -204,6 +209,7 @@ def _found(one: PortfolioTest) -> tuple[float, float | None, str]:
 
 
 def _of_portfolios(picks: PortfolioTests) -> Iterator[_Finding]:
+    """The findings on each distinct portfolio, and on their order."""
     assert picks.frontier is not None
     baseline = next((one for one in picks.tests if one.pick == "baseline"), None)
     is_developer = baseline is not None and baseline.predicted_cost == 0
@@ -265,6 +271,7 @@ def _of_cost(one: PortfolioTest) -> _Finding:
 
 
 def _of_risk(one: PortfolioTest, unit: str) -> Iterator[_Finding]:
+    """A risk is right only if the hours varied as predicted, and did so around the predicted mean."""
     _, found, how = _found(one)
     if found is None or (not found and not one.predicted_risk):
         return

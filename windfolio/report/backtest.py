@@ -66,6 +66,7 @@ _LINK_TEST = {
 
 
 def backtest_summary(test: Backtest) -> Summary:
+    """The verdict, with what was wrong first, and then the figures."""
     title = f"Backtest of {test.scenario}, model {test.model}, on {test.period}"
     findings = [
         f"{heading}:" + "".join(f"\n- {sentence}" for sentence in sentences)
@@ -108,13 +109,14 @@ def _market_tables(test: Backtest) -> list[TextTable]:
 
 
 def _portfolio_tables(test: Backtest) -> list[TextTable]:
+    """Each pick's cost, saving and risk in each way of testing. A developer's saving is its profit."""
     if not test.portfolios:
         return []
     picks = pd.DataFrame(one.to_dict() for one in test.portfolios).set_index("pick")
 
     def in_money(label: str, sums_k_eur: pd.DataFrame) -> list[Column]:
         known = sums_k_eur.dropna(axis="columns", how="all")
-        scale = money_scale(known.stack().dropna().tolist(), 4)
+        scale = money_scale(known.melt()["value"].dropna().tolist(), 4)
         return [
             Column(Quantity(f"{label}, {way}", *scale), _listed(scale.convert(known[way]), digits=15))
             for way in known
@@ -172,6 +174,7 @@ def _duration_curves(prices: pd.DataFrame) -> pd.DataFrame:
 
 
 def _errors(prices: pd.DataFrame, group: pd.Index) -> dict[str, Any]:
+    """The bias and the mean absolute errors in each group of hours."""
     errors = prices[["model", "baseline"]].sub(prices["observed"], axis=0)
     means, sizes = errors.groupby(group).mean(), errors.abs().groupby(group).mean()
     figures = {"bias": means["model"], "model": sizes["model"], "baseline": sizes["baseline"]}
@@ -206,6 +209,7 @@ def _chart_data(test: Backtest) -> dict[str, Any]:
 
 
 def backtest_figure(test: Backtest) -> "Figure":
+    """Model against observed prices in the first few markets: by day, and from highest to lowest."""
     from windfolio.report.figure import add_legend, literal, new_figure
 
     names = list(test.markets)[:_MOST_PANELS]

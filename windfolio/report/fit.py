@@ -26,6 +26,7 @@ _PRICE_FIT = {
 
 
 def fit_summary(fit: Fit) -> Summary:
+    """The fitted numbers, and how the prices are met on the fit's own hours."""
     rows = []
     for key, one in fit.numbers.items():
         error = "not determined" if one.standard_error is None else number(one.standard_error, digits=2)

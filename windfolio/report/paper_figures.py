@@ -59,6 +59,7 @@ def figures_summary(figures: PaperFigures) -> Summary:
 
 
 def figures_document(figures: PaperFigures) -> dict[str, object]:
+    """The data of all the figures, as one JSON document."""
     return {
         "format": FORMAT,
         "scenario": figures.inputs.scenario.name,
@@ -71,6 +72,7 @@ def figures_document(figures: PaperFigures) -> dict[str, object]:
 
 
 def write_figures(staging: Path, figures: PaperFigures) -> None:
+    """Each figure as PNG and SVG, with its data as CSV."""
     write_provenance(staging, with_versions(figures.inputs))
     write_document(staging / "figures.json", figures_document(figures))
     frames = {"fig4a": figures.reserve_by_price_ratio, "fig4b": figures.reserve_by_wind}

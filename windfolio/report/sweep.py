@@ -94,6 +94,7 @@ def _sweep_note(result: Sweep) -> str:
 
 
 def sweep_summary(result: Sweep) -> Summary:
+    """The main figures for each point and market, or each point and pick."""
     owner = _row_owner(result)
     names = [[*map(value_text, p.values.values()), row[owner]] for p in result.points for row in p.rows()]
     title = f"Sweep of the {result.swept} of {result.scenario}, over {len(result.points):,} points"
@@ -141,6 +142,7 @@ def _shown_first(names: Sequence[str], result: Sweep) -> list[str]:
 
 
 def sweep_figure(result: Sweep) -> Figure:
+    """A panel for each main figure. With two keys, each market or pick has a row of them."""
     columns, key, owner = _main_columns(result), result.keys[0], _row_owner(result)
     frame = result.to_frame().assign(
         **{name: np.array(one.values, dtype=float) for name, one in columns.items()}
@@ -204,6 +206,7 @@ def _add_spread_legend(figure: Figure, entries: dict[Any, Artist], title: str | 
 
 
 def write_sweep(staging: Path, result: Sweep) -> None:
+    """The folder's scenario is the one that was given, with no key varied."""
     write_documents(staging, result)
     write_csv(result.to_frame(), staging / SWEEP_CSV)
     if not (trades := result.trades_frame()).empty:

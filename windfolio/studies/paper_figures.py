@@ -29,6 +29,8 @@ _STEPS = 6
 
 @dataclass(frozen=True)
 class PaperFigures:
+    """The data of Fig. 4a and 4b, and the frontiers behind Fig. 5 and 6."""
+
     inputs: Inputs
     reserve_by_price_ratio: pd.DataFrame
     reserve_by_wind: pd.DataFrame
@@ -59,6 +61,7 @@ def _reserve_sweep(
 
 
 def _reserve_figures(scenario: Scenario, market: str, solver: str) -> dict[str, tuple[Sweep, pd.DataFrame]]:
+    """The sweeps of Fig. 4a and 4b, each with the rows of this market."""
     data, base = scenario.to_dict(), forecast(scenario.markets[market])
     del data["portfolio"]
     # Fig. 4 sets the wind and its error directly, so the market's clusters give way to their totals.
@@ -76,6 +79,7 @@ def _reserve_figures(scenario: Scenario, market: str, solver: str) -> dict[str, 
 
 
 def _totals_in_6c(frontier: Frontier) -> list[int]:
+    """The two reachable totals of turbines that come nearest to the paper's shares of the most."""
     reachable, chosen = set(new_turbine_totals(frontier).tolist()), []
     most = max(reachable | {sum(point.turbines.values()) for point in frontier.frontier})
     for share in _SHARES_IN_6C:

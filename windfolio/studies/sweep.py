@@ -85,6 +85,7 @@ def sweep(
 
 @contextmanager
 def _naming(point: Point) -> Iterator[None]:
+    """An error in this block first says which point it is about."""
     try:
         yield
     except WindfolioError as error:
@@ -94,6 +95,7 @@ def _naming(point: Point) -> Iterator[None]:
 def _frontiers(
     grid: Sequence[Point], scenarios: Sequence[Scenario], solver: str, progress: Progress | None
 ) -> list[SweepPoint]:
+    """Each point's frontier. A point that cannot have one is refused before any is traced."""
     for point, scenario in zip(grid, scenarios, strict=True):
         with _naming(point):
             refuse_impossible_frontier(scenario)
@@ -109,6 +111,7 @@ def _frontiers(
 
 
 def _figures(point: SweepPoint) -> list[float]:
+    """All the numbers that a point reports."""
     rows = [
         *point.rows(),
         *(trade.to_dict() for trade in (point.equilibrium.trades if point.equilibrium else [])),
@@ -140,6 +143,7 @@ def _overlap(one: KeyPath, other: KeyPath) -> bool:
 
 
 def _about_futures(scenario: Scenario, varied: Sequence[KeyPath], frontier: bool) -> Iterator[Notice]:
+    """Say where the futures are left out, or where they undo what the sweep sets."""
     if scenario.futures and not frontier:
         message = "These are equilibria of the scenario's own hours, in which its `futures` play no part."
         yield Notice(
@@ -161,6 +165,7 @@ def _about_futures(scenario: Scenario, varied: Sequence[KeyPath], frontier: bool
 
 
 def _counted_warnings(points: Sequence[SweepPoint]) -> list[Notice]:
+    """Each kind of warning once, with the number of points that have it."""
     counts = Counter(warning.code for point in points for warning in point.warnings())
     notices = []
     for code, count in counts.items():
@@ -181,6 +186,7 @@ def _refused(cause: str, cure: str = "") -> InputError:
 
 
 def _key_paths(scenario: Scenario, keys: Sequence[str]) -> list[KeyPath]:
+    """All the paths that the keys name. Two keys may not name the same one."""
     if not 1 <= len(keys) <= 2:
         raise _refused(f"a sweep varies one or two keys, not {len(keys)}.")
     try:

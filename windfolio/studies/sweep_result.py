@@ -20,6 +20,8 @@ def value_text(value: Any) -> str:
 
 
 class FrontierSummary(Record):
+    """What a sweep keeps of one point's frontier. The fields are those of `Frontier`."""
+
     market: str
     portfolios: int
     efficient: int
@@ -35,6 +37,8 @@ class FrontierSummary(Record):
 
 
 class SweepPoint(Record):
+    """One value of each varied key, and what was solved for them."""
+
     values: dict[str, Any]
     equilibrium: Equilibrium | None = None
     frontier: FrontierSummary | None = None
