@@ -4,13 +4,8 @@ Times are of the processor, and each ratio is of works that took turns in this r
 """
 
 import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
-import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.networks import random_network
-from benchmarks.speed import in_turns, report
+from benchmarks.speed import in_turns, peak_memory_mb, report, timed
 from windfolio import Scenario, load_scenario, solve_equilibrium, trace_frontier
 from windfolio.equilibrium.hourly.compiled import CompiledHours
 from windfolio.frontier.hours import HoursEvaluator
@@ -78,22 +73,12 @@ def by_markets(folder: Path, seeds: int) -> None:
     report("a portfolio at 30 markets / one at 3", thirty / three)
 
 
-def _frontier_and_portfolio(scenario: Scenario) -> tuple[float, float, float]:
-    with threadpool_limits(1):
-        trace_frontier("illustrative")  # Imports and the first call into Ipopt are not timed.
-        started = time.process_time()
-        trace_frontier(scenario)
-        frontier_s = time.process_time() - started
-        per_mb = 1 << (20 if sys.platform == "darwin" else 10)
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
-        return frontier_s, in_turns(eight_portfolios(scenario), rounds=1)[0, 0] / 8, peak_mb
-
-
 def whole_frontier(folder: Path, seeds: int) -> None:
-    """It has a process of its own, so that the peak of memory is its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        scenario = nine_portfolios(30, 1, folder).for_workers()
-        frontier_s, portfolio_s, peak_mb = pool.submit(_frontier_and_portfolio, scenario).result()
+    scenario = nine_portfolios(30, 1, folder)
+    trace_frontier("illustrative")  # Imports and the first call into Ipopt are not timed.
+    frontier_s, _ = timed(partial(trace_frontier, scenario), repeats=1)
+    peak_mb = peak_memory_mb()
+    portfolio_s = timed(eight_portfolios(scenario), repeats=1)[0] / 8
     print(f"The frontier of 9 portfolios at 30 markets takes {frontier_s:.1f} s, with all its checks")
     report("in portfolios", frontier_s / portfolio_s)
     report("peak memory, MB", peak_mb)
@@ -125,7 +110,8 @@ def many_variables(folder: Path, seeds: int) -> None:
 
 
 def main() -> None:
-    parts = {"markets": by_markets, "frontier": whole_frontier, "plants": many_variables}
+    # The frontier comes first, so that nothing else sets the peak of memory.
+    parts = {"frontier": whole_frontier, "markets": by_markets, "plants": many_variables}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--seeds", type=int, default=3, help="how many networks of each size")

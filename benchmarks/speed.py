@@ -44,6 +44,12 @@ def in_turns(*works: Callable[[], Any], rounds: int = 7, clock: Clock = time.pro
     return np.array([[timed(work, 1, clock)[0] for work in works] for _ in range(rounds)]).T
 
 
+def peak_memory_mb() -> float:
+    """The most that this process has held so far."""
+    per_mb = 1 << (20 if sys.platform == "darwin" else 10)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
+
+
 def report(label: str, value: float, target: str = "", met: bool = True) -> bool:
     verdict = f"  (target {target}: {'met' if met else 'MISSED'})" if target else ""
     print(f"  {label}: {value:,.{2 if value < 100 else 0}f}{verdict}", flush=True)
@@ -124,8 +130,7 @@ def at_scale() -> bool:
         met &= report("3^12: trace_frontier / hand-written NumPy", slower, "4", slower <= 4)
         met &= report("time a portfolio, 3^14 / 3^12", growth, "1.2", growth <= 1.2)
         met &= report("3^14: one job / two jobs", speedup, "1.6", speedup >= 1.6)
-    per_mb = 1 << (20 if sys.platform == "darwin" else 10)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
+    peak_mb = peak_memory_mb()
     return met & report("peak memory of this process so far, MB", peak_mb, "1000", peak_mb < 1000)
 
 

@@ -23,7 +23,7 @@ from windfolio.expressions.fold import Expr, Fold, Holds, is_kink
 from windfolio.modeling.declarations import Player
 from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.methods import make_method
-from windfolio.solvers.averaged.tangent import sample_of
+from windfolio.solvers.averaged.tangent import Tangent, sample_of
 
 THOROUGH_POINTS, QUICK_POINTS = 256, 32
 """Trials for each variable. One costs a pass over all hours, so there are fewer than in gaussian/."""
@@ -213,7 +213,9 @@ class HourlySearch(Search[Judged]):
         if start is not None:
             # A start that is far off can do worse than the model's own.
             with suppress(SolveError, InputError):
-                return self.solve_from(start.start_for(self.compiled, turbines), turbines, case, warm=True)
+                values = start.start_for(self.compiled, turbines)
+                nearby = start.tangent if start.compiled.problem is self.compiled.problem else None
+                return self.solve_from(values, turbines, case, warm=True, nearby=nearby)
         return self.solve_from(self.compiled.values(turbines), turbines, case)
 
     def check_hours(self, solution: Solution, most_hours: int) -> Solution:
@@ -235,11 +237,16 @@ class HourlySearch(Search[Judged]):
         return search.solve_from(values, turbines, warm=True)
 
     def solve_from(
-        self, values: Values, turbines: np.ndarray | None = None, case: str | None = None, warm: bool = False
+        self,
+        values: Values,
+        turbines: np.ndarray | None = None,
+        case: str | None = None,
+        warm: bool = False,
+        nearby: Tangent | None = None,
     ) -> Solution:
         """The equilibrium from this start. `warm` says that it is near the solution."""
         with self._naming(case):
-            found = self._accept(self._judge(self._meet_conditions(values, warm)))
+            found = self._accept(self._judge(self._meet_conditions(values, warm, nearby=nearby)))
         return Solution(self.compiled, found.values, turbines, found.gain, found.restarts)
 
     def replay(self, decided: Solution, case: str | None = None) -> Solution:
@@ -279,9 +286,11 @@ class HourlySearch(Search[Judged]):
     def _failure(self, point: Judged) -> UnsolvedRowError:
         return would_deviate(str(point.deviator))
 
-    def _meet_conditions(self, values: Values, warm: bool, held: Sequence[int] = ()) -> Values:
+    def _meet_conditions(
+        self, values: Values, warm: bool, held: Sequence[int] = (), nearby: Tangent | None = None
+    ) -> Values:
         try:
-            return self.solver.solve(values, warm, held)
+            return self.solver.solve(values, warm, held, nearby)
         except UnsolvedError as error:
             names, hour = self.compiled.variable_names(), error.row
             which = first_names([names[position] for position in error.positions])

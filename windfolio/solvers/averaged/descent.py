@@ -24,7 +24,7 @@ _SHORTEST_STEP = 1e-14
 # A tenth of what a solution is allowed, so that a steep F is not chased into its rounding.
 _STEEPEST_SLOPE = 10.0
 # These three took the least work on networks of 15 markets, and their exact values matter little.
-_AMONG_THE_WORST, _SHARE_WORTH_DROPPING, _SHARE_WORTH_PROJECTING = 0.9, 0.15, 0.5
+_AMONG_THE_WORST, _SHARE_WORTH_DROPPING, _SHARE_WORTH_PROJECTING = 0.6, 0.15, 0.5
 
 
 class DescentSolver(NewtonSolver):

@@ -14,6 +14,7 @@ from windfolio.solvers.averaged.descent import DescentSolver
 from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.problem import AveragedProblem
 from windfolio.solvers.averaged.solve import solve_averaged
+from windfolio.solvers.averaged.tangent import Tangent
 from windfolio.solvers.backends import CasadiBackend
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.nlp import Form
@@ -41,9 +42,11 @@ class Method:
     def engine(self, rescued_rows: int | None = None) -> str:
         return f"{self._solver.engine(rescued_rows)}; Newton steps on the means"
 
-    def solve(self, values: Values, warm: bool = False, held: Sequence[int] = ()) -> Values:
+    def solve(
+        self, values: Values, warm: bool = False, held: Sequence[int] = (), nearby: Tangent | None = None
+    ) -> Values:
         """`warm` says that `values` are near the solution. The shared variables at `held` stay put."""
-        return solve_averaged(self._problem, values, self._solver, warm, held)
+        return solve_averaged(self._problem, values, self._solver, warm, held, nearby)
 
 
 class _AllAtOnce(Method):
@@ -52,7 +55,9 @@ class _AllAtOnce(Method):
     def engine(self, rescued_rows: int | None = None) -> str:
         return self._solver.engine(rescued_rows)
 
-    def solve(self, values: Values, warm: bool = False, held: Sequence[int] = ()) -> Values:
+    def solve(
+        self, values: Values, warm: bool = False, held: Sequence[int] = (), nearby: Tangent | None = None
+    ) -> Values:
         model = expand(self._problem, values)
         for position in held:
             model.x[position, 0].fix()

@@ -31,10 +31,14 @@ _MOST_FAILED_PASSES, _MOST_POLISHES = 4, 3
 _FIRST_RADIUS, _FINAL_STEP, _SHORTEST_STEP = 2.0, 1e-10, 1e-15
 # After a step this short, the tangent serves again if it cut the error a hundredfold.
 _SHORT_STEP = 3e-2
+# A start that misses by so little, as with one more turbine, has all but the tangent that it came from.
+_TINY_STEP = 1e-6
 # A variable this large has run away. Rows that fail once it has grown `_FAR` times over fail by rounding.
 _FARTHEST, _FAR = 1e15, 1e3
 # With fewer rows, solving a sample first saves less than it costs.
 _MANY_ROWS = 8 * SAMPLED_ROWS
+# A share of the range. It took the least work on a network of 30 markets.
+_NEAR_BOUND = 0.15
 # The pull of each proximal round, as a share of the size of F's terms. Weaker ones would magnify rounding.
 _PULLS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, *[1e-6] * 15)
 
@@ -49,9 +53,17 @@ def solve_rows(problem: AveragedProblem, values: Values, solver: Solver, warm: b
 
 
 def solve_averaged(
-    problem: AveragedProblem, values: Values, solver: Solver, warm: bool = False, held: Sequence[int] = ()
+    problem: AveragedProblem,
+    values: Values,
+    solver: Solver,
+    warm: bool = False,
+    held: Sequence[int] = (),
+    nearby: Tangent | None = None,
 ) -> Values:
-    """A solution from the start in `values`, or UnsolvedError. The shared variables at `held` stay put."""
+    """A solution from the start in `values`, or UnsolvedError. The shared variables at `held` stay put.
+
+    `nearby` is the tangent at the solution from which the start was taken, which may save making one.
+    """
     if len(held) == len(problem.shared):
         return solve_rows(problem, values, solver, warm)
     values = list(values)
@@ -60,7 +72,7 @@ def solve_averaged(
     if not warm and row_count(values) > _MANY_ROWS:
         with suppress(UnsolvedError):
             return _solve(problem, _start_from_sample(problem, values, solver, held), solver, False, held)
-    return _solve(problem, values, solver, warm, held)
+    return _solve(problem, values, solver, warm, held, nearby)
 
 
 def _start_from_sample(
@@ -77,11 +89,21 @@ def _start_from_sample(
     regressors = np.array([np.ones(rows), *varying])
     solved = stacked(found, range(shared.start), len(sample))
     coefficients = np.linalg.lstsq(regressors[:, sample].T, solved.T, rcond=1e-6)[0]
-    return [*(coefficients.T @ regressors), *found[shared.start : shared.stop], *values[shared.stop :]]
+    guess = coefficients.T @ regressors
+    # Leaving a bound takes fewer steps than finding one, so a guess that is near a bound starts on it.
+    lower, upper = problem.bounds(values, range(shared.start))
+    margin = np.nan_to_num(_NEAR_BOUND * (upper - lower), posinf=0.0)
+    guess = np.select([guess < lower + margin, guess > upper - margin], [lower, upper], guess)
+    return [*guess, *found[shared.start : shared.stop], *values[shared.stop :]]
 
 
 def _solve(
-    problem: AveragedProblem, values: Values, solver: Solver, warm: bool, held: Sequence[int]
+    problem: AveragedProblem,
+    values: Values,
+    solver: Solver,
+    warm: bool,
+    held: Sequence[int],
+    nearby: Tangent | None = None,
 ) -> Values:
     """Try each method in turn."""
     try:
@@ -99,7 +121,7 @@ def _solve(
         attempts = [(_FIRST_RADIUS, _MOST_PASSES_WITH_FLAT_ROWS)]
     with suppress(UnsolvedError):
         for radius, passes in attempts:
-            point, solved = _trust_region(problem, point, solver, held, radius, passes)
+            point, solved = _trust_region(problem, point, solver, held, radius, passes, nearby)
             if solved:
                 return point.values
     if problem.flat_variables:
@@ -189,10 +211,11 @@ def _trust_region(
     held: Sequence[int],
     radius: float,
     passes: int,
+    nearby: Tangent | None,
 ) -> tuple[SharedPoint, bool]:
     """The last point that was accepted, and whether it is a solution."""
-    tangent = Tangent(problem, point.values)
-    estimate, polished = tangent.estimate, None
+    tangent, estimate = _first_tangent(problem, point, nearby)
+    polished = None
     failures = polishes = 0
     last_length = least_error = np.inf
     for _ in range(passes):
@@ -237,6 +260,18 @@ def _trust_region(
             # After a short step, an estimate that has been corrected is better than a new sample's.
             estimate = tangent.estimate if length > _SHORT_STEP or tangent.is_small else estimate
     return point, False
+
+
+def _first_tangent(
+    problem: AveragedProblem, point: SharedPoint, nearby: Tangent | None
+) -> tuple[Tangent, Array]:
+    """A tangent for this point, and an estimate of its Jacobian. Those from nearby serve for a short way."""
+    if nearby is None or nearby.is_small:
+        tangent = Tangent(problem, point.values)
+        return tangent, tangent.estimate
+    length = point.length(point.newton_step(nearby.estimate))
+    tangent = nearby if length <= _TINY_STEP else Tangent(problem, point.values)
+    return tangent, nearby.estimate if length <= _SHORT_STEP else tangent.estimate
 
 
 def _is_progress(before: SharedPoint, after: SharedPoint, step: Array) -> bool:
