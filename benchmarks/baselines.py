@@ -21,7 +21,7 @@ class HandWrittenPriceGame:
         assert scenario.portfolio is not None
         self.settings, self.periods = scenario.portfolio, scenario.period_count
         names, markets = list(scenario.markets), list(scenario.markets.values())
-        self.home = names.index(self.settings.market)
+        self.home = names.index(self.settings.markets[0])
         self.clusters: dict[str, Any] = markets[self.home].clusters or {}
 
         def column(numbers: list[float]) -> Array:

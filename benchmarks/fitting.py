@@ -45,7 +45,7 @@ def speed(scenario: Scenario) -> bool:
     """A portfolio's time is what one more adds to a frontier, so the frontier's fixed costs do not count."""
     found = fit(scenario, links=True)
     assert scenario.portfolio is not None
-    clusters = len(scenario.markets[scenario.portfolio.market].clusters or {})
+    clusters = len(scenario.markets[scenario.portfolio.markets[0]].clusters or {})
     levels = list(range(0, 501, 500 if clusters > 5 else 250))
     grids = [
         found.fitted_scenario.with_overrides({"portfolio.levels": some, "portfolio.max_turbines": None})

@@ -1,6 +1,5 @@
 """The network frontier's time for each portfolio: against one Ipopt pass over the year, and by hours."""
 
-import resource
 import sys
 import tempfile
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.networks import random_network
-from benchmarks.speed import frontier_of, in_turns, report
+from benchmarks.speed import frontier_of, in_turns, peak_memory_mb, report
 from windfolio import Scenario, load_scenario, solve_equilibrium
 from windfolio.arrays import Array
 from windfolio.scenario.hours import hours_of
@@ -99,10 +98,7 @@ def by_hours(folder: Path) -> bool:
     year, decade = (three_markets(hours, folder, "the paper's steep step") for hours in (YEAR, 10 * YEAR))
     print("Ten times the hours")
     short, long = in_turns(lambda: frontier_of(year), lambda: frontier_of(decade), rounds=3)
-    growth, peak_mb = (
-        float(np.median(long / short)),
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-    )
+    growth, peak_mb = float(np.median(long / short)), peak_memory_mb()
     met = report("times as long", growth, "at most 12", growth <= 12)
     return met & report("peak memory in MB", peak_mb, "under 1,000", peak_mb < 1000)
 
@@ -119,7 +115,7 @@ def against_ipopt(folder: Path, prices: str) -> bool:
     report("seconds for one Ipopt pass", float(np.median(ipopt)))
     report("milliseconds for each portfolio, of the whole frontier", 1000 * float(np.median(each)))
     lead = float(np.median(ipopt / each))
-    return report("portfolios in the time of one pass", lead, "at least 15, aim 60", lead >= 15)
+    return report("portfolios in the time of one pass", lead, "at least 15", lead >= 15)
 
 
 def main() -> int:

@@ -97,7 +97,7 @@ def with_neighbours(network: dict[str, Any], seed: int) -> dict[str, Any]:
     for name in (f"N{number}" for number in range(random.integers(1, 5))):
         # Whole prices, some of them negative, so that two neighbours often have the same.
         table[name] = price_scale * np.round(35 + 25 * _weather(random, hours, 0.9), -1)
-        ends = random.choice(list(markets), min(len(markets), random.integers(1, 4)), replace=False)
+        ends = random.choice(list(markets), min(len(markets), int(random.integers(1, 4))), replace=False)
         links += [{"from": name, "to": str(end), "capacity_gw": random.uniform(0.2, 3)} for end in ends]
         markets[name] = {"series": {"given_price": name}}
         if random.random() < 0.6:

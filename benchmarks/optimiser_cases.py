@@ -65,7 +65,7 @@ def enumerated(scenario: Scenario) -> Frontier:
     """Over every whole number of turbines."""
     settings = scenario.portfolio
     assert settings is not None
-    clusters = scenario.markets[settings.market].clusters or {}
+    clusters = scenario.markets[settings.markets[0]].clusters or {}
     levels = {name: list(range(settings.max_turbines_of(name) + 1)) for name in clusters}
     overrides = {"portfolio.max_turbines": None, "portfolio.points": None, "portfolio.levels": levels}
     return trace_frontier(scenario.with_overrides(overrides), cross_check=False)
