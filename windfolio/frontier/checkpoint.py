@@ -45,6 +45,7 @@ class RunState:
             self._load(checkpoint, restart)
 
     def _load(self, path: Path, restart: bool) -> None:
+        """Resume from a checkpoint, unless it is to be discarded or holds no work."""
         try:
             with np.load(path, allow_pickle=False) as saved:
                 header, arrays = json.loads(saved[_HEADER].item()), {name: saved[name] for name in _ARRAYS}
@@ -127,6 +128,7 @@ class RunState:
             self._save(self._checkpoint)
 
     def _save(self, path: Path) -> None:
+        """The CSV reaches the disk first, so that a checkpoint never counts lines that are lost."""
         started = time.monotonic()
         if self._csv is not None:
             with writing_to(Path(self._csv.name)):

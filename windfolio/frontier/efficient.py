@@ -98,6 +98,7 @@ def _sample_keys(figures: Array) -> Array:
 
 
 def _sample(figures: Array) -> Array:
+    """At most CLOUD_SIZE of these portfolios, and the same ones however they were split."""
     if figures.shape[1] <= CLOUD_SIZE:
         return figures
     return figures.take(np.argpartition(_sample_keys(figures), CLOUD_SIZE)[:CLOUD_SIZE], axis=1)
@@ -118,6 +119,7 @@ class Tally:
 
     @property
     def solved(self) -> int:
+        """How many portfolios break no limit."""
         return int(self.by_broken_limits[0])
 
     @property
@@ -126,9 +128,11 @@ class Tally:
         return NO_CUTOFF if self.cloud.shape[1] < CLOUD_SIZE else int(_sample_keys(self.cloud).max())
 
     def add_portfolios(self, figures: Array, sample_cutoff: int = NO_CUTOFF) -> None:
+        """Take in solved portfolios, as (FIGURES, portfolios)."""
         self._add(figures, figures.take(np.flatnonzero(_sample_keys(figures) <= sample_cutoff), axis=1))
 
     def merge(self, other: "Tally") -> None:
+        """Take in the tally of other portfolios."""
         self.readings |= other.readings
         self._add(other.contenders, other.cloud)
         self.by_broken_limits += other.by_broken_limits

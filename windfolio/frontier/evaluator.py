@@ -115,6 +115,7 @@ class Evaluator(ABC):
         return {}
 
     def blocks(self, portfolios: Portfolios) -> Iterator[Portfolios]:
+        """These portfolios, in batches of the size that `solve` takes best."""
         for start in range(0, len(portfolios), self.block_size):
             yield portfolios.take(slice(start, start + self.block_size))
 

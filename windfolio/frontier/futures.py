@@ -97,6 +97,7 @@ class Futures:
         }
 
     def compiled(self, place: int) -> CompiledHours:
+        """The game of the future at this place in `all`."""
         if not self.are_given:
             return self._compiled
         if place in self._kept:
@@ -147,6 +148,7 @@ class FutureSolver:
             return _Prepared(self._futures.compiled(place), self._solver)
 
     def prepared(self, place: int) -> "_Prepared":
+        """The future at this place, with its solver and, once that is solved, its anchor."""
         if place >= self._futures.kept_count:
             return self._passing(place)
         if place not in self._kept:
@@ -239,6 +241,7 @@ class _Prepared:
 
     @cached_property
     def newton(self) -> HourlySearch:
+        """Anchors and the optimiser use it, whichever solver was asked for."""
         return self.search if self.search.solver.name == "newton" else HourlySearch(self.search.compiled)
 
 

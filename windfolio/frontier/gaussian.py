@@ -141,6 +141,7 @@ class GaussianEvaluator(Evaluator):
         return _Solved(found, expected_cost, risk, error_of_risk)
 
     def _by_portfolio(self, rows: Array) -> Array:
+        """From (..., rows) to (..., portfolios, periods)."""
         return rows.reshape(*rows.shape[:-1], rows.shape[-1] // self._periods, self._periods)
 
     def _sum_over_periods(self, rows: Array) -> Array:
@@ -153,6 +154,7 @@ class GaussianEvaluator(Evaluator):
         return rows if self._periods == 1 else self._by_portfolio(rows).max(-1)
 
     def _breached(self, figures: Figures) -> dict[str, Array]:
+        """Which portfolios have each warning code, in any period."""
         return {code: self._in_any_period(rows) for code, rows in self._assumptions.breached(figures).items()}
 
     def solve(self, portfolios: Portfolios) -> Block:
@@ -174,6 +176,7 @@ class GaussianEvaluator(Evaluator):
 
     @cached_property
     def _reported(self) -> list[int]:
+        """The positions of the variables that a point of the frontier shows, or depends on."""
         inputs = [*self.exposure.inputs, *self._ledger.inputs, *self._further_ledger.inputs]
         return self.compiled.reported_variables(inputs)
 
@@ -189,6 +192,7 @@ class GaussianEvaluator(Evaluator):
         return [point for block in self.blocks(portfolios) for point in self._points(block)]
 
     def _points(self, block: Portfolios) -> Iterator[FrontierPoint]:
+        """Those of one block, with the means over its periods."""
         found, cost, risk, error_of_risk = self.cost_and_risk(block, self._full_search)
         figures = self._ledger(found.values) | self._further_ledger(found.values)
         means = {name: self._mean_over_periods(rows) + 0.0 for name, rows in figures.items()}
@@ -249,6 +253,8 @@ class GaussianEvaluator(Evaluator):
         self._refuse_if_rebuilt_differs(self.space.of(turbines))
 
     def _refuse_if_rebuilt_differs(self, portfolios: Portfolios) -> None:
+        """Build the model anew with each portfolio installed, and compare it with the compiled one."""
+
         def case(row: int) -> tuple[Scenario, Values]:
             one = portfolios.take(slice(row, row + 1))
             turbines = dict(zip(self.space.clusters, one.turbines[:, 0].tolist(), strict=True))
@@ -282,6 +288,7 @@ class GaussianEvaluator(Evaluator):
         return compared(residual, solver, len(sample), answers, variables)
 
     def _compared(self, values: Values) -> tuple[Array, Array, Array]:
+        """The reserves, costs and risks on which two solvers are compared."""
         compiled, settings = self.compiled, self.space.settings
         cost, exposure = self.exposure(values)
         reserves = [

@@ -38,6 +38,7 @@ class _Cluster:
 
     @contextmanager
     def faults_explained(self) -> Iterator[None]:
+        """Turn Dask's errors in this block into one that says what happened to the cluster."""
         from distributed import KilledWorker
 
         try:
@@ -51,6 +52,7 @@ class _Cluster:
             raise
 
     def _check_version(self, machine: str, found: object) -> None:
+        """`found` is the machine's version of Windfolio, or the error that asking for it gave."""
         if isinstance(found, OSError):
             return  # It has just left.
         if found != __version__:
@@ -99,6 +101,7 @@ class _Cluster:
 
 @contextmanager
 def _connected(address: str) -> Iterator[Any]:
+    """A client of the scheduler at this address, which is closed afterwards."""
     try:
         from distributed import Client
     except ImportError:
@@ -122,6 +125,7 @@ def _connected(address: str) -> Iterator[Any]:
 
 
 def _fetch_job(name: str) -> Job:
+    """This runs on a worker."""
     from distributed import Client, get_worker
 
     with Client(get_worker().scheduler.address, set_as_default=False) as client:

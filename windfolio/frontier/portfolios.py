@@ -57,6 +57,7 @@ class Portfolios:
 
 
 def portfolio_settings(scenario: Scenario) -> Portfolio:
+    """The scenario's `portfolio`, or an error if it has none."""
     if scenario.portfolio is None:
         cure = "Give its market, levels and investment."
         raise InputError(
@@ -78,6 +79,8 @@ class PortfolioSpace:
         self.origin, self.settings, self.sites = scenario.origin, portfolio_settings(scenario), scenario.sites
         self.clusters = {site.cluster: site.keys for site in self.sites}
         self.nothing = np.zeros(len(self.sites), dtype=np.int64)
+        self.anchor = self.nothing
+        """The portfolio from whose equilibrium the others start, under a design with hours."""
         self.fewest = np.array([min(site.levels) for site in self.sites])
         self.most = np.array([site.max_turbines for site in self.sites])
         self.turbine_cost = np.array([site.cost for site in self.sites], dtype=float)
@@ -106,6 +109,7 @@ class PortfolioSpace:
         self.turbine_wind_gw = self._wind_gw[1:]
 
     def _add_measured(self, probability: float, hours: Hours) -> None:
+        """Add one future's share of the mean wind, and of the errors' covariance."""
         forecasts, errors = np.zeros((2, 1 + len(self.sites), len(hours)))
         for name in self.settings.markets:
             forecasts[0] += hours.markets[name].wind_forecast_gw
@@ -120,11 +124,6 @@ class PortfolioSpace:
                 )
         self._wind_gw += probability * forecasts.mean(axis=1)
         self._error_covariance += probability * np.cov(errors, bias=True)
-
-    @cached_property
-    def anchor(self) -> Array:
-        """The portfolio from whose equilibrium the others start, under a design with hours."""
-        return self.nothing
 
     def of(self, turbines: Array) -> Portfolios:
         """These portfolios, numbered from 0."""
@@ -154,9 +153,11 @@ class PortfolioSpace:
         return SolveError(cause, "Check the model's cost.")
 
     def wind_gw(self, turbines: Array) -> Array:
+        """The mean forecast in the investor's markets, with the installed turbines."""
         return self._wind_gw[0] + self.turbine_wind_gw @ turbines
 
     def investment(self, turbines: Array) -> Array:
+        """What the new turbines cost over all the periods, in k€."""
         return self.turbine_cost @ turbines.astype(float) ** self.cost_power
 
     def cost_slopes(self, turbines: Array) -> Array:
@@ -210,6 +211,7 @@ class PortfolioSpace:
         return self._excluded_by(next(filter(exclude_all, subsets), LIMITS))
 
     def _excluded_by(self, limits: Sequence[str]) -> InputError:
+        """The error for limits that leave no portfolio. For one limit, it says what can be reached."""
         if len(limits) > 1:
             cause = (
                 " and ".join(f"portfolio.{limit}" for limit in limits) + ": together exclude every portfolio."
@@ -234,6 +236,8 @@ class Grid(PortfolioSpace):
     def __init__(self, scenario: Scenario, hours: Iterable[tuple[float, Hours]] | None = None) -> None:
         super().__init__(scenario, hours)
         self._levels = [np.array(site.levels, dtype=np.int64) for site in self.sites]
+        # Each cluster's middle level is the nearest to all its others.
+        self.anchor = np.array([np.sort(levels)[(len(levels) - 1) // 2] for levels in self._levels])
         self.count = math.prod(map(len, self._levels))
 
     @cached_property
@@ -266,11 +270,6 @@ class Grid(PortfolioSpace):
             numbers, digits = np.divmod(numbers, len(levels))
             columns.append(levels[digits])
         return np.array(columns[::-1])
-
-    @cached_property
-    def anchor(self) -> Array:
-        """The portfolio of each cluster's middle level, which is the nearest to all the others."""
-        return np.array([np.sort(levels)[(len(levels) - 1) // 2] for levels in self._levels])
 
     def middle(self) -> Portfolios:
         return self.portfolios(np.array([self.count // 2]))

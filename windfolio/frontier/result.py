@@ -278,6 +278,7 @@ class Frontier(Result):
         return pd.DataFrame(self.cloud)
 
     def picks_at(self, point: FrontierPoint) -> list[str]:
+        """The names of the picks that are this point."""
         return [name for name, pick in self.picks.items() if pick.turbines == point.turbines]
 
 

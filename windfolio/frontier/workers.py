@@ -108,6 +108,7 @@ def _own_job() -> Job:
 
 
 def _start_worker(parent: int, job: Job) -> None:
+    """Ctrl-C is left to the run itself, which then stops its workers."""
     _job_of_this_process.append(job)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threadpool_limits(1)

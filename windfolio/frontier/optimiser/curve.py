@@ -30,6 +30,7 @@ _COST, _RISK = 0, 1
 
 
 def _survey(turbines: Array, evaluator: Evaluator) -> list[Candidate]:
+    """The task that solves a part of the first batch."""
     return [
         Candidate(turbines=one, cost_and_risk=figures, curvature=_NOTHING_LEARNED, evaluations=1)
         for one, figures in zip(turbines.T, evaluator.landscape().cost_and_risk(turbines).T, strict=True)
@@ -37,6 +38,7 @@ def _survey(turbines: Array, evaluator: Evaluator) -> list[Candidate]:
 
 
 def _search(goal: Goal, start: Array, curvature: Array, seed: int, evaluator: Evaluator) -> list[Candidate]:
+    """The task that searches for one goal."""
     return [Search(evaluator.landscape(), goal, curvature, seed).run(start)]
 
 
@@ -95,6 +97,7 @@ class Curve:
         return np.column_stack([candidate["turbines"] for candidate in best]), work
 
     def _best(self, goal: Goal) -> Candidate:
+        """Of all that has been found so far."""
         return self._front[int(np.argmin(goal.excess(_figures(self._front))))]
 
     def _goals(self) -> list[Goal]:

@@ -120,6 +120,7 @@ def _closest(
     change, rows = added - removed, []
 
     def at_most(row: Array, room: Array | float) -> None:
+        """Add the constraint row @ unknowns ≤ room."""
         size = _ROW_SIZE / (np.abs(row).max() or 1)
         rows.append(LinearConstraint(size * row, ub=size * room))
 
