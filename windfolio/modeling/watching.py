@@ -95,7 +95,7 @@ def _reading_place(files: Collection[str]) -> Place | None:
 
 
 def _process_bound(variable: VarData, bound: Expr, side: str) -> Expr:
-    """Pyomo refuses every named Expression as a bound, even one with no variable, like `m.wind_gw`."""
+    """Pyomo refuses a named Expression or an Expr_if as a bound, even if it holds no variable."""
     if not is_number(bound) and getattr(bound, "is_potentially_variable", bool)():
         if Holds(is_variable, sealed=lambda node: False)(bound):
             raise InputError(
@@ -103,7 +103,7 @@ def _process_bound(variable: VarData, bound: Expr, side: str) -> Expr:
                 "Write the limit as a relation in subject_to= of the player who decides it, or pair it with "
                 "a price of its own in m.condition().",
             )
-        bound = Substituted(lambda symbol: symbol)(bound)  # The same, with its named parts written out.
+        return Substituted(lambda symbol: symbol)(bound)  # The same, with its named parts written out.
     return _PYOMOS_OWN["_process_bound"](variable, bound, side)
 
 
