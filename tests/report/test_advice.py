@@ -39,8 +39,8 @@ def advised(run):
                 {"choices": c, "probability": p} for c, p in zip(CHOICES, PROBABILITIES, strict=True)
             ],
             "clusters": {
-                "coast": CLUSTER | {"capture_price": 40.0, "lcoe": 50.0},
-                "hills": CLUSTER | {"capture_price": 44.0, "lcoe": 70.0},
+                "coast": CLUSTER | {"capture_price": 40.0, "contract_premium": 4.0, "lcoe": 50.0},
+                "hills": CLUSTER | {"capture_price": 44.0, "contract_premium": 2.0, "lcoe": 70.0},
             },
             "contract": {"price": 48.0, "share": 0.5},
         }
@@ -92,6 +92,15 @@ def test_a_p90_that_is_the_worst_future_is_shown_once(advised):
     _, bad, losses, *_ = advised([5, -2, 20, 30]).key_figures()
     assert (bad.value, bad.note) == ("−2.0 M€", "It is the worst of 4 futures: fuel low, rivals few")
     assert (losses.value, losses.note) == ("12%", "In 1 of 4 futures")
+
+
+def test_a_future_without_probability_is_not_the_worst(advised):
+    known = advised([-10, -2, 20, 30]).frontier
+    futures = [
+        one.model_copy(update={"probability": p})
+        for one, p in zip(known.futures, [0, 0.05, 0.45, 0.5], strict=True)
+    ]
+    assert values(Advice(known.model_copy(update={"futures": futures})))["Worst of 3 futures"] == "−2.0 M€"
 
 
 def test_a_forced_loss_is_called_one(advised):

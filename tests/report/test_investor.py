@@ -69,6 +69,8 @@ def test_a_tail_cost_is_not_rooted_and_names_its_hour():
     ("overrides", "phrase"),
     [
         ({}, "Build 4,000 turbines"),
+        ({"portfolio.risk": "tail_cost"}, "Build 4,000 turbines"),
+        ({"portfolio.budget": 1}, "Build nothing: the scenario's levels and limits allow nothing else"),
         ({"portfolio.investment.cost": 500}, "Build nothing"),
         (
             {"portfolio.investment.cost": 500, "portfolio.levels": [100]},

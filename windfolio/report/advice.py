@@ -14,9 +14,11 @@ from windfolio.wording import counted, listed, money, money_scale, number, short
 SERIOUS_WARNINGS = {
     "baseline_unsolved",
     "beyond_measured_fleet",
+    "cross_check_failed",
     "few_futures",
     "few_tail_blocks",
     "fewer_periods",
+    "no_forecast_error",
     "part_of_a_year",
     "periods_changed",
     "risk_of_whole_bill",
@@ -40,14 +42,15 @@ class Advice:
     """One recommended portfolio, with its reasons and its key figures.
 
     It is the cheapest, unless a safer pick also pays and gains more in the bad case than it gives up on
-    average. Both are money, so that rule needs no setting.
+    average. Both are money, so that rule needs no setting. The risk of one block of hours cannot be weighed
+    against a cost that is paid in every block, so with such a risk it is always the cheapest.
     """
 
     def __init__(self, frontier: Frontier) -> None:
         self.frontier, self.terms = frontier, InvestorTerms(frontier)
         self.cheapest = frontier.frontier[0]
-        paying = [point for point in self.terms.picks.values() if self._pays(point)]
-        self.point = min([self.cheapest, *paying], key=lambda one: self._mean_case(one) + self._bad_case(one))
+        rivals = [] if self.terms.block_hours else list(filter(self._pays, self.terms.picks.values()))
+        self.point = min([self.cheapest, *rivals], key=lambda one: self._mean_case(one) + self._bad_case(one))
         self.loses = builds(self.point) and not self._pays(self.point)
 
     def _pays(self, point: FrontierPoint) -> bool:
@@ -55,17 +58,17 @@ class Advice:
 
     def _bad_case(self, point: FrontierPoint) -> float:
         """The risk in k€. A deviation counts good years too, so between futures it is the P90 cost."""
-        futures = self.frontier.futures
-        if not (futures and self.terms.risk_is_spread):
+        if not (self.frontier.futures and self.terms.risk_is_spread):
             return self.terms.risk(point)
         costs = np.array(point.cost_by_future) * self.terms.to_span
-        return -reached_with(0.9, -costs, np.array([future.probability for future in futures]))
+        return -reached_with(0.9, -costs, self.terms.probabilities)
 
     def _mean_case(self, point: FrontierPoint) -> float:
-        """The expected cost in k€, for the same hours as the bad case."""
-        if self.terms.block_hours:
-            return point.expected_cost * self.terms.block_hours / self.frontier.periods
         return point.expected_cost * self.terms.to_span
+
+    @property
+    def _period(self) -> str:
+        return "year" if self.terms.when == "a year" else "case"
 
     def sites(self) -> list[tuple[str, str]]:
         """Each cluster that is built in, the largest first, with how much."""
@@ -78,6 +81,8 @@ class Advice:
         return f"{number(size)} MW" if self.terms.ratings_mw else counted(round(size), "turbine")
 
     def headline(self) -> str:
+        if not builds(self.point) and self.frontier.portfolios == 1:
+            return "Build nothing: the scenario's levels and limits allow nothing else"
         if not builds(self.point):
             return "Build nothing: no portfolio that was tried pays for its turbines"
         total = self._amount(sum((self.terms.capacities_mw(self.point) or self.point.turbines).values()))
@@ -105,7 +110,10 @@ class Advice:
             return f"Why the {name} pick: against the {best}, it {trade}."
         if self.loses:
             return "Building nothing would do better, but the scenario's levels or limits rule that out."
-        return f"This is the {best}." if builds(self.point) else ""
+        if builds(self.point):
+            return f"This is the {best}."
+        ruled_out = self.frontier.combinations - self.frontier.portfolios
+        return f"The scenario's limits rule out {counted(ruled_out, 'portfolio')}." if ruled_out else ""
 
     def _alternative(self) -> str:
         if self.point is not self.cheapest:
@@ -118,12 +126,7 @@ class Advice:
 
     def _trade(self, safer: FrontierPoint) -> str:
         """What a safer portfolio gives and takes, against the cheapest."""
-        terms = self.terms
-        when = (
-            f"in an average {counted(self.terms.block_hours, 'hour')}"
-            if self.terms.block_hours
-            else terms.when
-        )
+        terms, when = self.terms, self.terms.when
         dearer = self._mean_case(safer) - self._mean_case(self.cheapest)
         relief = self._bad_case(self.cheapest) - self._bad_case(safer)
         # One unit makes the two sums easy to weigh, unless it would round the smaller one away.
@@ -140,8 +143,8 @@ class Advice:
         if not (self.frontier.futures and terms.risk_is_spread):
             return f"{price}, but has {text(relief)} less risk"
         if relief > 0:
-            return f"{price}, but {whose} {text(relief)} better in a bad year"
-        return f"{price}, and though it varies less, {whose} no better in a bad year"
+            return f"{price}, but {whose} {text(relief)} better in a bad {self._period}"
+        return f"{price}, and though it varies less, {whose} no better in a bad {self._period}"
 
     def _hedge(self) -> str:
         """A supplier's turbines earn least when its bill is low, which their own figures do not show."""
@@ -163,14 +166,14 @@ class Advice:
 
     def _closest_cluster(self) -> list[KeyFigure]:
         """Where a first turbine comes closest to paying."""
-        margins = {name: margin(self.frontier, one) for name, one in self.frontier.clusters.items()}
+        margins = {name: margin(one) for name, one in self.frontier.clusters.items()}
         known = {name: value for name, value in margins.items() if value is not None}
         if not known:
             return []
         name = max(known, key=known.__getitem__)
         note = "What a first turbine earns, less what it costs"
         if known[name] > 0:
-            note = "A first turbine would pay, so try smaller levels"
+            note = "A first turbine would pay, so allow smaller portfolios"
         label = f"Best margin: {shortened(self.terms.site_name(name))}"
         cluster = self.frontier.clusters[name]
         return [
@@ -208,12 +211,15 @@ class Advice:
 
     def _bad_years(self) -> list[KeyFigure]:
         """The P90, the worst future and the chance of a loss. With few futures, the first two are one."""
-        terms, futures = self.terms, self.frontier.futures or []
-        gains, probabilities = terms.gain_by_future(self.point), np.array([x.probability for x in futures])
+        terms, period = self.terms, self._period
+        futures = [future for future in self.frontier.futures or [] if future.probability > 0]
+        gains, probabilities = (
+            terms.gain_by_future(self.point)[terms.possible],
+            terms.probabilities[terms.possible],
+        )
         p90, worst = reached_with(0.9, gains, probabilities), float(gains.min())
         chance, of_all = _percent(probabilities[gains < 0].sum()), f"of {counted(len(futures), 'future')}"
         worst_name = future_name(futures[int(gains.argmin())].choices)
-        period = "year" if terms.when == "a year" else "case"
         bad = KeyFigure(f"Bad {period} (P90)", terms.gain_scale.text(p90), "", p90 < 0)
         if p90 == worst:
             losses = KeyFigure("Chance of a loss", chance, f"In {(gains < 0).sum():,} {of_all}", worst < 0)
@@ -228,7 +234,10 @@ class Advice:
         if terms.risk_is_profit:
             is_loss = self.point.risk > 0
             return KeyFigure(
-                "Bad case", columns["risk"].texts[0], f"Mean profit in the {terms.tail}", is_loss
+                f"Bad {counted(terms.block_hours, 'hour')}" if terms.block_hours else "Bad case",
+                columns["risk"].texts[0],
+                f"Mean profit in the {terms.tail}",
+                is_loss,
             )
         note = terms.risk_name.removeprefix("Risk: ")
         note = note[0].upper() + note[1:]
@@ -258,6 +267,8 @@ class Advice:
         note, contract = "€/MWh: what the energy costs, and what it fetches", self.frontier.contract
         if contract:
             note += f". {number(100 * contract.share)}% is sold at {number(contract.price)}"
+        elif self.frontier.contract_differs_by_future:
+            note += " without a contract"
         return KeyFigure("LCOE vs capture price", f"{number(lcoe, 1)} vs {number(capture_price, 1)}", note)
 
     def _turbines(self) -> KeyFigure:
@@ -283,6 +294,11 @@ class Advice:
     def limits(self) -> str:
         """What the key figures leave out."""
         frontier, sentences = self.frontier, [self.frontier.risk_leaves_out]
+        markets = self.terms.scenario.markets.values() if self.terms.scenario else []
+        if any(one.is_neighbour and not (one.day_ahead and one.day_ahead.slope) for one in markets):
+            sentences.append(
+                "Neighbours take new wind at their given prices, which flatters a large portfolio."
+            )
         if frontier.optimisation and len(frontier.frontier) > 1:
             sentences.append("The search is local, so a better portfolio may exist.")
         if builds(self.point) and self.terms.by_profit and not self.terms.has_returns:
@@ -313,10 +329,8 @@ def future_name(choices: dict[str, str]) -> str:
     return ", ".join(choice if axis == "years" else f"{axis} {choice}" for axis, choice in choices.items())
 
 
-def margin(frontier: Frontier, cluster: ClusterFigures) -> float | None:
+def margin(cluster: ClusterFigures) -> float | None:
     """What a first turbine earns for each MWh, after imbalances and the contract, less what it costs."""
     if cluster.capture_price is None or cluster.imbalance_cost is None or cluster.lcoe is None:
         return None
-    contract = frontier.contract
-    premium = contract.share * (contract.price - cluster.capture_price) if contract else 0.0
-    return cluster.capture_price + premium - cluster.imbalance_cost - cluster.lcoe
+    return cluster.capture_price + (cluster.contract_premium or 0.0) - cluster.imbalance_cost - cluster.lcoe

@@ -124,11 +124,12 @@ def clusters_table(advice: Advice) -> TextTable | None:
     built = Quantity("To build", "MW" if terms.ratings_mw else "turbines", 0)
     columns = [Column(built, [sizes[name] for name in frontier.clusters])]
     columns += columns_of(clusters, _CLUSTER_QUANTITIES)
-    columns.append(Column(Quantity("Margin", "€/MWh", 1), [margin(frontier, one) for one in clusters], True))
+    columns.append(Column(Quantity("Margin", "€/MWh", 1), [margin(one) for one in clusters], True))
+    contract = ", with the contract," if any(one.contract_premium for one in clusters) else ""
     note = (
         "For a first new turbine, at the prices that hold with nothing built. The capture price is the "
         "day-ahead price weighted by output. The margin is that"
-        f"{', with the contract,' if frontier.contract else ''} less the imbalance cost and the LCOE."
+        f"{contract} less the imbalance cost and the LCOE."
     )
     if not terms.is_developer:
         note += " It leaves out that turbines also lower the price of what the investor buys."
@@ -190,7 +191,7 @@ def axis_bars(advice: Advice) -> list[Bar]:
     if not _has_futures(advice):
         return []
     futures, gains = advice.frontier.futures or [], advice.terms.gain_by_future(advice.point)
-    probabilities, scale, bars = np.array([one.probability for one in futures]), advice.terms.gain_scale, []
+    probabilities, scale, bars = advice.terms.probabilities, advice.terms.gain_scale, []
     for axis in futures[0].choices:
         choices = np.array([future.choices[axis] for future in futures])
         means = {

@@ -53,6 +53,10 @@ class InvestorTerms:
         ratings = [site.turbine_mw for site in sites.values() if site.turbine_mw]
         self.ratings_mw = ratings if len(ratings) == len(self.clusters) else None
 
+        self.probabilities = np.array([future.probability for future in frontier.futures or []])
+        self.possible = self.probabilities > 0
+        """A future without probability is listed, but is nobody's worst."""
+
         share = frontier.demand_share
         self.shares = share if isinstance(share, dict) else dict.fromkeys(self.markets, share)
         self.is_developer = all(share == 0 for share in self.shares.values())
@@ -118,7 +122,9 @@ class InvestorTerms:
     def is_outdone(self, point: FrontierPoint) -> bool:
         """Whether the cheapest portfolio does better than this one in every future."""
         cheapest = self.frontier.frontier[0].cost_by_future
-        return bool(cheapest and point.cost_by_future and np.less(cheapest, point.cost_by_future).all())
+        if not (cheapest and point.cost_by_future):
+            return False
+        return bool(np.less(cheapest, point.cost_by_future)[self.possible].all())
 
     def risk_in_money(self, risk: ArrayLike) -> Array:
         """In k€, for the same span as the other sums, or else for `block_hours`."""
@@ -232,10 +238,11 @@ class InvestorTerms:
         columns = self.cloud_columns({name: [row[name] for row in rows] for name in rows[0]})
         if self.by_profit and self.frontier.futures:
             gains = [self.gain_by_future(point) for point in points]
-            probabilities = np.array([future.probability for future in self.frontier.futures])
-            p90 = [reached_with(0.9, gain, probabilities) for gain in gains]
+            p90 = [reached_with(0.9, gain, self.probabilities) for gain in gains]
             columns["p90"] = money_column("P90 of the profit", p90, self.gain_scale)
-            columns["worst"] = money_column("Profit in the worst future", np.min(gains, 1), self.gain_scale)
+            columns["worst"] = money_column(
+                "Profit in the worst future", np.array(gains)[:, self.possible].min(axis=1), self.gain_scale
+            )
         if self.has_returns:
             columns |= _returns_columns(points)
         for market in self.markets:
@@ -282,6 +289,8 @@ class InvestorTerms:
         if frontier.contract:
             share, price = number(100 * frontier.contract.share), number(frontier.contract.price)
             sentences.append(f"A contract sells {share}% of their output at {price} €/MWh.")
+        elif frontier.contract_differs_by_future:
+            sentences.append("The contract for their output differs between the futures.")
         if not self.risk_is_profit:
             sentences.append(f"Risk is {self.risk_meaning()}.")
         outdone = [label.lower() for label, point in self.picks.items() if self.is_outdone(point)]
