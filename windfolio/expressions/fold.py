@@ -155,6 +155,13 @@ class Uses(Fold[frozenset[int]]):
         return largest if all(child <= largest for child in children) else largest.union(*children)
 
 
+def _choice(test: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """Pyomo keeps an Expr_if whose test is already decided, and then takes it for a variable."""
+    if isinstance(test, bool | np.bool_):
+        return then if test else otherwise
+    return pyomo_expr.Expr_if(test, then, otherwise)
+
+
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "sum": lambda *terms: sum(terms),
     "product": operator.mul,
@@ -168,7 +175,7 @@ NUMPY_OPERATIONS = {**_OPERATORS, **{name: getattr(np, name) for name in FUNCTIO
 PYOMO_OPERATIONS: dict[str, Callable[..., Expr]] = {
     **_OPERATORS,
     **{name: getattr(pyomo_expr, name, abs) for name in FUNCTIONS},
-    "if": pyomo_expr.Expr_if,
+    "if": _choice,
 }
 """What builds each operation from its arguments. On plain numbers, these give plain numbers."""
 

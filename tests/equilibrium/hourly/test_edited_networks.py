@@ -323,3 +323,12 @@ def test_equilibria_whose_hours_differ_are_not_equal(tmp_path):
     assert found == solve_equilibrium(two_markets.scenario(tmp_path))
     assert found != found.model_copy(update={"by_hour": turned})
     assert found.risk_span_hours == {"paper": 1, "conditional_variance": 1, "variance": 1, "tail_cost": 12}
+
+
+def test_a_solver_that_takes_all_hours_at_once_takes_a_bound_with_a_test(tmp_path):
+    bound = "pyo.Expr_if(m.error_gw['A'] >= 0, m.error_gw['A'], 0)"
+    lines = f"m.x = m.hourly(pyo.Var(bounds=(0, {bound}))); m.condition(m.x, -1); m.settle("
+    scenario = edited(tmp_path, "m.settle(", lines)
+    scenario["history"]["to"] = "2021-03-01"
+    found = solve_equilibrium(scenario, "pounce")
+    assert found.hours_frame()["x"].to_numpy() == pytest.approx(np.maximum(ERROR_GW[0, :24], 0), abs=1e-7)
