@@ -31,8 +31,14 @@ def take_rows(values: Sequence[Array], rows: Array | slice) -> Values:
 
 def shared_if_equal(column: Array) -> Array:
     """One entry in place of many equal ones, so that all that follows from it is computed once."""
-    is_constant = len(column) > 1 and column[0] == column[-1] and column.min() == column.max()
-    return column[:1] if is_constant else column
+    return columns_of(column[None])[0]
+
+
+def columns_of(table: Array) -> Values:
+    """The lines of an array (symbols, rows), each with one entry if all of its entries are equal."""
+    is_constant = table[:, 0] == table[:, -1]
+    is_constant[is_constant] = (table[is_constant] == table[is_constant, :1]).all(axis=1)
+    return [line[:1] if same else line for line, same in zip(table, is_constant.tolist(), strict=True)]
 
 
 def stacked(values: Values, positions: Sequence[int], rows: int | None = None) -> Array:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import cache
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -26,14 +26,6 @@ _OPERATIONS = (
     (pyomo_expr.PowExpression, "power"),
     (pyomo_expr.NegationExpression, "negation"),
     (pyomo_expr.Expr_ifExpression, "if"),
-    (pyomo_expr.InequalityExpression, "inequality"),
-    (pyomo_expr.UnaryFunctionExpression, "function"),
-)
-_COMPOUND_TESTS = (
-    pyomo_expr.EqualityExpression,
-    pyomo_expr.RangedExpression,
-    pyomo_expr.AndExpression,
-    pyomo_expr.OrExpression,
 )
 
 
@@ -56,35 +48,21 @@ def is_zero(node: Expr) -> bool:
 
 
 @cache
-def _operation_of_class(node_class: type) -> str | None:
+def _arithmetic_of(node_class: type) -> str | None:
+    """The name of the operation, where the class of a node is enough to tell it."""
     return next((name for base, name in _OPERATIONS if issubclass(node_class, base)), None)
 
 
-def _operation(node: Expr) -> str:
-    """The name under which a fold is given this node, or an InputError if none can take it."""
-    name = _operation_of_class(node.__class__)
-    if name == "inequality":
+def _other_operation(node: Expr) -> str:
+    """The name of a comparison or a function, or an InputError if no fold can take it."""
+    if isinstance(node, pyomo_expr.InequalityExpression):
         return "<" if node.strict else "<="
-    if name == "function" and node.getname() in FUNCTIONS:
+    if isinstance(node, pyomo_expr.UnaryFunctionExpression) and node.getname() in FUNCTIONS:
         return str(node.getname())
-    if name is None or name == "function":
-        raise InputError(
-            f"the operation '{node.getname()}' cannot be compiled.",
-            "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on a comparison.",
-        )
-    return name
-
-
-def _on_inequalities(test: Expr, then: Expr, otherwise: Expr) -> Expr:
-    """An Expr_if on `==`, a range, `&` or `|`, as nested ones whose tests are the parts of that."""
-    parts, inequality = test.args, pyomo_expr.InequalityExpression
-    if isinstance(test, pyomo_expr.EqualityExpression):
-        parts = [inequality(parts, False), inequality(parts[::-1], False)]
-    elif isinstance(test, pyomo_expr.RangedExpression):
-        parts = [inequality(parts[:2], test.strict[0]), inequality(parts[1:], test.strict[1])]
-    if isinstance(test, pyomo_expr.OrExpression):
-        return reduce(lambda rest, part: pyomo_expr.Expr_if(part, then, rest), parts, otherwise)
-    return reduce(lambda rest, part: pyomo_expr.Expr_if(part, rest, otherwise), parts, then)
+    raise InputError(
+        f"the operation '{node.getname()}' cannot be compiled.",
+        "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on one inequality.",
+    )
 
 
 class Fold(Generic[T]):
@@ -94,30 +72,31 @@ class Fold(Generic[T]):
     """
 
     def __init__(self) -> None:
-        # The node is kept beside its value so that its id cannot be reused.
-        self._seen: dict[int, tuple[Expr, T]] = {}
+        self._results: dict[int, T] = {}
+        self._visited: list[Expr] = []  # Kept, so that no other node can get the id of one of them.
 
     def __call__(self, node: Expr) -> T:
-        seen = self._seen.get(id(node))
-        if seen is not None:
-            return seen[1]
+        if id(node) in self._results:
+            return self._results[id(node)]
         if isinstance(node, _NUMBERS):
             return self.number(float(node))
         try:
-            if not node.is_expression_type():
+            operation = _arithmetic_of(node.__class__)
+            if operation is not None:
+                result = self.combine(operation, node, [self(child) for child in node.args])
+            elif not node.is_expression_type():
                 result = self.number(float(node())) if node.is_constant() else self.symbol(node)
             elif node.is_named_expression_type():
                 result = self.named(node)
-            elif isinstance(node, pyomo_expr.Expr_ifExpression) and isinstance(node.args[0], _COMPOUND_TESTS):
-                result = self(_on_inequalities(*node.args))
             else:
-                result = self.combine(_operation(node), node, [self(child) for child in node.args])
+                result = self.combine(_other_operation(node), node, [self(child) for child in node.args])
         except RecursionError:
             raise InputError(
                 "an expression, or its derivative, is nested hundreds of levels deep or holds itself.",
                 "Give a part of it a variable of its own, defined in a condition.",
             ) from None
-        self._seen[id(node)] = (node, result)
+        self._results[id(node)] = result
+        self._visited.append(node)
         return result
 
     def number(self, value: float) -> T:

@@ -35,6 +35,7 @@ class JacobianPattern:
 
     Its values come as an array (lines, rows), and `sources` gives the line of each entry. Equal entries share
     a line, as most do in a network. The diagonal does not count as the slope of a variable that is `flat`.
+    Entries are listed row by row.
     """
 
     def __init__(self, size: int, rows: Array, columns: Array, sources: Array, flat: Sequence[int]) -> None:
@@ -65,6 +66,9 @@ class JacobianPattern:
 
     def times(self, jacobian: Array, vectors: Array) -> Array:
         """J·vector in each row."""
+        if jacobian.shape[1] == 1 and self.size > _LARGEST_DENSE:
+            entries = jacobian[self.sources, 0], self.columns, self._sum_by_row.indptr
+            return csr_array(entries, shape=(self.size, self.size)) @ vectors
         return self._sum_by_row @ (jacobian[self.sources] * vectors[self.columns])
 
     def slopes(self, jacobian: Array) -> Array:

@@ -23,7 +23,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from windfolio.arrays import Array
-from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal, stacked
+from windfolio.expressions.compiled import Graph, Kernel, Values, columns_of, row_count, stacked
 from windfolio.expressions.derivative import KnownDerivative, no_known_derivative
 from windfolio.expressions.fold import FUNCTIONS, PYOMO_OPERATIONS, Expr, Substituted, Uses, is_variable
 from windfolio.solvers.conditions import ComponentError, Condition, mutable_parameters, read_conditions
@@ -193,8 +193,8 @@ def solve_stages(
             _log.info(
                 "%s: %d of %d rows solved for %s", solver.name, stage_solved.sum(), x.shape[1], stage.name
             )
-        for position, column in zip(stage.own, x, strict=True):
-            values[position] = shared_if_equal(column)
+        for position, column in zip(stage.own, columns_of(x), strict=True):
+            values[position] = column
         solved &= stage_solved
         if not solved.any():
             break

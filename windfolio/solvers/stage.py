@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.expressions.compiled import Graph, Kernel, Values, row_count, shared_if_equal, take_rows
+from windfolio.expressions.compiled import Graph, Kernel, Values, columns_of, row_count, take_rows
 from windfolio.expressions.derivative import Gradient, KnownDerivative, Partials
 from windfolio.expressions.fold import Expr, Uses
 from windfolio.solvers.conditions import Condition
@@ -138,7 +138,7 @@ class System:
 
     def evaluate(self, x: Array) -> tuple[Array, Array]:
         """F and the Jacobian's entries."""
-        outputs = self.stage.kernels[1]([*map(shared_if_equal, x), *self.terms])
+        outputs = self.stage.kernels[1]([*columns_of(x), *self.terms])
         rows = max(x.shape[1], self.rows)
         if outputs.shape[1] < rows:
             outputs = np.repeat(outputs, rows, axis=1)
