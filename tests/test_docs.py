@@ -89,7 +89,7 @@ def run_examples(text, capsys):
     ("tutorial", "advice"),
     [
         ("modeler", "Build 5,000 turbines"),
-        ("investor", "100 MW in DK1_onshore (DK1) and 100 MW in DK2_onshore"),
+        ("investor", "100 MW in DK1_onshore and 100 MW in DK2_onshore"),
     ],
 )
 def test_a_notebook_gives_its_tutorials_advice(tutorial, advice, practice_folder):

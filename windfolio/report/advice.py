@@ -18,12 +18,16 @@ SERIOUS_WARNINGS = {
     "few_futures",
     "few_tail_blocks",
     "fewer_periods",
+    "forecast_unlike_actual",
+    "implausible_turbine",
+    "installed_outdated",
     "no_forecast_error",
     "part_of_a_year",
     "periods_changed",
     "risk_of_whole_bill",
     "several_equilibria",
     "solvers_disagree",
+    "unit_assumed",
     "variable_value_read",
 }
 """Those that may change what to build, and so stand beside the answer."""

@@ -145,8 +145,9 @@ class InvestorTerms:
         }
 
     def site_name(self, cluster: str) -> str:
-        """The cluster, with its market if the portfolio has several."""
-        return f"{cluster} ({self.market_of[cluster]})" if len(self.markets) > 1 else cluster
+        """The cluster, with its market if the portfolio has several and the name does not tell it."""
+        is_plain = len(self.markets) == 1 or cluster.startswith(f"{self.market_of[cluster]}_")
+        return cluster if is_plain else f"{cluster} ({self.market_of[cluster]})"
 
     def prices(self, point: FrontierPoint) -> dict[str, float]:
         """The mean day-ahead price of each of the investor's markets."""
