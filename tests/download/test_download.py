@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.download import entsoe_server
 from tests.download.entsoe_server import (
     HOUR,
     SPLIT,
@@ -198,6 +199,16 @@ def test_a_study_goes_without_what_is_not_published(download, platform):
     assert "peak output" in warnings(document, "installed_assumed")
     assert table("installed.csv")["DK1_onshore"].tolist() == [table()["DK1_onshore"].max()]
     assert document["kept_hours"] == 168
+    assert "capacity is assumed" in load_scenario("study/scenario.yaml").description
+    del platform.fault
+    assert not warnings(download(f"DK1 DK2 {WEEK}"), "installed_assumed")
+
+
+def test_a_fleet_that_outgrows_its_yearly_capacity_is_named(download, monkeypatch):
+    monkeypatch.setattr("tests.download.entsoe_server._GROWTH_A_YEAR", 0.2)
+    monkeypatch.setattr(entsoe_server, "_year", entsoe_server._year.__wrapped__)  # Not into its cache.
+    document = download("NO2 --from 2019-12-31 --to 2020-01-01")
+    assert "NO2_onshore grew by 20% after 2019-01-01" in warnings(document, "fleet_grew")
 
 
 def test_a_killed_download_resumes_and_gives_the_same_files(download, platform):
@@ -286,6 +297,7 @@ def test_another_currency_is_refused(download, platform):
     ("words", "message"),
     [
         (f"DKK1 {WEEK}", "is no bidding zone. Did you mean DK_1"),
+        (f"DE_50HZ {WEEK}", "is a control area"),
         (f"SE {WEEK}", "several bidding zones. Choose from: SE_1, SE_2"),
         (f"DE --neighbours DE_LU {WEEK}", "the same bidding zone"),
         (f"DK2 --neighbours ES {WEEK}", "ES borders none of the markets"),

@@ -117,10 +117,11 @@ def fetch(
         frame = _kept(path, piece)
         progress(done, len(pieces), piece.subject)
         if frame is None:
-            text = csv_text(_ask(piece, service).round(6))
+            answer = _ask(piece, service)
+            text = csv_text(pd.DataFrame(index=piece.hours) if answer is None else answer.round(6))
             # A first run and a resumed one both take the figures from this text, and so agree to the digit.
             frame = _parsed(text, piece)
-            if _is_final(frame, piece):
+            if answer is not None and _is_final(frame, piece):
                 write_file_whole(path, text)
         parts.setdefault(piece.key, []).append(frame)
     return {key: pd.concat(frames) for key, frames in parts.items()}
@@ -132,12 +133,13 @@ def csv_text(table: pd.DataFrame) -> str:
     return table.set_axis(times).to_csv(index_label="time", float_format="%.10g", lineterminator="\n")
 
 
-def _ask(piece: Piece, service: Service) -> pd.DataFrame:
+def _ask(piece: Piece, service: Service) -> pd.DataFrame | None:
+    """None if the platform refuses a request that a study can do without."""
     try:
         return service.hours(_METHODS[piece.what], piece.areas, piece.hours)
     except InputError as error:
         if error.code == REFUSED and piece.what in _OPTIONAL:
-            return pd.DataFrame(index=piece.hours)
+            return None
         raise error.within(f"{piece.subject} from {piece.start:%Y-%m-%d}") from None
 
 

@@ -37,6 +37,13 @@ _LEAST_COVER_OF_A_YEAR = 0.75
 _LINK_HOLD_HOURS = _WEEK_HOURS = 168
 _LEAST_WEEKS_FOR_WEEKLY_RISK = 8
 _PRICES_THAT_NEED_FUELS = 1.5
+# Comments do not travel with results, so the report learns of the gravest doubts from the description.
+_CAVEATS = {
+    "installed_assumed": "Some installed capacity is assumed, which may overstate what a turbine earns.",
+    "fleet_grew": "A fleet outgrew its yearly figure of capacity, which overstates what a turbine earns.",
+    "fuels_missing": "Prices differed much between the years, and without fuel prices the risk is too low.",
+    "taken_as_zero": "Some output that is not published is taken as 0.",
+}
 
 
 @dataclass
@@ -108,6 +115,8 @@ def study_of(
     _add_portfolio(study, years)
     if fuels is None:
         _warn_of_unlike_years(study, markets)
+    codes = {notice.code for notice in (*tables.warnings, *study.warnings)}
+    data["description"] += "".join(f" {text}" for code, text in _CAVEATS.items() if code in codes)
     return study
 
 
@@ -201,7 +210,11 @@ def _link(study: Study, place: int, one: Zone, other: Zone) -> dict[str, Any]:
     cause = f"The link {one.name}–{other.name} has no published limit for all hours"
     cause += f", so {capacity_gw:.3g} GW is assumed"
     study.warnings.append(
-        Notice("link_assumed", f"{cause}, {how}.", "`fit --links` estimates it from the prices.")
+        Notice(
+            "link_assumed",
+            f"{cause}, {how}.",
+            "`fit --links` estimates it from the prices. If it was not in operation then, remove it.",
+        )
     )
     return link | {"capacity_gw": _rounded(capacity_gw)}
 

@@ -18,6 +18,7 @@ _SOLAR, _FIRM_TYPES = "B16", {"nuclear": "B14", "run-of-river": "B11"}
 # A type of production that is absent so long at either end is a fleet not yet built, or shut, and no gap.
 _HOURS_OF_NO_FLEET = 28 * 24
 _GAPS_NAMED = 3
+_NOTABLE_GROWTH = 0.15
 
 
 @dataclass
@@ -139,6 +140,13 @@ def _capacity(tables: Tables, column: str, published: pd.Series, zone: Zone) -> 
             f"The installed capacity of {column} is not published for {lacking}, so another year's stands in."
         )
         tables.warnings.append(Notice("installed_assumed", cause, "Put the true MW into installed.csv."))
+    growth = by_year.shift(-1) / by_year - 1
+    if growth.max() > _NOTABLE_GROWTH:
+        cause = (
+            f"The capacity of {column} grew by {growth.max():.0%} after {growth.idxmax():%Y-%m-%d}. That "
+            "figure holds all year, which overstates what a turbine makes and earns."
+        )
+        tables.warnings.append(Notice("fleet_grew", cause, "Add the dates of new farms to installed.csv."))
     return by_year.ffill().bfill()
 
 

@@ -88,8 +88,11 @@ def _zone(text: str, is_neighbour: bool) -> Zone:
     if area in _COUNTRIES_OF_SEVERAL_ZONES:
         parts = sorted(name for name in NEIGHBOURS if name.startswith(f"{area}_"))
         raise InputError(f"{area} has several bidding zones.", f"Choose from: {', '.join(parts)}.")
+    zone = _ZONE_OF_COUNTRY.get(area, area)
+    if not _bordering(zone) and not re.search(r"\bBZN?\b", Area[zone].meaning):
+        raise InputError(f"{area} is a control area or a region, and has no price.", "Name its bidding zone.")
     name = re.sub(r"\W+", "_", text.strip().upper()) if _letters(text) in by_letters else area
-    return Zone(name, _ZONE_OF_COUNTRY.get(area, area), is_neighbour)
+    return Zone(name, zone, is_neighbour)
 
 
 def _letters(name: str) -> str:

@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _summary(result: "Download") -> "Summary":
-    beside = f", beside the neighbours {', '.join(result.neighbours)}" if result.neighbours else ""
+    beside = f", with the prices of {', '.join(result.neighbours)}" if result.neighbours else ""
     return [
         f"{', '.join(result.markets)}{beside}: {result.kept_hours:,} of {result.hours:,} hours have every "
         f"series that the scenario needs.\n{result.credit}"
