@@ -1,6 +1,6 @@
 """Warnings that a solution leaves what its design assumes. Each kind of game says where, as breaches."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,11 @@ from windfolio.arrays import Array
 from windfolio.modeling.declarations import EXPLANATIONS
 from windfolio.notices import Notice
 
+CURES_WITH_HOURS = {
+    "negative_generation": "That is common in windy markets, and does no harm if a backtest finds their "
+    "prices right in windy hours. If those come out too low, use the cookbook's recipe for curtailment.",
+}
+"""What to do about a warning, where a design with hours offers a way."""
 _PLACES_NAMED = 3
 
 
@@ -34,7 +39,10 @@ def breached_rows(breaches: Iterable[Breach], ignored: Collection[str]) -> dict[
 
 
 def breach_notices(
-    breaches: Iterable[Breach], ignored: Collection[str], when: Callable[[Array], str]
+    breaches: Iterable[Breach],
+    ignored: Collection[str],
+    when: Callable[[Array], str],
+    cures: Mapping[str, str],
 ) -> list[Notice]:
     """One notice for each code, which names the first few places. `when` puts a place's rows in words."""
     places: dict[str, list[str]] = {}
@@ -44,7 +52,10 @@ def breach_notices(
         for place in np.flatnonzero(breach.where.any(axis=1)).tolist():
             rows = np.flatnonzero(breach.where[place])
             places.setdefault(breach.code, []).append(breach.describe(place, rows[0]) + when(rows))
-    return [Notice(code, f"{EXPLANATIONS[code]}: {first_few(found)}.") for code, found in places.items()]
+    return [
+        Notice(code, f"{EXPLANATIONS[code]}: {first_few(found)}.", cures.get(code, ""))
+        for code, found in places.items()
+    ]
 
 
 def first_few(places: list[str]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from windfolio.equilibrium.assumptions import EXPLANATIONS
+from windfolio.equilibrium.assumptions import CURES_WITH_HOURS, EXPLANATIONS
 from windfolio.equilibrium.hourly.risk import FEWEST_TAIL_BLOCKS
 from windfolio.frontier.efficient import Tally
 from windfolio.frontier.futures import Futures
@@ -133,7 +133,7 @@ def about_the_picks(
         )
 
 
-def counted_warnings(tally: Tally, points: Sequence[FrontierPoint]) -> Iterator[Notice]:
+def counted_warnings(tally: Tally, points: Sequence[FrontierPoint], has_hours: bool) -> Iterator[Notice]:
     """Those of single equilibria, each with how many portfolios have it, in any hour and any future."""
     on_frontier = Counter(code for point in points for code in point.warnings)
     for code, explanation in EXPLANATIONS.items():
@@ -142,6 +142,7 @@ def counted_warnings(tally: Tally, points: Sequence[FrontierPoint]) -> Iterator[
                 code=code,
                 message=f"{explanation}: in {tally.counts[code]:,} of {tally.solved:,} portfolios, "
                 f"and {on_frontier[code]} of the {len(points)} efficient ones.",
+                cure=CURES_WITH_HOURS.get(code, "") if has_hours else "",
                 portfolios=tally.counts[code],
                 efficient=on_frontier[code],
             )

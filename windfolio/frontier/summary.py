@@ -50,7 +50,7 @@ def frontier_of(
     points, baseline, unsolved = _with_extras(evaluator, workers, points, sorted(set(picks.values())))
     own_keys: dict[str, Any] = {"risk_leaves_out": _RISK_OF_FORECAST_ERRORS, **evaluator.result_keys()}
     warnings = [
-        *counted_warnings(tally, points),
+        *counted_warnings(tally, points, space.has_hours),
         *about_the_picks(space, points, list(picks.values()), own_keys.get("demand_share")),
         *evaluator.notices(),
         confirmation.warning,

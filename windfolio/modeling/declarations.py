@@ -17,7 +17,8 @@ Route = tuple[str, str]
 """(seller, buyer)"""
 EXPLANATIONS = {
     "negative_purchase": "Wind exceeds demand, so a supplier sells day ahead; the paper assumes that it buys",
-    "negative_generation": "Day-ahead generation is negative, so a cost curve is used below zero",
+    "negative_generation": "Wind and net imports exceed demand, so the day-ahead price comes from "
+    "extending the plants' cost line below zero output",
     "negative_real_time_generation": "Real-time imports exceed the mean shortfall, so plants there ramp down",
     "real_time_below_day_ahead": "The mean real-time price is below the day-ahead price",
     "shortfall_earns_money": "A small shortfall has a negative price, so `tail_cost` is no CVaR",

@@ -322,7 +322,7 @@ class Advice:
         count, explanation = len(self.frontier.frontier), EXPLANATIONS[warning.code]
         some = f"{warning.efficient:,} of the {count:,} efficient portfolios"
         where = "every efficient portfolio" if warning.efficient == count else some
-        return f"In {where}, {explanation[0].lower()}{explanation[1:]}."
+        return f"In {where}, {explanation[0].lower()}{explanation[1:]}. {warning.cure}".strip()
 
 
 def _percent(share: float) -> str:

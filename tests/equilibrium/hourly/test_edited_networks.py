@@ -332,3 +332,10 @@ def test_a_solver_that_takes_all_hours_at_once_takes_a_bound_with_a_test(tmp_pat
     scenario["history"]["to"] = "2021-03-01"
     found = solve_equilibrium(scenario, "pounce")
     assert found.hours_frame()["x"].to_numpy() == pytest.approx(np.maximum(ERROR_GW[0, :24], 0), abs=1e-7)
+
+
+def test_negative_generation_says_what_to_do(tmp_path):
+    scenario = edited(tmp_path, "- m.must_run_gw[i]", "- 20")
+    for result in (solve_equilibrium(scenario), trace_frontier(scenario, cross_check=False)):
+        (warning,) = (one for one in result.warnings if one.code == "negative_generation")
+        assert "curtailment" in warning.cure and warning.message.count(warning.cure) == 1

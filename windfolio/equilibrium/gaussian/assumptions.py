@@ -147,7 +147,7 @@ class Assumptions:
             is_series = figures["zonal_price"].shape[1] > 1
             return f" in period {rows[0] + 1}, first of {len(rows)}" if is_series else ""
 
-        return breach_notices(self._breaches(figures), self._ignored, when)
+        return breach_notices(self._breaches(figures), self._ignored, when, cures={})
 
     def _negative(self, code: str, power_gw: Array) -> Breach:
         return Breach(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from windfolio.arrays import Array
-from windfolio.equilibrium.gaussian.assumptions import Breach, breach_notices, breached_rows
+from windfolio.equilibrium.assumptions import CURES_WITH_HOURS, Breach, breach_notices, breached_rows
 from windfolio.equilibrium.hourly.solution import Solution
 from windfolio.equilibrium.tolerances import PRICE_SLACK, SLACK_GW
 from windfolio.modeling.hourly import DAY_AHEAD, REAL_TIME, TradingStage
@@ -78,5 +78,5 @@ def notices(solution: Solution) -> list[Notice]:
     return [
         *declared.notices,
         *hours.notices,
-        *breach_notices(_breaches(solution), declared.ignored_warnings, when),
+        *breach_notices(_breaches(solution), declared.ignored_warnings, when, CURES_WITH_HOURS),
     ]
