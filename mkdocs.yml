@@ -34,6 +34,9 @@ plugins:
         python:
           options:
             show_root_heading: true
+            heading_level: 3
+            members_order: source
+            show_attribute_values: false
             show_source: false
             show_bases: false
             separate_signature: true

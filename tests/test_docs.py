@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import nbformat
@@ -126,6 +127,12 @@ def test_the_tour_of_the_package_names_real_files():
     assert [
         name for name in names if not ((ROOT / name).exists() or (ROOT / "windfolio" / name).exists())
     ] == []
+
+
+@pytest.mark.parametrize("module", ["windfolio", "windfolio.modeling", "windfolio.calibration"])
+def test_the_api_reference_has_every_public_name(module):
+    listed = set(re.findall(r"^::: [\w.]+\.(\w+)$", text_of("api"), re.MULTILINE))
+    assert set(import_module(module).__all__) - listed <= {"__version__"}
 
 
 def test_every_warning_and_json_key_is_documented():
