@@ -43,7 +43,8 @@ plugins:
             show_signature_annotations: true
             merge_init_into_class: true
             inherited_members: true
-            filters: ["!^_", "!^model_config$"]
+            # What is listed here is promised to users, so members for the package's own use stay out.
+            filters: ["!^_", "!^(but|within|with_inputs|by_hour|cloud|picks_at|place_of|add_component|of)$"]
 
 nav:
   - Home: index.md
