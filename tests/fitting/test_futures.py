@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.fitting.independent import write
+from tests.fitting.independent import lasting_noise, write
 from windfolio import backtest, fit, load_scenario, save_results, sweep, trace_frontier
 
 TEST, LEVELS = ("2021-01-18", "2021-01-31"), {"low": 0.5, "high": 1.5}
@@ -51,6 +51,20 @@ def test_a_fit_ignores_the_futures_and_its_scenario_keeps_them(scenario, tmp_pat
     assert found.numbers == fit(scenario.without_futures()).numbers
     save_results(tmp_path / "out", found)
     assert load_scenario(tmp_path / "out" / "scenario.yaml").futures == scenario.futures
+
+
+def test_a_slope_that_noise_hides_is_warned_of_by_the_fit_and_by_its_frontier(table, scenario, tmp_path):
+    def fit_with(noise):
+        prices = model_prices(table) + noise * lasting_noise(np.random.default_rng(1), len(table), 24)[:, 0]
+        file = write(table.assign(A_price=prices), tmp_path / f"{noise}.csv")
+        return fit(scenario.with_overrides({"history.file": file}))
+
+    assert fit_with(1).fitted_scenario.fitted_on[0].uncertain is None
+    found = fit_with(60)
+    for result in (found, trace_frontier(found.fitted_scenario, cross_check=False)):
+        assert "markets.A.day_ahead.slope" in next(
+            w.message for w in result.warnings if w.code == "uncertain_slope"
+        )
 
 
 def test_a_backtest_sets_the_test_against_the_futures_that_gave_its_picks(table, scenario):

@@ -29,6 +29,7 @@ _DIGITS = 6
 _ALIKE = 0.9
 # A line's intercept and slope always go together if its points are far from zero. That is no news.
 _ALIKE_IN_ONE_CURVE = 0.999
+_LEAST_SHARE_OF_SLOPE = 1 / 3
 _SHORT_HISTORY_HOURS = 4 * 168
 
 
@@ -79,12 +80,12 @@ def fit(
     # A refit hardly moves a number that the prices leave open, which must not pass for precision.
     errors = np.maximum(jackknife_errors(np.array(refits) @ coordinates.to_values.T), curvature.least_errors)
     point = coordinates.onto_bounds(best, curvature.step)
+    numbers = dict(_numbers(coordinates, start, point, errors, curvature))
     fitted = Coordinates(given, unknowns).scenario_at(point, _DIGITS)
-    fitted = _with_dates(fitted, period_of(hours), [unknown.key for unknown in unknowns])
+    fitted = _with_dates(fitted, period_of(hours), numbers)
     # The scores are those of the numbers as they are written.
     solution = HourlySearch(CompiledHours(fitted, model_file), solver).solve(start=mismatch.solution(best))
     scores = dict(zip(observed, map(price_fit, mismatch.prices(solution).T, observed.values()), strict=True))
-    numbers = dict(_numbers(coordinates, start, point, errors, curvature))
     alike = _indistinguishable(unknowns, curvature.correlation)
     assumed = list(_assumed(scenario, [unknown.path for unknown in unknowns]))
     return Fit(
@@ -162,15 +163,27 @@ def _check_size(scenario: Scenario, unknowns: int, prices: int) -> None:
         raise InputError(cause, "Narrow history.from and history.to.", file=scenario.origin)
 
 
-def _with_dates(scenario: Scenario, period: Period, keys: list[str]) -> Scenario:
+def _with_dates(scenario: Scenario, period: Period, numbers: Mapping[str, FittedNumber]) -> Scenario:
     """It notes this fit's dates. An earlier fit's stay for as long as any of its numbers does."""
     fits = []
     for earlier in scenario.to_dict().get("fitted_on", []):
-        kept = [key for key in earlier["numbers"] if key not in keys]
+        kept = [key for key in earlier["numbers"] if key not in numbers]
+        uncertain = [key for key in earlier.get("uncertain", []) if key in kept]
         if kept or not earlier["numbers"]:
-            fits.append(earlier | {"numbers": kept})
-    fits.append({"from": period.first_day, "to": period.last_day, "numbers": keys})
+            fits.append(earlier | {"numbers": kept, "uncertain": uncertain or None})
+    dates = {"from": period.first_day, "to": period.last_day}
+    fits.append(dates | {"numbers": list(numbers), "uncertain": _uncertain_slopes(numbers) or None})
     return scenario.with_overrides({"fitted_on": fits})
+
+
+def _uncertain_slopes(numbers: Mapping[str, FittedNumber]) -> list[str]:
+    """The day-ahead slopes that may well be a small part of what was found, or that were not determined."""
+    return [
+        key
+        for key, number in numbers.items()
+        if key.endswith(".day_ahead.slope")
+        and (number.interval is None or number.interval[0] < _LEAST_SHARE_OF_SLOPE * number.value)
+    ]
 
 
 def _numbers(
@@ -256,6 +269,13 @@ def _cautions(
         "number_at_bound",
         [key for key in at_bound if not key.endswith("slope")],
         "The prices pull a number past what it may be, so it is held at that bound: {}.",
+    )
+    intervals = {key: numbers[key].interval for key in _uncertain_slopes(numbers)}
+    yield from about(
+        "uncertain_slope",
+        [f"{key} (from {ends[0]:.3g} to {ends[1]:.3g})" for key, ends in intervals.items() if ends],
+        "The prices say little about {}. A slope sets how far new turbines lower their market's price.",
+        "Give more hours, or `sweep` the frontier over that range to see whether it changes the decision.",
     )
     why = " That happens where a link is hardly ever full, or is always full one way." if links else ""
     yield from about(

@@ -14,6 +14,7 @@ from windfolio.frontier.result import CountedNotice, FrontierPoint
 from windfolio.frontier.returns import HOURS_IN_A_YEAR
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
+from windfolio.scenario.problems import listed
 
 _FLEET_MULTIPLE = 10
 """A pick that builds more than this many times a cluster's installed turbines gets a warning."""
@@ -27,7 +28,22 @@ _CLUSTERS_NAMED, _VARIANTS_OF_A_WARNING = 3, 6
 
 def hours_notices(scenario: Scenario, futures: Futures) -> list[Notice]:
     """Those of a design with hours that hold whatever is built."""
-    return [*_of_any_future(futures), *_about_the_span(scenario, futures), *_about_samples(scenario, futures)]
+    return [
+        *_of_any_future(futures),
+        *_about_the_span(scenario, futures),
+        *_about_samples(scenario, futures),
+        *_about_the_fit(scenario),
+    ]
+
+
+def _about_the_fit(scenario: Scenario) -> Iterator[Notice]:
+    slopes = [key for fit in scenario.fitted_on or [] for key in fit.uncertain or []]
+    if slopes:
+        yield Notice(
+            "uncertain_slope",
+            f"The fit said little about {listed(slopes)}, so new turbines' effect on prices is a guess.",
+            "`sweep` the frontier over the fit's interval to see whether it changes the decision.",
+        )
 
 
 def _of_any_future(futures: Futures) -> Iterator[Notice]:

@@ -289,6 +289,7 @@ class FittedOn(Section):
     numbers: list[Text] = key(
         "The numbers that come from those days.", kind="list of keys", default_factory=list
     )
+    uncertain: list[Text] | None = key("The slopes among them that a frontier warns of.", kind="list of keys")
 
 
 @dataclass
