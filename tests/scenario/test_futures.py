@@ -15,7 +15,8 @@ from windfolio.errors import ScenarioMismatchError
 from windfolio.scenario.futures import futures_of
 from windfolio.scenario.gaussian_designs import require_gaussians
 from windfolio.scenario.hours import hours_of
-from windfolio.scenario.portable import contents
+from windfolio.scenario.portable import contents, for_workers
+from windfolio.scenario.slips import portfolio_slips
 
 REFERENCE = Path(__file__).parents[1] / "reference"
 HILLS = "markets.B.clusters.hills"
@@ -75,6 +76,40 @@ def test_a_turbines_cost_comes_from_its_capex(study):
     assert study.with_overrides({"portfolio.investment.discount_rate": 0}).sites[0].cost == 3930 / 25 + 90
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "expected"),
+    [
+        ("links.0.capacity_gw", 590, "is 590 GW, which is implausibly high. If that is in MW, write 0.59."),
+        ("links.4.reverse_capacity_gw", 80, "write 0.08."),
+        ("portfolio.investment.capex_per_kw.hills", 1.1, "low. If that is in M€/MW, write 1100."),
+        ("portfolio.investment.capex_per_kw", 1e6, "high. If that is in €/MW, write 1000."),
+        ("portfolio.investment.opex_per_kw_year", 25_000, "write 25."),
+        ("portfolio.contract.price", 0.05, "€/kWh, write 50."),
+        ("markets.A.clusters.coast.turbine_mw", 3000, "kW, write 3."),
+        ("portfolio.demand_share", None, "If you mean that supplier, give 1."),
+    ],
+)
+def test_a_slip_of_the_unit_gets_a_warning(study, key, value, expected):
+    scenario = study.with_overrides({key: value})
+    (notice,) = [*hours_of(scenario).notices, *portfolio_slips(scenario)]
+    assert notice.message.startswith(key)
+    assert notice.message.endswith(expected)
+
+
+def test_usual_numbers_and_zeros_get_no_warning(study):
+    changes = {
+        "links.0.capacity_gw": 1e5,
+        "links.1.capacity_gw": 0,
+        "portfolio.investment.opex_per_kw_year": 0,
+    }
+    scenario = study.with_overrides(changes | {"portfolio.demand_share": 1})
+    assert [
+        *hours_of(scenario).notices,
+        *portfolio_slips(scenario),
+        *portfolio_slips(load_scenario("invest")),
+    ] == []
+
+
 def test_an_override_reaches_into_a_set(study):
     changes = {"futures.fuel.low.set.markets.*.scale.price_level": 0.5, "futures.fuel.low.set.options.x": 2}
     first = futures_of(study.with_overrides(changes))[0].scenario
@@ -115,7 +150,7 @@ def test_a_scenario_is_saved_and_sent_with_the_hours_of_every_future(write):
     shutil.rmtree("own")
     assert {hours_of(future.scenario).markets["B"].price_level[0] for future in futures} >= {1.5, 2.5}
     again = reopened(scenario, write)
-    for copy in (again, pickle.loads(pickle.dumps(scenario.for_workers()))):
+    for copy in (again, pickle.loads(pickle.dumps(for_workers(scenario)))):
         for own, other in zip(futures, futures_of(copy), strict=True):
             assert (own.choices, own.probability) == (other.choices, other.probability)
             np.testing.assert_equal(as_arrays(hours_of(other.scenario)), as_arrays(hours_of(own.scenario)))
@@ -141,6 +176,7 @@ def test_a_fault_in_a_set_is_found_at_its_line(write):
         ({"futures.fuel.low.probability": 0.31}, "futures.fuel: its probabilities sum to 1.01"),
         ({"futures.fuel.low.probability": None}, "low.probability: is missing. An axis gives all"),
         ({"futures.fuel.low.probability": -0.1}, "must be at least 0"),
+        ({"futures.fuel.low.probability": 30}, "at most 1, not 30. Write 30% as 0.3"),
         ({"futures.fuel": {}}, "futures.fuel: must not be empty"),
         ({"futures.fuel": {"low": None}}, "fuel.low: is empty. Write {}"),
         ({"futures.fuel": {"low": {"markets.A.scale.wind": 2}}}, "unknown key.*probability, set"),

@@ -10,7 +10,7 @@ from windfolio import InputError, load_scenario
 from windfolio.errors import ScenarioMismatchError
 from windfolio.scenario.gaussian_designs import require_gaussians
 from windfolio.scenario.hours import hours_of
-from windfolio.scenario.portable import contents, portable
+from windfolio.scenario.portable import contents, for_workers, portable
 from windfolio.scenario.yaml_writer import dump_yaml
 
 SCENARIO = """\
@@ -200,7 +200,7 @@ def test_pandas_objects_are_series_and_are_saved(study, write):
     assert scenario == from_files.with_overrides(changes)
     changes["history"].loc[:, "hills"] = 0
     assert contents(load_scenario(scenario.to_dict())) == contents(from_files)
-    assert contents(pickle.loads(pickle.dumps(scenario.for_workers()))) == contents(from_files)
+    assert contents(pickle.loads(pickle.dumps(for_workers(scenario)))) == contents(from_files)
     copy = portable(scenario)
     write("saved/history.csv", copy.files()["history.csv"])
     assert contents(load_scenario(write("saved/s.yaml", dump_yaml(copy.data)))) == contents(from_files)
@@ -253,7 +253,11 @@ def gap_at(*hours):
             {f"{COAST}.series.installed": 3000},
             "installed: .*A series names a column, and cannot be a number",
         ),
-        ({}, {"series.carbon": hours_table()}, "series.carbon.column: is missing"),
+        (
+            {},
+            {"series.carbon": hours_table()},
+            "series.carbon: is a DataFrame with the columns load, .*Pass one",
+        ),
     ],
 )
 def test_bad_input_is_refused_with_its_key_its_hour_and_the_cure(study, files, overrides, expected):

@@ -12,7 +12,7 @@ from tests.scenario.saving import as_arrays, reopened
 from windfolio import load_results, load_scenario, save_results, solve_equilibrium
 from windfolio.scenario.futures import futures_of
 from windfolio.scenario.hours import hours_of
-from windfolio.scenario.portable import contents
+from windfolio.scenario.portable import contents, for_workers
 
 # Currencies, units, YAML's own words, formulas, and names that differ only in what a header leaves out.
 ODD_NAMES = [
@@ -138,7 +138,7 @@ def test_workers_get_only_the_hours_that_they_need(write):
     history = {"file": "hours.csv", "from": "2022-01-01", "to": "2022-01-03"}
     scenario = load_scenario({"history": history, "markets": {"A": CURVES | {"series": series}}})
     Path("hours.csv").unlink()
-    sent = pickle.dumps(scenario.for_workers())
+    sent = pickle.dumps(for_workers(scenario))
     assert len(sent) < len(pickle.dumps(scenario)) / 20
     assert pickle.loads(sent) == scenario
     np.testing.assert_equal(as_arrays(hours_of(pickle.loads(sent))), as_arrays(hours_of(scenario)))

@@ -29,7 +29,7 @@ from windfolio.modeling.model_file import ModelFile
 from windfolio.scenario import Scenario
 from windfolio.scenario.futures import futures_of
 from windfolio.scenario.hours import hours_of
-from windfolio.scenario.portable import contents
+from windfolio.scenario.portable import contents, for_workers
 
 MAX_CHUNK_SIZE = 10_000_000
 _CHECKPOINT_FORMAT = 2
@@ -86,7 +86,7 @@ def trace_frontier(
         evaluator = evaluator_of(scenario, solver)
         evaluator.refuse_frozen_values()
         space, fingerprint = evaluator.space, _fingerprint(evaluator, portfolios_csv is not None)
-        job = Job(fingerprint, partial(evaluator_of, scenario.for_workers(), solver, evaluator.model_file))
+        job = Job(fingerprint, partial(evaluator_of, for_workers(scenario), solver, evaluator.model_file))
         state = RunState(fingerprint, _path(checkpoint), _path(portfolios_csv), restart)
 
         if isinstance(space, Grid):

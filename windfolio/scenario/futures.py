@@ -7,17 +7,15 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.scenario.history.alignment import NO_HOURS, aligned
 from windfolio.scenario.history.columns import read_series
 from windfolio.scenario.hours import hours_of, overruled_keys
 from windfolio.scenario.overrides import resolve_keys
+from windfolio.scenario.scenario import Scenario
 from windfolio.scenario.schema import YEARS
-
-if TYPE_CHECKING:
-    from windfolio.scenario.scenario import Scenario
 
 _DATES = (("history", "from"), ("history", "to"))
 _FIXED_KEYS = ("format", "name", "model", "futures", "extends")
@@ -30,7 +28,7 @@ class Future:
     choices: dict[str, str]
     """The name of the choice on each axis."""
     probability: float
-    scenario: "Scenario"
+    scenario: Scenario
     """With those choices made. It has no futures, and its portfolio has the frontier's `periods`."""
 
     @property
@@ -59,7 +57,7 @@ class Option:
         return any(map(_may_name_files, self.paths))
 
 
-def futures_of(scenario: "Scenario") -> list[Future]:
+def futures_of(scenario: Scenario) -> list[Future]:
     """Every future, checked, with the last axis changing fastest. Without `futures`, the scenario itself.
 
     They share the scenario's memory, so each file is read once, and each set of hours is aligned once.
@@ -81,7 +79,7 @@ def futures_of(scenario: "Scenario") -> list[Future]:
         raise error.but(file=scenario.origin) from None
 
 
-def check_futures(scenario: "Scenario") -> None:
+def check_futures(scenario: Scenario) -> None:
     """Try each choice once, beside the first of the other axes, so that a wrong key or file is found early.
 
     Hours are left to `futures_of`, as an equilibrium or a fit does not depend on those of other years.
@@ -93,14 +91,14 @@ def check_futures(scenario: "Scenario") -> None:
             _future(scenario, [*firsts[:place], option, *firsts[place + 1 :]])
 
 
-def futures_with_other_hours(scenario: "Scenario") -> Iterator[tuple["Scenario", tuple[Option, ...]]]:
+def futures_with_other_hours(scenario: Scenario) -> Iterator[tuple[Scenario, tuple[Option, ...]]]:
     """Enough futures, with their choices, to meet every series and every date that any future reads."""
     axes = [axis if any(option.changes_hours for option in axis) else axis[:1] for axis in _axes(scenario)]
     for chosen in itertools.product(*axes) if axes else ():
         yield _future(scenario, chosen).scenario, chosen
 
 
-def _axes(scenario: "Scenario") -> list[list[Option]]:
+def _axes(scenario: Scenario) -> list[list[Option]]:
     data, axes = scenario.to_dict(), []
     for axis, choices in (scenario.futures or {}).items():
         options = []
@@ -186,7 +184,7 @@ def _refuse_shared_keys(axes: list[list[Option]]) -> None:
         setters |= own
 
 
-def _future(scenario: "Scenario", chosen: Iterable[Option]) -> Future:
+def _future(scenario: Scenario, chosen: Iterable[Option]) -> Future:
     """The future of these choices. Its keys are checked and its files read, but its hours are not aligned."""
     chosen = list(chosen)
     overrides: dict[str, Any] = {"futures": None}
@@ -205,7 +203,7 @@ def _future(scenario: "Scenario", chosen: Iterable[Option]) -> Future:
     return Future(choices, math.prod(option.probability for option in chosen), changed)
 
 
-def _refuse_idle_changes(scenario: "Scenario", changed: "Scenario", chosen: list[Option]) -> None:
+def _refuse_idle_changes(scenario: Scenario, changed: Scenario, chosen: list[Option]) -> None:
     if changed.history and not scenario.history:
         raise InputError("a future may not add a history.", "Give the scenario itself its series.")
     for key in overruled_keys(changed):
@@ -214,7 +212,7 @@ def _refuse_idle_changes(scenario: "Scenario", changed: "Scenario", chosen: list
             raise InputError("has no effect, as a series takes its place.", cure, key=key)
 
 
-def _refuse_other_turbines(scenario: "Scenario", changed: "Scenario") -> None:
+def _refuse_other_turbines(scenario: Scenario, changed: Scenario) -> None:
     for market in scenario.portfolio.markets if scenario.portfolio else ():
         before, after = (one.markets[market].clusters or {} for one in (scenario, changed))
         key = ("markets", market, "clusters")
@@ -233,7 +231,7 @@ def _refuse_other_turbines(scenario: "Scenario", changed: "Scenario") -> None:
                 raise InputError(cause, cure, key=[*key, name, "turbines"])
 
 
-def _file(scenario: "Scenario") -> str | None:
+def _file(scenario: Scenario) -> str | None:
     return scenario.history.file if scenario.history else None
 
 

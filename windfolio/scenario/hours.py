@@ -26,6 +26,7 @@ from windfolio.scenario.market_hours import (
 from windfolio.scenario.problems import listed, suggestion
 from windfolio.scenario.schema import Market, ScenarioKeys
 from windfolio.scenario.series_keys import Sampling
+from windfolio.scenario.slips import link_slips
 from windfolio.series.steps import Floats
 
 _LIMITS = ("capacity", "reverse_capacity")
@@ -112,7 +113,8 @@ def hours_of(scenario: ScenarioKeys) -> Hours:
         links = link_hours(scenario, len(hours))
     except InputError as error:
         raise ScenarioMismatchError(error.cause, error.cure, key=error.key, file=scenario.origin) from None
-    return replace(hours, markets=markets, links=links, notices=(*hours.notices, *_keys_set_aside(scenario)))
+    notices = (*hours.notices, *_keys_set_aside(scenario), *link_slips(scenario, markets))
+    return replace(hours, markets=markets, links=links, notices=notices)
 
 
 def link_hours(scenario: ScenarioKeys, count: int) -> tuple[LinkHours, ...]:

@@ -10,6 +10,7 @@ from windfolio.files.text import read_text
 from windfolio.scenario.bundled import bundled_scenarios
 from windfolio.scenario.document import Document, faults_located, path_in, plain, with_absolute_paths
 from windfolio.scenario.forms import check_cluster_order_kept, check_format
+from windfolio.scenario.futures import check_futures
 from windfolio.scenario.limits import MAX_EXTENDS_CHAIN, MAX_FILE_BYTES
 from windfolio.scenario.problems import listed, named_by, nearest, shown
 from windfolio.scenario.scenario import Loaded, Scenario, is_cost_stale, scenario_from
@@ -62,7 +63,9 @@ def _load(source: object, overrides: Mapping[str, Any], check_data: bool) -> Sce
         with faults_located(layers[:depth], data):
             check_cluster_order_kept(inherited, data)
     name = path.stem.strip() if path else UNNAMED
-    return scenario_from(data, layers, overrides, Loaded(name, is_stale), check_data)
+    return scenario_from(
+        data, layers, overrides, Loaded(name, is_stale), check_data, check_futures if check_data else None
+    )
 
 
 def find_scenario(source: str | os.PathLike[str], folder: Path) -> Path:

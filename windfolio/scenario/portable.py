@@ -1,4 +1,4 @@
-"""A scenario that needs none of the files that it was read from, but only tables that are saved beside it."""
+"""A scenario that needs none of the files that it was read from: to save, to send, or to compare."""
 
 import hashlib
 from collections.abc import Collection, Iterable
@@ -11,11 +11,12 @@ from windfolio.errors import InputError, KeyPath, dotted
 from windfolio.scenario.document import mapping_at, value_at
 from windfolio.scenario.futures import Option, futures_with_other_hours
 from windfolio.scenario.history.alignment import aligned, all_hours, hours_in_dates
-from windfolio.scenario.history.columns import Column, read_series, sources_of
+from windfolio.scenario.history.columns import Column, columns_within, read_series, sources_of
 from windfolio.scenario.history.saved_table import HISTORY_FILE as HISTORY_FILE
 from windfolio.scenario.history.saved_table import header_for, table_name, table_text
 from windfolio.scenario.overrides import with_value
 from windfolio.scenario.scenario import STALE_COST, Scenario
+from windfolio.scenario.schema import Memory
 from windfolio.scenario.section import Section
 from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Floats, HourNumbers
@@ -135,6 +136,16 @@ def _changes_to_reach(keys: dict[str, Any], option: Option) -> dict[str, Any]:
     """The option's `set`, with the values that its keys have in the saved form of one of its futures."""
     outermost = [p for p in option.paths if not any(p[:depth] in option.paths for depth in range(1, len(p)))]
     return {dotted(path): value_at(keys, *path) for path in outermost}
+
+
+def for_workers(scenario: Scenario) -> Scenario:
+    """An equal scenario that is small to pickle: it has the hours that it and its futures need, no more."""
+    copy = scenario.model_copy()
+    if scenario.history:
+        readers = [scenario, *(future for future, _ in futures_with_other_hours(scenario))]
+        hours = np.concatenate([hours_in_dates(reader) for reader in readers])
+        copy._memory = Memory(columns_within(readers, hours.min(), hours.max()))
+    return copy
 
 
 def contents(scenario: Scenario) -> dict[str, Any]:

@@ -1,10 +1,9 @@
 """A scenario: its keys, checked against each other, with the files that they name read in."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
 from pydantic import model_validator
 
 from windfolio.errors import InputError
@@ -12,9 +11,7 @@ from windfolio.scenario import consistency
 from windfolio.scenario.csv_inputs import with_csv_contents
 from windfolio.scenario.document import Document, faults_located, mapping_at, value_at
 from windfolio.scenario.forms import check_cluster_order_kept, in_full_form
-from windfolio.scenario.futures import check_futures, futures_with_other_hours
-from windfolio.scenario.history.alignment import aligned, hours_in_dates
-from windfolio.scenario.history.columns import columns_within
+from windfolio.scenario.history.alignment import aligned
 from windfolio.scenario.history.frames import FRAME_NAME
 from windfolio.scenario.hours import link_hours
 from windfolio.scenario.overrides import apply_overrides, with_value
@@ -23,7 +20,6 @@ from windfolio.scenario.schema import (
     DEFAULT_PERIODS,
     DEFAULT_RISK_HOURS,
     HOURS_IN_A_YEAR,
-    Memory,
     ScenarioKeys,
 )
 from windfolio.scenario.sites import Site, sites_of
@@ -92,15 +88,6 @@ class Scenario(Shown, ScenarioKeys):
         """Whether the turbines' `cost`, which is for all periods, was given before its dates or futures."""
         return self._is_cost_stale
 
-    def for_workers(self) -> "Scenario":
-        """An equal scenario that is small to send: it has the hours that it and its futures need, no more."""
-        copy = self.model_copy()
-        if self.history:
-            readers = [self, *(future for future, _ in futures_with_other_hours(self))]
-            hours = np.concatenate([hours_in_dates(reader) for reader in readers])
-            copy._memory = Memory(columns_within(readers, hours.min(), hours.max()))
-        return copy
-
     def without_futures(self) -> "Scenario":
         """The scenario as `equilibrium` and `fit` see it."""
         return self._changed({"futures": None}) if self.futures else self
@@ -152,10 +139,11 @@ def scenario_from(
     overrides: Mapping[str, Any],
     source: Scenario | Loaded,
     check_data: bool = True,
+    last_check: Callable[[Scenario], None] | None = None,
 ) -> Scenario:
     """Apply the overrides to the layers' merged data, and validate it.
 
-    With `check_data`, also read and check its history, and try its futures if they are new.
+    With `check_data`, also read and check its history. A fault that `last_check` finds is placed too.
     """
     origin = layers[-1].label
     data, override_layers = apply_overrides(written, overrides, origin)
@@ -174,8 +162,8 @@ def scenario_from(
             scenario._memory = source._memory
         if check_data and scenario.history:
             link_hours(scenario, int(aligned(scenario).kept.sum()))
-        if check_data and not (isinstance(source, Scenario) and source.futures == scenario.futures):
-            check_futures(scenario)
+        if last_check:
+            last_check(scenario)
     return scenario
 
 

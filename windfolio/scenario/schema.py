@@ -24,6 +24,7 @@ from windfolio.scenario.section import (
     Rate,
     Section,
     Series,
+    Share,
     Shares,
     Text,
     Totals,
@@ -191,7 +192,7 @@ class Contract(Section):
     price: Number = key(
         "The fixed price, which takes the place of the day-ahead price.", "€/MWh", default=REQUIRED
     )
-    share: Number = key("Of the new turbines' actual output.", default=1.0, ge=0, le=1)
+    share: Share = key("Of the new turbines' actual output.", default=1.0)
 
 
 class Portfolio(Section):
@@ -273,7 +274,7 @@ class Portfolio(Section):
 
 
 class Choice(Section):
-    probability: Number | None = key("Of this choice.", absent="equal", ge=0, le=1)
+    probability: Share | None = key("Of this choice.", absent="equal")
     changes: dict[str, Any] | None = key("The keys that it changes, as in `--set`.", alias="set")
 
 

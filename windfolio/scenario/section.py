@@ -217,6 +217,10 @@ def _distinct_counts(value: Any) -> list[int]:
     return _distinct(count, value)
 
 
+def _percent_cure(value: float) -> str:
+    return f"Write {value:g}% as {value / 100:g}." if value <= 100 else ""
+
+
 def _year(value: Any) -> int:
     if not 1000 <= whole(value) <= 9999:
         raise InputError(f"must be a calendar year such as 2019, not {shown(value)}.")
@@ -225,7 +229,7 @@ def _year(value: Any) -> int:
 
 def _rate(value: Any) -> float:
     if non_negative(value) >= 1:
-        raise InputError(f"must be below 1, not {shown(value)}.", "Write 5% as 0.05.")
+        raise InputError(f"must be below 1, not {shown(value)}.", _percent_cure(value))
     return number(value)
 
 
@@ -235,7 +239,7 @@ def _names(value: Any) -> str | list[str]:
 
 def _share(value: Any) -> float:
     if non_negative(value) > 1:
-        raise InputError(f"must be at most 1, not {shown(value)}.")
+        raise InputError(f"must be at most 1, not {shown(value)}.", _percent_cure(value))
     return number(value)
 
 
@@ -270,6 +274,7 @@ Names = Annotated[str | list[str], _only(_names), Kind("market name, or a list")
 Shares = Annotated[
     float | dict[str, float], _one_or_by_name(_share), Kind("number from 0 to 1, or one by market")
 ]
+Share = Annotated[float, _first(_share), Kind("number from 0 to 1")]
 Rate = Annotated[float, _first(_rate), Kind("number ≥ 0, < 1")]
 Years = Annotated[list[int], _first(lambda value: _distinct(_year, value))]
 Totals = Annotated[list[int], _only(_totals), Kind("whole number, or a list")]

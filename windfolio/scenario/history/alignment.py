@@ -14,6 +14,7 @@ from windfolio.scenario.limits import MAX_HOURS
 from windfolio.scenario.schema import ScenarioKeys
 from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Floats
+from windfolio.wording import counted
 
 NO_HOURS = "no_hours"
 """The code of the error that too few hours have a value in every series."""
@@ -178,9 +179,10 @@ def _refuse_small_overlap(
 def _coverage_notices(
     gaps: dict[KeyPath, NDArray[np.bool_]], kept: NDArray[np.bool_], total: int
 ) -> Iterator[Notice]:
-    counts = {f"{dotted(path)} lacks": int(gap.sum()) for path, gap in gaps.items()}
-    counts["before or after the data are"] = total - len(kept)
-    causes = [f"{what} {count:,}" for what, count in sorted(counts.items(), key=lambda c: -c[1]) if count]
+    counts = {f"{dotted(path)} lacks {gap.sum():,}": int(gap.sum()) for path, gap in gaps.items()}
+    outside = total - len(kept)
+    counts[f"the dates include {counted(outside, 'hour')} before or after the data"] = outside
+    causes = [cause for cause in sorted(counts, key=lambda cause: -counts[cause]) if counts[cause]]
     if causes:
         more = f"; and {len(causes) - _GAPS_NAMED} more series" if causes[_GAPS_NAMED:] else ""
         yield Notice(

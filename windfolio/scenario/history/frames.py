@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from windfolio.errors import InputError, KeyPath
+from windfolio.scenario.problems import listed
 
 FRAME_NAME = re.compile(r"<DataFrame [0-9a-f]{16}>")
 _YEARS = range(1900, 2200)
@@ -58,8 +59,10 @@ def with_frame_as_file(value: Any, key: KeyPath) -> Any:
             source = {"file": value} if _is_pandas(value) else value
             if isinstance(source, dict) and _is_pandas(source.get("file")):
                 frame = _frame(source["file"])
-                only_column = {"column": frame.table.columns[0]} if frame.table.shape[1] == 1 else {}
-                return only_column | source | {"file": frame}
+                if frame.table.shape[1] != 1 and "column" not in source:
+                    cause = f"is a DataFrame with the columns {listed(frame.table.columns) or '(none)'}."
+                    raise InputError(cause, "Pass one of them, or a list of those to add up.")
+                return {"column": next(iter(frame.table), "")} | source | {"file": frame}
         case ("history" | "series" | "markets" | "links", *_, "file") if _is_pandas(value):
             return _frame(value)
     return value

@@ -10,7 +10,7 @@ from windfolio.notices import Notice
 from windfolio.scenario.history.alignment import aligned, allowed_hours
 from windfolio.scenario.history.columns import Column, Term, read_terms
 from windfolio.scenario.history.plausibility import time_label
-from windfolio.scenario.scenario import Scenario
+from windfolio.scenario.schema import ScenarioKeys
 from windfolio.scenario.series_keys import kind_of
 from windfolio.series.steps import Steps
 
@@ -58,7 +58,7 @@ class Inspection:
         return head | {"series": series, "warnings": [notice.to_dict() for notice in self.warnings]}
 
 
-def inspect(scenario: Scenario) -> Inspection:
+def inspect(scenario: ScenarioKeys) -> Inspection:
     """Describe the series, also if they cannot be used together: that is when it is most needed."""
     if scenario.history is None:
         return Inspection(scenario.name, [], None, [])
