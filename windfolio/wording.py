@@ -56,21 +56,23 @@ class MoneyScale(NamedTuple):
         return f"{number(float(self.convert(k_eur)), self.decimals)} {self.unit}"
 
 
-def money_scale(sums_k_eur: Iterable[float], digits: int = 3, tell_apart: bool = False) -> MoneyScale:
+def money_scale(
+    sums_k_eur: Iterable[float], digits: int = 3, tell_apart: bool = False, unit: str | None = None
+) -> MoneyScale:
     """Shows this many digits of the largest sum or, to tell close sums apart, of their range."""
     sums = list(sums_k_eur)
     largest = max(map(abs, sums), default=0.0)
     if not largest:
-        return MoneyScale("k€", 0)
-    unit = next((unit for unit, size in _K_EUR_IN.items() if largest >= size), "€")
+        return MoneyScale(unit or "k€", 0)
+    unit = unit or next((name for name, size in _K_EUR_IN.items() if largest >= size), "€")
     detail = min(largest, max(sums) - min(sums) or largest) if tell_apart else largest
     decimals = digits - 1 - math.floor(math.log10(detail / _K_EUR_IN[unit]))
     return MoneyScale(unit, min(max(decimals, 0), _MOST_DECIMALS))
 
 
-def money(k_eur: float) -> str:
+def money(k_eur: float, unit: str | None = None) -> str:
     """One sum, such as `12.3 M€`."""
-    return money_scale([k_eur]).text(k_eur)
+    return money_scale([k_eur], unit=unit).text(k_eur)
 
 
 def risk_k_eur(risk: ArrayLike, risk_unit: str) -> NDArray[np.float64]:

@@ -72,7 +72,11 @@ def test_the_key_figures_weigh_each_future_by_its_probability(advised):
     [
         # It gives up 1.96 M€ on average, for 11 M€ in a bad year.
         ([9, 9, 20, 20], "Build 180 MW", "earns 2.0 M€ less a year, but does 11.0 M€ better in a bad year"),
-        ([1, 1, 2, 2], "Build 200 MW", "steadiest pick earns 18.0 M€ less a year, but does 3.0 M€ better"),
+        (
+            [1, 1, 2, 2],
+            "Build 200 MW",
+            "steadiest portfolio earns 18.0 M€ less a year, but does 3.0 M€ better",
+        ),
         # It varies less, but only by giving up the best year.
         ([-11, -3, 20, 20], "Build 200 MW", "no better in a bad year"),
         ([-11, -3, 10, 10], "Build 200 MW", "does worse in every future"),

@@ -33,13 +33,15 @@ def study(tmp_path_factory):
 def test_the_first_screen_the_terminal_and_a_notebook_give_the_reference_figures(study, open_report):
     folder, printed = study
     returns, worst = BEST["returns"], min(np.subtract(UNBUILT["cost_by_future"], BEST["cost_by_future"]))
+    earned = returns["yearly_income"] / returns["energy_gwh"]
     sums = [returns["yearly_income"] - returns["yearly_cost"], returns["p90_profit"], worst]
     figures = [f"{k_eur / 1000:.2f} M€" for k_eur in sums] + [f"{returns['npv'] / 1000:.1f} M€"]
-    figures += [f"{returns['irr']:.1%}", f"{returns['lcoe']:.1f} vs {returns['capture_price']:.1f}"]
+    figures += [f"{returns['irr']:.1%}", f"{returns['lcoe']:.1f} vs {earned:.1f}"]
     page = open_report(folder, PHONE)
     assert page.inner_text("#answer") == "Build 900 MW in hills (B)"
     shown = page.locator("#key-figures strong").all_text_contents()
     assert [text.replace("−", "-") for text in shown] == figures
+    assert f"Capture price {returns['capture_price']:.1f}" in page.inner_text("#key-figures")
     box = page.locator("#key-figures").bounding_box()
     assert box["y"] + box["height"] < page.viewport_size["height"]
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
@@ -58,7 +60,7 @@ def test_without_futures_the_deviation_is_a_years_and_says_what_it_leaves_out(tm
         for more in ({}, {"portfolio.periods": 8760})
     )
     assert short.periods == 336
-    assert Advice(short).key_figures()[1].value == money(year.frontier[0].risk ** 0.5)
+    assert Advice(short).key_figures()[1].value == money(year.frontier[0].risk ** 0.5, "M€")
     assert Advice(short).key_figures() == Advice(year).key_figures()
     windfolio.save_results(tmp_path, short)
     assert "needs <code>futures</code>" in (tmp_path / "report.html").read_text(encoding="utf-8")

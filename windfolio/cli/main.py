@@ -105,8 +105,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except WindfolioError as error:
         print_note(f"error: {error}")
         return error.exit_status
-    except KeyboardInterrupt:
-        print("\nInterrupted. Earlier results are untouched.", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        notes = getattr(interrupt, "__notes__", [])
+        print("\nInterrupted. Earlier results are untouched.", *notes, file=sys.stderr)
         return INTERRUPTED_STATUS
     except BrokenPipeError:  # The reader, such as `head`, has left.
         _discard_output()

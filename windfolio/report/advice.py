@@ -1,5 +1,6 @@
 """The answer to a frontier's question: what to build, what it earns and how bad it can get."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -110,8 +111,10 @@ class Advice:
         found = " found" if self.frontier.optimisation else ""
         best = f"{self.terms.pick_names['cheapest']} portfolio{found}"
         if self.point is not self.cheapest:
-            name, trade = self.terms.label_of(self.point).lower(), self._trade(self.point)
-            return f"Why the {name} pick: against the {best}, it {trade}."
+            lead = f"This portfolio balances {'profit' if self.terms.by_profit else 'cost'} and risk"
+            if self.point.turbines == self.frontier.frontier[-1].turbines:
+                lead = f"This is the {self.terms.pick_names['safest']} portfolio{found}"
+            return f"{lead}. Against the {best}, it {self._trade(self.point)}."
         if self.loses:
             return "Building nothing would do better, but the scenario's levels or limits rule that out."
         if builds(self.point):
@@ -125,7 +128,8 @@ class Advice:
         if len(self.frontier.frontier) == 1:
             return self._nothing_safer()
         other = next(point for point in self.terms.picks.values() if point.turbines != self.point.turbines)
-        name = f"{self.terms.label_of(other).lower()} pick"
+        name = self.terms.label_of(other).lower()
+        name = {"knee": "portfolio at the frontier's knee"}.get(name, f"{name} portfolio")
         return f"The {name}{'' if builds(other) else ', which builds nothing,'} {self._trade(other)}."
 
     def _trade(self, safer: FrontierPoint) -> str:
@@ -135,7 +139,11 @@ class Advice:
         relief = self._bad_case(self.cheapest) - self._bad_case(safer)
         # One unit makes the two sums easy to weigh, unless it would round the smaller one away.
         is_close = abs(relief) < _MOST_RATIO * dearer and dearer < _MOST_RATIO * abs(relief)
-        text = money_scale([dearer, relief]).text if is_close else money
+        text = (
+            money_scale([dearer, relief], unit=terms.unit).text
+            if is_close
+            else partial(money, unit=terms.unit)
+        )
         price = (
             f"earns {text(dearer)} less {when}" if terms.by_profit else f"costs {text(dearer)} more {when}"
         )
@@ -162,7 +170,7 @@ class Advice:
             return "The search found none safer, but it is local: a better or safer portfolio may exist."
         if self.frontier.portfolios == 1:
             return "The scenario allows one portfolio."
-        subject = "It" if builds(self.point) else "Building nothing"
+        subject = "This one" if builds(self.point) else "Building nothing"
         safest = self.terms.pick_names["safest"]
         return (
             f"{subject} is also the {safest} of the {self.frontier.portfolios:,} portfolios that were tried."
@@ -182,7 +190,7 @@ class Advice:
         cluster = self.frontier.clusters[name]
         return [
             KeyFigure(label, f"{number(known[name], 1)} €/MWh", note, known[name] < 0),
-            self._energy(cluster.lcoe, cluster.capture_price),
+            self._energy(cluster.lcoe, cluster.capture_price, price_earned(cluster)),
         ]
 
     def key_figures(self) -> list[KeyFigure]:
@@ -204,11 +212,12 @@ class Advice:
     def _gain(self) -> KeyFigure:
         terms = self.terms
         gain, cost = terms.gain(self.point), self.point.investment * terms.to_span
+        text = terms.gain_scale.text
         income = (
-            f"Revenue of {money(gain + cost)}" if terms.is_developer else f"{money(gain + cost)} off the bill"
+            f"Revenue of {text(gain + cost)}" if terms.is_developer else f"{text(gain + cost)} off the bill"
         )
         spent_on = "capital and upkeep" if terms.has_returns else "the turbines"
-        note = f"{income}, less {money(cost)} for {spent_on}"
+        note = f"{income}, less {text(cost)} for {spent_on}"
         return KeyFigure(
             f"Expected {terms.gain_name} {terms.when}", terms.gain_scale.text(gain), note, gain < 0
         )
@@ -251,29 +260,35 @@ class Advice:
             note += f" {terms.risk_span}"
         if "risk_change" in columns and builds(self.point):
             note += f"; {columns['risk_change'].texts[0]} against building nothing"
-        return KeyFigure("Risk", money(terms.risk(self.point)), note)
+        return KeyFigure("Risk", money(terms.risk(self.point), terms.unit), note)
 
     def _returns(self, returns: Returns) -> list[KeyFigure]:
         portfolio = self.terms.scenario.portfolio if self.terms.scenario else None
-        spent, hurdle = f"On {money(returns.capex)} of capex", "The rate at which the NPV is 0"
+        spent, hurdle = (
+            f"On {money(returns.capex, self.terms.unit)} of capex",
+            "The rate at which the NPV is 0",
+        )
         if portfolio:
             rate = f"{number(100 * (portfolio.investment.discount_rate or 0))}%"
             spent += f", over {number(portfolio.investment.lifetime_years)} years"
             hurdle = f"Against a discount rate of {rate}"
+        earned = returns.yearly_income / returns.energy_gwh if returns.energy_gwh else None
         irr = "none" if returns.irr is None else f"{number(100 * returns.irr, 1)}%"
         return [
-            KeyFigure("NPV", money(returns.npv), spent, returns.npv < 0),
+            KeyFigure("NPV", money(returns.npv, self.terms.unit), spent, returns.npv < 0),
             KeyFigure("IRR", irr, hurdle, returns.npv < 0),
-            self._energy(returns.lcoe, returns.capture_price),
+            self._energy(returns.lcoe, returns.capture_price, earned),
         ]
 
-    def _energy(self, lcoe: float | None, capture_price: float | None) -> KeyFigure:
-        note, contract = "€/MWh: what the energy costs, and what it fetches", self.frontier.contract
-        if contract:
-            note += f". {number(100 * contract.share)}% is sold at {number(contract.price)}"
-        elif self.frontier.contract_differs_by_future:
-            note += " without a contract"
-        return KeyFigure("LCOE vs capture price", f"{number(lcoe, 1)} vs {number(capture_price, 1)}", note)
+    def _energy(self, lcoe: float | None, capture_price: float | None, earned: float | None) -> KeyFigure:
+        """Under a contract, the capture price is not what the energy fetches, and so moves to the note."""
+        cost, captured, contract = number(lcoe, 1), number(capture_price, 1), self.frontier.contract
+        if not (contract or self.frontier.contract_differs_by_future):
+            note = "€/MWh: what the energy costs, and what it fetches day ahead"
+            return KeyFigure("LCOE vs capture price", f"{cost} vs {captured}", note)
+        sold = f"{number(100 * contract.share)}% at {number(contract.price)}" if contract else "by future"
+        note = f"€/MWh. Capture price {captured}; contract {sold}"
+        return KeyFigure("LCOE vs price earned", f"{cost} vs {number(earned, 1)}", note)
 
     def _turbines(self) -> KeyFigure:
         """With its yearly rate, since a cost that was meant for other hours is an easy slip."""
@@ -281,7 +296,9 @@ class Advice:
         note = f"{money(each)} a turbine"
         if self.frontier.periods != HOURS_IN_A_YEAR:
             note += f", which is {money(each * HOURS_IN_A_YEAR / self.frontier.periods)} a year"
-        return KeyFigure(f"Turbines' cost {self.terms.when}", money(self.point.investment), note)
+        return KeyFigure(
+            f"Turbines' cost {self.terms.when}", money(self.point.investment, self.terms.unit), note
+        )
 
     def _price(self) -> KeyFigure:
         (market, price), *others = self.terms.prices(self.point).items()
@@ -298,6 +315,12 @@ class Advice:
     def limits(self) -> str:
         """What the key figures leave out."""
         frontier, sentences = self.frontier, [self.frontier.risk_leaves_out]
+        if self.terms.risk_is_profit and frontier.futures and builds(self.point):
+            p90 = reached_with(0.9, self.terms.gain_by_future(self.point), self.terms.probabilities)
+            if (frontier.tail_level or 1) < 0.9 and -self.terms.risk(self.point) < p90 - 1e-6 * abs(p90):
+                sentences.append(
+                    f"The {self.terms.tail} average less than the P90, which skips the worst 10%."
+                )
         markets = self.terms.scenario.markets.values() if self.terms.scenario else []
         if any(one.is_neighbour and not (one.day_ahead and one.day_ahead.slope) for one in markets):
             sentences.append(
@@ -333,8 +356,13 @@ def future_name(choices: dict[str, str]) -> str:
     return ", ".join(choice if axis == "years" else f"{axis} {choice}" for axis, choice in choices.items())
 
 
-def margin(cluster: ClusterFigures) -> float | None:
-    """What a first turbine earns for each MWh, after imbalances and the contract, less what it costs."""
-    if cluster.capture_price is None or cluster.imbalance_cost is None or cluster.lcoe is None:
+def price_earned(cluster: ClusterFigures) -> float | None:
+    """What a first turbine gets for each MWh, after imbalances and the contract."""
+    if cluster.capture_price is None or cluster.imbalance_cost is None:
         return None
-    return cluster.capture_price + (cluster.contract_premium or 0.0) - cluster.imbalance_cost - cluster.lcoe
+    return cluster.capture_price + (cluster.contract_premium or 0.0) - cluster.imbalance_cost
+
+
+def margin(cluster: ClusterFigures) -> float | None:
+    earned = price_earned(cluster)
+    return None if earned is None or cluster.lcoe is None else earned - cluster.lcoe

@@ -6,7 +6,7 @@ import numpy as np
 
 from windfolio.arrays import spread
 from windfolio.frontier.result import Frontier
-from windfolio.report.advice import Advice, future_name, margin
+from windfolio.report.advice import Advice, future_name, margin, price_earned
 from windfolio.report.investor import InvestorTerms, builds
 from windfolio.report.text_table import (
     MOST_ROWS,
@@ -32,7 +32,6 @@ _CLUSTER_QUANTITIES = {
     "capacity_factor": Quantity("Capacity factor", "%", 1),
     "capture_price": Quantity("Capture price", "€/MWh", 1),
     "imbalance_cost": Quantity("Imbalance cost", "€/MWh", 2),
-    "lcoe": Quantity("LCOE", "€/MWh", 1),
 }
 
 
@@ -124,12 +123,14 @@ def clusters_table(advice: Advice) -> TextTable | None:
     built = Quantity("To build", "MW" if terms.ratings_mw else "turbines", 0)
     columns = [Column(built, [sizes[name] for name in frontier.clusters])]
     columns += columns_of(clusters, _CLUSTER_QUANTITIES)
+    columns.append(Column(Quantity("Price earned", "€/MWh", 1), list(map(price_earned, clusters))))
+    columns.append(Column(Quantity("LCOE", "€/MWh", 1), [one.lcoe for one in clusters]))
     columns.append(Column(Quantity("Margin", "€/MWh", 1), [margin(one) for one in clusters], True))
     contract = ", with the contract," if any(one.contract_premium for one in clusters) else ""
     note = (
         "For a first new turbine, at the prices that hold with nothing built. The capture price is the "
-        "day-ahead price weighted by output. The margin is that"
-        f"{contract} less the imbalance cost and the LCOE."
+        f"day-ahead price weighted by output. The price earned is that{contract} less the imbalance cost, "
+        "and the margin is the price earned less the LCOE."
     )
     if not terms.is_developer:
         note += " It leaves out that turbines also lower the price of what the investor buys."

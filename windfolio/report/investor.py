@@ -12,7 +12,7 @@ from windfolio.frontier.returns import reached_with
 from windfolio.report.csv_files import cloud_size, is_sampled
 from windfolio.report.text_table import DAY_AHEAD_PRICE, MARKET_QUANTITIES, Column, Quantity, money_column
 from windfolio.risk.measures import MEASURES
-from windfolio.wording import MoneyScale, counted, listed, money_scale, number, risk_change_k_eur, risk_k_eur
+from windfolio.wording import counted, listed, money_scale, number, risk_change_k_eur, risk_k_eur
 
 BASELINE = "Nothing new"
 HOURS_IN_A_YEAR = 8760
@@ -89,20 +89,19 @@ class InvestorTerms:
         if len(points) == 1 and not builds(points[0]):
             sums = {name: [*values, *frontier.cloud.get(name, [])] for name, values in sums.items()}
         costs = np.array(sums["expected_cost"]) * self.to_span
-        self.cost_scale = money_scale(costs, tell_apart=True)
-        self.risk_scale = money_scale(self.risk_in_money(sums["risk"]), tell_apart=True)
-        self.gain_scale = self._gain_scale(costs)
-        self._investment_scale = money_scale(np.array(sums["investment"]) * self.to_span)
-
-    def _gain_scale(self, costs: Array) -> MoneyScale:
-        """It tells the efficient portfolios apart, and shows three digits of the best one's gain."""
+        investments = np.array(sums["investment"]) * self.to_span
         gains = self.baseline.expected_cost * self.to_span - costs if self.baseline else costs
-        scale, best = money_scale(gains, digits=2, tell_apart=True), money_scale(gains[:1])
-        if not gains[0]:
-            return money_scale(gains)
-        return (
-            max(scale, best) if scale.unit == best.unit else scale._replace(decimals=max(scale.decimals, 2))
-        )
+        self.unit = money_scale([*investments, *gains]).unit if self.by_profit else None
+        """The one unit of all sums, where they are read side by side as an investment's."""
+        self.cost_scale = money_scale(costs, tell_apart=True)
+        self.risk_scale = money_scale(self.risk_in_money(sums["risk"]), tell_apart=True, unit=self.unit)
+        self._investment_scale = money_scale(investments, unit=self.unit)
+        # This one tells the efficient portfolios apart, and shows three digits of the best one's gain.
+        unit = self.unit or money_scale(gains).unit
+        best = money_scale(gains[:1] if builds(points[0]) else gains, unit=unit)
+        self.gain_scale = max(money_scale(gains, digits=2, tell_apart=True, unit=unit), best)
+        if self.risk_is_profit and frontier.futures:
+            self.risk_scale = self.gain_scale
 
     def label_of(self, point: FrontierPoint) -> str:
         """Such as `Cheapest and safest`. It is empty for a portfolio that is no pick."""
@@ -245,7 +244,7 @@ class InvestorTerms:
                 "Profit in the worst future", np.array(gains)[:, self.possible].min(axis=1), self.gain_scale
             )
         if self.has_returns:
-            columns |= _returns_columns(points)
+            columns |= _returns_columns(points, self.unit)
         for market in self.markets:
             quantity = DAY_AHEAD_PRICE._replace(label=f"Day-ahead price, {market}")
             columns[f"price {market}"] = Column(quantity, [self.prices(point)[market] for point in points])
@@ -347,7 +346,7 @@ def builds(point: FrontierPoint) -> bool:
     return any(point.turbines.values())
 
 
-def _returns_columns(points: Sequence[FrontierPoint]) -> dict[str, Column]:
+def _returns_columns(points: Sequence[FrontierPoint], unit: str | None) -> dict[str, Column]:
     """A portfolio that builds nothing has no returns, and so a gap in each column."""
 
     def values(field: str, factor: float = 1.0) -> list[float | None]:
@@ -356,7 +355,7 @@ def _returns_columns(points: Sequence[FrontierPoint]) -> dict[str, Column]:
 
     columns = {}
     for field, label in (("capex", "Capex"), ("npv", "NPV")):
-        scale = money_scale(value for value in values(field) if value is not None)
+        scale = money_scale((value for value in values(field) if value is not None), unit=unit)
         columns[field] = Column(Quantity(label, *scale), values(field, float(scale.convert(1))))
     columns["irr"] = Column(Quantity("IRR", "%", 1), values("irr", 100))
     return columns | {field: Column(quantity, values(field)) for field, quantity in _RETURNS.items()}

@@ -122,15 +122,20 @@ def _frontier(
             first_call = False
             draw(done, total)
 
-        return trace_frontier(
-            scenario,
-            args.solver or "newton",
-            jobs=args.jobs,
-            scheduler=args.scheduler,
-            chunk_size=args.chunk_size,
-            checkpoint=checkpoint,
-            restart=args.restart,
-            portfolios_csv=staging / ALL_PORTFOLIOS_FILE if staging and args.all_portfolios else None,
-            cross_check=not args.no_cross_check,
-            progress=progress,
-        )
+        try:
+            return trace_frontier(
+                scenario,
+                args.solver or "newton",
+                jobs=args.jobs,
+                scheduler=args.scheduler,
+                chunk_size=args.chunk_size,
+                checkpoint=checkpoint,
+                restart=args.restart,
+                portfolios_csv=staging / ALL_PORTFOLIOS_FILE if staging and args.all_portfolios else None,
+                cross_check=not args.no_cross_check,
+                progress=progress,
+            )
+        except KeyboardInterrupt as interrupt:
+            if checkpoint and checkpoint.exists():
+                interrupt.add_note("Run the same command again to resume.")
+            raise

@@ -61,8 +61,9 @@ class PortfolioPicker {
     const { points, picks } = DATA.frontier;
     const beaten = this.place >= points.length;
     const pick = picks.find((one) => one.place === this.place);
-    const rank = `${this.place === DATA.frontier.recommended ? "Recommended: no." : "No."} ${this.place + 1} of ${number(points.length)} efficient`;
-    showPortfolio(beaten ? "Not efficient" : points.length > 1 ? rank : "The only efficient portfolio", this.place);
+    const rank = `Efficient portfolio ${this.place + 1} of ${number(points.length)}`;
+    const title = this.place === DATA.frontier.recommended ? "Recommended" : (pick?.label ?? rank);
+    showPortfolio(beaten ? "Not efficient" : title, this.place);
     byId("selected").dataset.pick = pick ? pick.key : "";
     byId("not-efficient").hidden = !beaten;
     byId("selected-equilibrium").hidden = beaten;
