@@ -160,3 +160,15 @@ def test_long_cluster_names_move_from_the_header_to_a_key(run):
     out = run("frontier", "france_2015", "--set", "portfolio.levels=[0, 1500]", "--no-cross-check")[1]
     assert "#3 Bretagne, #4 Centre-Val de Loire" in out
     assert len(next(line for line in out.splitlines() if line.startswith("Pick"))) <= 120
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_an_interrupt_says_whether_the_run_resumes(run, monkeypatch, saved):
+    def interrupted(*_, checkpoint, **__):
+        if saved:
+            checkpoint.write_bytes(b"")
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("windfolio.frontier.trace.trace_frontier", interrupted)
+    status, _, errors = run("frontier", "illustrative")
+    assert (status, "again to resume" in errors) == (130, saved)

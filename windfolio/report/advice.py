@@ -170,7 +170,9 @@ class Advice:
             return "The search found none safer, but it is local: a better or safer portfolio may exist."
         if self.frontier.portfolios == 1:
             return "The scenario allows one portfolio."
-        subject = "This one" if builds(self.point) else "Building nothing"
+        subject = "It" if builds(self.point) else "Building nothing"
+        if self.loses:
+            subject = "The portfolio above"
         safest = self.terms.pick_names["safest"]
         return (
             f"{subject} is also the {safest} of the {self.frontier.portfolios:,} portfolios that were tried."

@@ -99,6 +99,8 @@ class InvestorTerms:
         # This one tells the efficient portfolios apart, and shows three digits of the best one's gain.
         unit = self.unit or money_scale(gains).unit
         best = money_scale(gains[:1] if builds(points[0]) else gains, unit=unit)
+        if best.decimals > 2:  # 0.662 beside 1.884 would be read as thousands.
+            best = best._replace(decimals=best.decimals - 1)
         self.gain_scale = max(money_scale(gains, digits=2, tell_apart=True, unit=unit), best)
         if self.risk_is_profit and frontier.futures:
             self.risk_scale = self.gain_scale
