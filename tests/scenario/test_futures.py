@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.scenario.saving import as_arrays, reopened
-from windfolio import InputError, load_scenario
+from windfolio import InputError, load_scenario, trace_frontier
 from windfolio.errors import ScenarioMismatchError
 from windfolio.scenario.futures import futures_of
 from windfolio.scenario.gaussian_designs import require_gaussians
@@ -94,6 +94,12 @@ def test_a_slip_of_the_unit_gets_a_warning(study, key, value, expected):
     (notice,) = [*hours_of(scenario).notices, *portfolio_slips(scenario)]
     assert notice.message.startswith(key)
     assert notice.message.endswith(expected)
+
+
+def test_slips_reach_the_frontier(study):
+    slips = {"links.0.capacity_gw": 590, "portfolio.demand_share": None, "portfolio.levels": [0]}
+    frontier = trace_frontier(study.with_overrides(slips | {"futures": None}), cross_check=False)
+    assert {"implausible_number", "demand_share_assumed"} <= {warning.code for warning in frontier.warnings}
 
 
 def test_usual_numbers_and_zeros_get_no_warning(study):

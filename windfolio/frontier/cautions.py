@@ -15,6 +15,7 @@ from windfolio.frontier.returns import HOURS_IN_A_YEAR
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.problems import listed
+from windfolio.scenario.slips import portfolio_slips
 
 _FLEET_MULTIPLE = 10
 """A pick that builds more than this many times a cluster's installed turbines gets a warning."""
@@ -29,6 +30,7 @@ _CLUSTERS_NAMED, _VARIANTS_OF_A_WARNING = 3, 6
 def hours_notices(scenario: Scenario, futures: Futures) -> list[Notice]:
     """Those of a design with hours that hold whatever is built."""
     return [
+        *portfolio_slips(scenario),
         *_of_any_future(futures),
         *_about_the_span(scenario, futures),
         *_about_samples(scenario, futures),
