@@ -130,6 +130,11 @@ def test_scale_leaves_a_drawn_error_as_it_is():
     assert codes(scaled) == {"error_not_scaled"}
 
 
+def test_a_drawn_market_has_the_constant_defaults_of_the_table():
+    series = hours_of(load_scenario("illustrative", {"sampling.hours": 2})).markets["West"].series
+    assert (series["must_run"].tolist(), series["price_level"].tolist()) == ([0, 0], [1, 1])
+
+
 def test_own_series_and_the_calendar(study):
     hours = hours_of(load_scenario(study(), {"series.file": {"file": "study/fleet.csv", "column": "coast"}}))
     assert hours.series["carbon"].tolist() == (80 + HOUR / 4).tolist()

@@ -13,7 +13,7 @@ from windfolio.scenario.clusters import MW_PER_GW
 from windfolio.scenario.history.alignment import Aligned
 from windfolio.scenario.problems import listed
 from windfolio.scenario.schema import Cluster, Market, Scale
-from windfolio.scenario.series_keys import SERIES, kind_of
+from windfolio.scenario.series_keys import SERIES, SeriesKind, kind_of
 from windfolio.series.steps import Floats
 
 
@@ -84,15 +84,21 @@ def normal_draws(markets: Collection[str], hours: int, seed: int) -> dict[str, F
 def drawn_market(market: Market, draws: Floats) -> MarketHours:
     """The same forecasts in every hour, with the error σ times each standard normal draw."""
     figures, ones = gaussians.forecast(market), np.ones(len(draws))
+    series = {
+        kind.role: kind.default * ones / _divisor(kind)
+        for kind in SERIES
+        if kind.owner == "market" and not isinstance(kind.default, str)
+    }
     return MarketHours(
         demand_gw=figures.demand_gw + figures.sigma_gw * draws,
         demand_forecast_gw=figures.demand_gw * ones,
         wind_gw=figures.wind_gw * ones,
         wind_forecast_gw=figures.wind_gw * ones,
-        must_run_gw=0 * ones,
-        price_level=ones,
+        must_run_gw=series["must_run"],
+        price_level=series["price_level"],
         sigma_gw=figures.sigma_gw,
         drawn_from=market,
+        series=series,
     )
 
 
@@ -101,12 +107,19 @@ def _first(*choices: Floats | None) -> Floats:
     return next(choice for choice in choices if choice is not None)
 
 
+def _divisor(kind: SeriesKind) -> float:
+    """From the unit of the table of series to that of the hours, where power is in GW."""
+    return MW_PER_GW if kind.unit == "MW" else 1.0
+
+
 def series_at(history: Aligned, path: KeyPath) -> Floats | None:
     """A series over the kept hours, with power in GW. If it is not given, its constant default, or None."""
     kind = kind_of(path)
     if path in history.values:
-        return history.values[path][history.kept] / (MW_PER_GW if kind.unit == "MW" else 1)
-    return None if isinstance(kind.default, str) else np.full(history.kept.sum(), float(kind.default))
+        return history.values[path][history.kept] / _divisor(kind)
+    return (
+        None if isinstance(kind.default, str) else np.full(history.kept.sum(), kind.default / _divisor(kind))
+    )
 
 
 def measured_market(name: str, market: Market, history: Aligned) -> MarketHours:
