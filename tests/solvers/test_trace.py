@@ -38,3 +38,9 @@ def test_the_flag_shows_the_trace_beside_whole_json_and_only_once(capsys):
     assert "rows solved for reserve[" in trace
     assert main(["equilibrium", "illustrative", "--json"]) == 0
     assert "rows solved" not in capsys.readouterr().err
+
+
+def test_the_list_of_solvers_has_the_keys_of_every_document(capsys):
+    assert main(["solvers", "--json"]) == 0
+    document = json.loads(capsys.readouterr().out)
+    assert (document["format"], document["scenario"], document["warnings"]) == (1, None, [])

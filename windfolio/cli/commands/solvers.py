@@ -15,7 +15,8 @@ def run(args: argparse.Namespace) -> None:
 
     solvers = list_solvers()
     if args.json:
-        print_json({"format": 1, "solvers": [asdict(solver) for solver in solvers]})
+        listed = [asdict(solver) for solver in solvers]
+        print_json({"format": 1, "scenario": None, "warnings": [], "solvers": listed})
         return
     rows = [(solver.name, "yes" if solver.available else "no", solver.detail) for solver in solvers]
     print_table("Solvers", ["Name", "Available", "What runs, or how to get it"], rows, left=3)
