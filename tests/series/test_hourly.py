@@ -220,3 +220,40 @@ def test_steps_agree_with_arrays(seed):
     expected = 3 * (first + second).ffill(limit=2).shift(4)
     np.testing.assert_allclose(one.plus(other).adjusted(3, 2, 4).at(hours), expected)
     assert one.span(10, 55) == (first[10:].first_valid_index(), first.last_valid_index())
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Paris"])
+@pytest.mark.parametrize("cells", ["1_3", "12_4", "1_3_", "1_3_5_7_9123", "12 4", "1_3_5_7"])
+def test_a_month_without_a_value_is_a_gap_however_few_the_rows(save, cells, zone):
+    """An underscore is an empty cell, and a space an absent row."""
+    months = pd.date_range("2021-02-01", periods=len(cells), freq="MS")
+    rows = "".join(
+        f"{m:%Y-%m},{c.replace('_', '#N/A')}\n" for m, c in zip(months, cells, strict=True) if c != " "
+    )
+    found = (
+        read_hourly(save("month,A\n" + rows), {"A": "number"}, ReadOptions(timezone=zone)).frame["A"].dropna()
+    )
+    local = found.tz_convert(zone)
+    expected = {month.month: float(cell) for month, cell in zip(months, cells, strict=True) if cell.isdigit()}
+    assert local.groupby(local.index.month).mean().to_dict() == expected
+
+
+@pytest.mark.parametrize(
+    ("step", "content"), [("h", "power"), ("h", "number"), ("h", "price"), ("D", "power"), ("7D", "number")]
+)
+def test_empty_rows_do_not_lengthen_the_step(save, step, content):
+    times = pd.date_range("2021-06-01", periods=5, freq=step, tz="UTC")
+    found = read_hourly(save(table({"time": times, "A": [1, np.nan, 3, np.nan, 5]})), {"A": content}).frame[
+        "A"
+    ]
+    assert found.value_counts().to_dict() == dict.fromkeys([1, 3, 5], (times[1] - times[0]) // HOUR)
+
+
+def test_daily_values_in_a_table_of_hours_still_hold(save):
+    path = save(table({"time": utc(T), "A": np.where(np.arange(len(T)) % 24, np.nan, A)}))
+    assert read_hourly(path, {"A": "number"}).frame["A"].tolist() == A[::24].repeat(24).tolist()
+
+
+def test_an_empty_year_of_capacity_is_named(save):
+    found = read_hourly(save("year,A\n2019,1\n2020,\n2021,3\n"), {"A": "capacity"})
+    assert [notice.code for notice in found.warnings] == ["installed_gap"]

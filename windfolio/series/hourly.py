@@ -24,6 +24,8 @@ from windfolio.series.types import Request, Series
 from windfolio.series.units import CURRENCY, UNITS
 
 _DAYS_OF_A_LONG_WEEKEND = 5
+_SHORTER_THAN_A_MONTH_S = 27 * DAY_S
+_MOSTLY = 0.99
 _LONGEST_MONTH_OVER_SHORTEST = 1.15
 
 
@@ -54,7 +56,8 @@ def hourly(
     placed = [_placed(written, lent_zone, other_zones, log) for written in pieces]
     members = joined(clocks.on_one_clock(placed, log, "UTC")[0], request, log)
     members = [s if s.times.tz else replace(s, values=s.values.tz_localize("UTC")) for s in members]
-    parts = [_by_hour(series, request, log) for series in members]
+    row_step_s = _step_of_rows_with_gaps(pieces)
+    parts = [_by_hour(series, request, row_step_s, log) for series in members]
     if len(parts) > 1:
         _check_may_be_added(members, parts, request, log)
     return Hourly(
@@ -107,14 +110,39 @@ def _warn_of_month_ends(series: Series, request: Request, log: Log) -> None:
         )
 
 
-def _by_hour(series: Series, request: Request, log: Log) -> Hourly:
+def _step_of_rows_with_gaps(pieces: list[Written]) -> int | None:
+    """The step of rows an hour or more apart, of which some are empty: no value may be taken to span two.
+
+    None where empty rows are only filling, as around daily values in a table of hours. Those outnumber the
+    values, and lie between every two of them.
+    """
+    steps = []
+    for written in pieces:
+        rows = written.series.values.groupby(level=0).max()
+        has_value, spacings = rows.notna().to_numpy(), spacings_s(pd.DatetimeIndex(rows.index))
+        if not has_value.all() and (has_value.mean() >= 0.5 or (has_value[1:] & has_value[:-1]).any()):
+            usual = np.median(spacings)
+            # Rows whose own step changes, as from days to hours, have no one step.
+            if usual >= DAY_S or (usual >= HOUR_S and np.mean(spacings == usual) > _MOSTLY):
+                steps.append(int(usual))
+    return max(steps, default=None)
+
+
+def _by_hour(series: Series, request: Request, row_step_s: int | None, log: Log) -> Hourly:
     """One place's series by hour, and in MW if it is power."""
     (header,) = request.options.column
     spacings = spacings_s(series.times)
+    usual_s = int(np.median(spacings)) if len(spacings) else 0
+    usual_s = min(usual_s, row_step_s) if usual_s and row_step_s else row_step_s or usual_s
     if request.role == "capacity":
         steps = np.append(spacings, FOREVER * HOUR_S)
-    elif request.role == "number" and len(spacings) and np.median(spacings) > HOUR_S:
-        steps = _holds_s(series.times)
+        if row_step_s and row_step_s >= DAY_S:
+            cause = f"{quoted(header)} has empty cells, over which the capacity before them holds."
+            log.warn("installed_gap", cause, "Fill them in if the fleet changed then.")
+    elif request.role == "number" and usual_s > HOUR_S:
+        steps = _holds_s(series.times.tz_convert(series.shown_zone or series.zone), usual_s)
+    elif row_step_s and row_step_s <= DAY_S:
+        steps = np.minimum(np.append(spacings, row_step_s), row_step_s)
     else:
         steps = steps_s(series)
     is_level = request.role == "capacity" or (request.role == "number" and np.median(steps) >= DAY_S - HOUR_S)
@@ -152,14 +180,18 @@ def _hour_numbers(times: pd.Index) -> np.ndarray:
     return times.to_numpy("M8[s]").astype(np.int64) // HOUR_S
 
 
-def _holds_s(times: pd.DatetimeIndex) -> np.ndarray:
+def _holds_s(times: pd.DatetimeIndex, usual_s: int) -> np.ndarray:
     """A level, such as a fuel's price, holds until the next. Before a long gap, it holds for one step."""
     spacings = spacings_s(times)
-    usual = int(np.median(spacings))
-    longest = usual * (_DAYS_OF_A_LONG_WEEKEND if usual <= DAY_S else _LONGEST_MONTH_OVER_SHORTEST) + HOUR_S
-    is_bridged = spacings <= longest
-    last = max(spacings[is_bridged].max(), DAY_S * int(np.ceil(months_apart(times) * MONTH_DAYS)))
-    return np.append(np.where(is_bridged, spacings, usual), last)
+    if usual_s > _SHORTER_THAN_A_MONTH_S and (times.day == 1).all():
+        # Months may be absent, so the step is the shortest there is. Each has its own length.
+        months = max(round(spacings.min(initial=usual_s) / DAY_S / MONTH_DAYS), 1)
+        return np.asarray((times + pd.DateOffset(months=months) - times).total_seconds(), np.int64)
+    if usual_s > _SHORTER_THAN_A_MONTH_S and (times.day >= clocks.FIRST_DAY_OF_MONTH_END).all():
+        usual_s = max(spacings.min(initial=usual_s), int(MONTH_DAYS * DAY_S))
+    slack = _DAYS_OF_A_LONG_WEEKEND if usual_s <= DAY_S else _LONGEST_MONTH_OVER_SHORTEST
+    is_bridged = spacings <= usual_s * slack + HOUR_S
+    return np.append(np.where(is_bridged, spacings, usual_s), spacings[is_bridged].max(initial=usual_s))
 
 
 def _check_may_be_added(members: list[Series], parts: list[Hourly], request: Request, log: Log) -> None:

@@ -24,7 +24,7 @@ _HIGHEST = {"MW": np.inf, "factor": 1 + METER_TOLERANCE, "m/s": 90.0}
 _SPIKE_OVER_99TH_PERCENTILE = 3.0
 # No calm lasts this long, so it is an outage or a stuck meter. Daily values need the count as well.
 _FROZEN_DAYS, _FROZEN_VALUES = 4, 7
-# So few values, so little below zero, change no result even if they mark gaps.
+# So few values, so little below zero, change no result of a history's, even if they mark gaps.
 _SLIGHT_SHARE = 0.002
 _ALL_NINES = (999, 999.9, 9999, 9999.9, 99999, 999999)
 
@@ -112,7 +112,7 @@ def doubts_about(series: Series, request: Request) -> Iterator[Doubt]:
     if request.kind is None:
         return  # Other power may be negative, zero or steady for weeks.
     are_dips_slight = (values < 0).mean() < _SLIGHT_SHARE and values.min() >= -_SLIGHT_SHARE * peak
-    if request.kind == "wind" and not are_dips_slight and values.min() < 0:
+    if request.kind == "wind" and values.min() < 0 and not (are_dips_slight and request.role == "power"):
         text = f"is below zero at {(values < 0).sum():,} times, as when idle turbines draw power"
         yield doubt("negative_wind", values < 0, text, _gap_cure(values.min()))
     if request.kind == "demand" and (values == 0).any():
