@@ -24,7 +24,7 @@ markets:
     real_time: {over_day_ahead: true, intercept: 0, slope: 4, surplus_slope: 4, width_gw: 0.1}
     series: {demand: FR_load, demand_forecast: FR_load_forecast, must_run: FR_must_run}
     clusters:
-      france: {turbines: 7500, turbine_mw: 2, series: {wind: FR_wind, wind_forecast: FR_wind_forecast}}
+      picardy: {turbines: 7500, turbine_mw: 2, series: {wind: FR_wind, wind_forecast: FR_wind_forecast}}
 
 links:
   - {from: FR, to: DE, capacity_gw: 2.5}
@@ -38,7 +38,7 @@ portfolio:
   tail_level: 0.8
   contract: {price: 78, share: 0.3}     # €/MWh, for three tenths of the output
   investment:
-    capex_per_kw: {coast: 1950, plain: 1500, hills: 1400, france: 1180}
+    capex_per_kw: {coast: 1950, plain: 1500, hills: 1400, picardy: 1180}
     opex_per_kw_year: 35
     lifetime_years: 25
     discount_rate: 0.05

@@ -207,6 +207,16 @@ def test_a_budget_limits_the_capex(kind):
     assert 300_000 < safest.returns.capex <= 400_000
 
 
+def test_a_budget_that_was_meant_in_millions_is_not_met_in_silence():
+    # A turbine of 3 MW in the hills takes 3,450 k€.
+    (notice,) = [
+        w for w in trace(study(budget=200, risk_hours=24)).warnings if w.code == "budget_builds_nothing"
+    ]
+    assert "3,105,000 k€" in notice.message
+    with pytest.raises(InputError, match=r"it is 0\.2 M€\. The other limits need at least 3,105,000 k€"):
+        trace(study(budget=200, total_turbines=900, risk_hours=24))
+
+
 def test_jobs_chunks_little_memory_and_a_resumed_run_change_nothing(tmp_path, monkeypatch):
     def stop_within_the_second_chunk(done, total):
         if done > 12:

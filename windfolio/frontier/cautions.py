@@ -131,6 +131,15 @@ def about_the_picks(
             "is a loss.",
             "For their own risk, set portfolio.demand_share to 0.",
         )
+    smallest_step = _least_to_build(space)
+    if space.settings.budget and space.settings.budget < smallest_step < np.inf:
+        cause = (
+            f"The budget of {space.settings.budget:,.10g} k€ allows nothing to be built, as the fewest "
+            f"turbines take {smallest_step:,.10g} k€."
+        )
+        yield Notice(
+            "budget_builds_nothing", cause, "Give it in k€: 200 M€ is 200000.", key=("portfolio", "budget")
+        )
     # A cluster with no turbines installed has figures from elsewhere, so nothing is known of it.
     built = np.array([list(point.turbines.values()) for point in points])
     multiples = built / np.where(space.installed > 0, space.installed, np.inf)
@@ -149,6 +158,17 @@ def about_the_picks(
             f"poorer: {'; '.join(cases)}.",
             efficient=int((multiples > _FLEET_MULTIPLE).any(axis=1).sum()),
         )
+
+
+def _least_to_build(space: PortfolioSpace) -> float:
+    """What the budget must be for any cluster to get its fewest turbines above 0."""
+    outlays = [np.inf]
+    for site, one_turbine in zip(space.sites, np.eye(len(space.sites)), strict=True):
+        counts = [count for count in site.levels if count]
+        if counts:
+            fewest = 1 if space.settings.levels is None else min(counts)
+            outlays.append(round(float(space.outlay(fewest * one_turbine)), 2))
+    return min(outlays)
 
 
 def counted_warnings(tally: Tally, points: Sequence[FrontierPoint], has_hours: bool) -> Iterator[Notice]:

@@ -211,21 +211,37 @@ class PortfolioSpace:
         return self._excluded_by(next(filter(exclude_all, subsets), LIMITS))
 
     def _excluded_by(self, limits: Sequence[str]) -> InputError:
-        """The error for limits that leave no portfolio. For one limit, it says what can be reached."""
-        if len(limits) > 1:
-            cause = (
-                " and ".join(f"portfolio.{limit}" for limit in limits) + ": together exclude every portfolio."
-            )
-            return InputError(cause, "Relax one of them.", file=self.origin)
+        """The error for limits that leave no portfolio, with what can be reached."""
+        least, budget = round(self._least_outlay(limits), 2), self.settings.budget or 0
         reach = {
-            "budget": f"The least investment is {self.outlay(self.fewest):,.6g} k€",
+            "budget": f"The least investment is {least:,.10g} k€",
             "min_wind_gw": f"The most wind is {self.wind_gw(self.most):.6g} GW",
             "total_turbines": f"Totals run from {self.fewest.sum()} to {self.most.sum()}"
             + (", in sums of the levels" if self.settings.levels is not None else ""),
         }
-        cause = f"excludes every portfolio. {reach[limits[0]]}."
+        unit = f" The budget is in k€, so it is {budget / 1000:,.6g} M€." if "budget" in limits else ""
+        if len(limits) > 1:
+            names = " and ".join(f"portfolio.{limit}" for limit in limits)
+            if "budget" in limits and least > budget:
+                unit += f" The other limits need at least {least:,.10g} k€."
+            cause = f"{names}: together exclude every portfolio.{unit}"
+            return InputError(cause, "Relax one of them.", file=self.origin)
+        cause = f"excludes every portfolio. {reach[limits[0]]}.{unit}"
         cure = f"Relax the limit, or change portfolio.{self.range_key}."
         return InputError(cause, cure, key=["portfolio", limits[0]], file=self.origin)
+
+    def _least_outlay(self, limits: Sequence[str]) -> float:
+        """A lower bound within these limits: what each one lacks is made up at the lowest price for it."""
+        lacking: list[Array | float] = [0.0]
+        if "total_turbines" in limits and self.settings.total_turbines is not None:
+            lacking.append(
+                (np.min(self.settings.total_turbines) - self.fewest.sum()) * self.turbine_outlay.min()
+            )
+        if "min_wind_gw" in limits and self.settings.min_wind_gw is not None:
+            blows = self.turbine_wind_gw > 0
+            price = min(self.turbine_outlay[blows] / self.turbine_wind_gw[blows], default=0.0)
+            lacking.append((self.settings.min_wind_gw - self.wind_gw(self.fewest)) * price)
+        return float(self.outlay(self.fewest) + max(map(float, lacking)))
 
 
 class Grid(PortfolioSpace):
