@@ -1,7 +1,7 @@
 """The Pyomo model that a model file fills in to describe one hour of many."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pyomo.core as pyo
@@ -15,6 +15,7 @@ from windfolio.modeling.declarations import Declaration, Route
 from windfolio.modeling.flows import Flows
 from windfolio.modeling.given import GivenHours
 from windfolio.modeling.means import Means, PlayersGradient
+from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.solvers.conditions import ComponentError, Condition
 
@@ -236,16 +237,23 @@ class HourlyGame(GivenHours):
         """Each stage's limits and default rents, and which of its flows only prices drive."""
         figures, follows_prices = {}, {}
         earlier = dict.fromkeys(self.links, 0)
+        all_prices = [*self._figures[DAY_AHEAD.price], *self._figures[REAL_TIME.price]]
         for stage in (DAY_AHEAD, REAL_TIME):
             carried = dict(zip(self.links, self._figures[stage.flow], strict=True))
             traded = {link: carried[link] - earlier[link] for link in self.links}
             prices = dict(zip(self.markets, self._figures[stage.price], strict=True))
             generation = dict(zip(self.markets, self._figures.get(stage.generation, ()), strict=False))
-            flows = Flows(conditions, self._is_given, traded, prices)
+            flows = Flows(conditions, self._is_given, traded, prices, all_prices)
             bounds = [flows.bounds(flow) for flow in carried.values()]
             figures[stage.least_flow] = [least for least, _ in bounds]
             figures[stage.most_flow] = [most for _, most in bounds]
-            figures[stage.rent] = [flows.rent(link, generation or None) for link in self.links]
+            rents = {link: flows.rent(link, generation) for link in self.links}
+            figures[stage.rent] = [rent for rent, _ in rents.values()]
+            doubted = [
+                link for link in self.links if not rents[link][1] and carried[link] is not earlier[link]
+            ]
+            if doubted and stage.rent not in self._figures:
+                self._notices.append(_rent_is_assumed(stage, doubted))
             follows_prices[stage.flow] = [
                 flows.follows_prices(link, flow) and flow is not earlier[link]
                 for link, flow in carried.items()
@@ -273,6 +281,8 @@ class HourlyGame(GivenHours):
         if not self._figures:
             raise self._not_settled()
         declared = super()._declare()
+        of_links, follows_prices = self._link_figures(declared.conditions)
+        declared = replace(declared, notices=tuple(self._notices))
         for condition in declared.conditions:
             variable, parts = condition.variable, (condition.function, *condition.bounds())
             if not self._means.is_hourly(variable) and any(map(self._means.varies, parts)):
@@ -299,7 +309,6 @@ class HourlyGame(GivenHours):
             "bill": bills,
             "investor_bill": bills,
         }
-        of_links, follows_prices = self._link_figures(declared.conditions)
         return HourlyDeclaration(
             **vars(declared),
             means=self._means,
@@ -309,6 +318,16 @@ class HourlyGame(GivenHours):
             figures=figures | of_links | self._figures,
             follows_prices=follows_prices,
         )
+
+
+def _rent_is_assumed(stage: TradingStage, links: Sequence[Route]) -> Notice:
+    more = f" and {len(links) - 1} more" if len(links) > 1 else ""
+    return Notice(
+        "rent_assumes_no_losses",
+        f"`{stage.rent}` is the flow times the price gap on {' to '.join(links[0])}{more}, as if all that is "
+        "sent arrives. The model's balances do not show that it does, so the figure may be wrong.",
+        f"Give your own in settle({stage.rent}=...).",
+    )
 
 
 def _is_part_of(node: Expr, components: Mapping[int, Any]) -> bool:

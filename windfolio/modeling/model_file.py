@@ -1,6 +1,7 @@
 """Load a model file and run its `build`, turning what goes wrong into a message with the line."""
 
 import io
+import logging
 import sys
 import traceback
 from collections.abc import Iterator, Mapping
@@ -35,7 +36,7 @@ _CURES_BY_PYOMO_METHOD = {
 }
 _NO_SINGLE_VALUE = (
     "a parameter has no single value here: it was given none, or it differs by hour. "
-    "Keep it inside an expression, or use equal bounds in place of fix()."
+    "Keep it inside an expression: use pyo.Expr_if in place of `if`, and equal bounds in place of fix()."
 )
 
 
@@ -55,6 +56,25 @@ def _in_plain_words(error: BaseException) -> InputError:
     if (module, method) == (pyo.Param.__module__, "__call__") and isinstance(error, ValueError):
         return InputError(_NO_SINGLE_VALUE)
     return InputError(f"{type(error).__name__}: {error}")
+
+
+@contextmanager
+def _without_pyomos_errors() -> Iterator[None]:
+    """Pyomo logs a page before it raises, which buries our message. Its warnings, and `--verbose`, stay."""
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return record.levelno < logging.ERROR or logging.getLogger(__name__).isEnabledFor(logging.INFO)
+
+    loggers = [
+        logging.getLogger(name) for name in list(logging.root.manager.loggerDict) if name.startswith("pyomo")
+    ]
+    for logger in loggers:
+        logger.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_shown)
 
 
 def _value_read(place: Place, variable: str) -> Notice:
@@ -119,7 +139,7 @@ class ModelFile:
 
     def build(self, scenario: Scenario) -> BaseGame:
         """Run the file's `build`, and finish the game."""
-        with self._blaming_unknown_keys(scenario), self.explaining():
+        with self._blaming_unknown_keys(scenario), self.explaining(), _without_pyomos_errors():
             # A modeler's print() and Pyomo's log must not end up in `--json`.
             with watching_variables(self._texts) as watch:
                 game = self._run(scenario, sys.stderr or io.StringIO())

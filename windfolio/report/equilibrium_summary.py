@@ -108,8 +108,9 @@ def trades_table(result: Equilibrium) -> TextTable | None:
 
 def congestion_table(result: Equilibrium) -> TextTable | None:
     ends = [[trade.from_market, trade.to_market] for trade in result.trades]
-    note = "A link is full in these shares of the hours. " if result.hours else ""
-    note += "A rent is the stage's flow times the gap in price."
+    full = "A link is full when it is at its limit in either direction, and a limit of 0 counts. "
+    note = full if result.hours else ""
+    note += "A rent is what a stage's flow is worth where it arrives, less where it is sent."
     columns = columns_of(result.trades, CONGESTION_QUANTITIES)
     return figures_across("Congestion", ["From", "To"], ends, columns, note) if ends else None
 

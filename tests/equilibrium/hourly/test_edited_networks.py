@@ -339,3 +339,50 @@ def test_negative_generation_says_what_to_do(tmp_path):
     for result in (solve_equilibrium(scenario), trace_frontier(scenario, cross_check=False)):
         (warning,) = (one for one in result.warnings if one.code == "negative_generation")
         assert "curtailment" in warning.cure and warning.message.count(warning.cure) == 1
+
+
+def lossy_with(folder, *edits):
+    scenario = both_ways(folder)
+    text = Path(scenario["model"]).read_text(encoding="utf-8")
+    for old, new in edits:
+        assert text.count(old) == 1
+        text = text.replace(old, new)
+    Path(scenario["model"]).write_text(text, encoding="utf-8")
+    return solve_equilibrium(scenario)
+
+
+NET = '{("A", "B"): m.sent["AB"] - m.sent["BA"]}'
+TIED = "m.f = m.hourly(pyo.Var(m.links)); f = m.f['A', 'B']; "
+TIED += "m.condition(f, f - m.sent['AB'] + m.sent['BA'])"
+
+
+def test_losses_count_when_the_reported_flow_is_only_defined_by_the_lossy_ones(tmp_path):
+    wanted = solve_equilibrium(both_ways(tmp_path)).trades[0].day_ahead_congestion_rent
+    found = lossy_with(tmp_path, (NET, "m.f"), ("m.settle(", f"{TIED}; m.settle("))
+    assert (found.trades[0].day_ahead_congestion_rent, found.warnings) == (pytest.approx(wanted), [])
+    assert (found.trades[0].capacity_gw, found.trades[0].reverse_capacity_gw) == (0.7, 1.5)
+
+
+def test_a_loss_that_is_a_variable_of_its_own_counts(tmp_path):
+    lost = "m.lost = m.hourly(pyo.Var()); m.condition(m.lost, m.lost - 0.05 * f['A', 'B'] ** 2)"
+    found = solve_equilibrium(edited(tmp_path, "s = {i: q[i]", f"{lost}; s = {{i: m.lost + q[i]"))
+    hours = found.hours_frame()
+    flow, start, end = (
+        hours[name] for name in ("day_ahead_flow_gw[A,B]", "day_ahead_price[A]", "day_ahead_price[B]")
+    )
+    rent = flow * (end - start) - 0.05 * flow**2 * (start + end)
+    assert found.trades[0].day_ahead_congestion_rent == pytest.approx(rent.mean())
+
+
+def test_a_rent_that_cannot_be_read_is_flagged_unless_the_whole_flow_arrives(tmp_path):
+    unseen = ("day_ahead_generation=s,", "")
+    assert [one.code for one in lossy_with(tmp_path, unseen).warnings] == ["rent_assumes_no_losses"]
+    assert lossy_with(tmp_path, (unseen[0], "day_ahead_congestion_rent={('A', 'B'): 1},")).warnings == []
+    both = "day_ahead_generation=s,\n        real_time_generation=y,"
+    assert solve_equilibrium(edited(tmp_path, both, "")).warnings == []
+
+
+def test_pyomos_own_log_does_not_bury_a_slip(tmp_path, caplog):
+    with pytest.raises(InputError, match="Expr_if"):
+        solve_equilibrium(edited(tmp_path, "m.price_level[i]", "pyo.value(m.price_level[i])"))
+    assert [record for record in caplog.records if record.levelname == "ERROR"] == []
