@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -26,6 +26,12 @@ _OPERATIONS = (
     (pyomo_expr.PowExpression, "power"),
     (pyomo_expr.NegationExpression, "negation"),
     (pyomo_expr.Expr_ifExpression, "if"),
+)
+_COMPOUND_TESTS = (
+    pyomo_expr.EqualityExpression,
+    pyomo_expr.RangedExpression,
+    pyomo_expr.AndExpression,
+    pyomo_expr.OrExpression,
 )
 
 
@@ -61,8 +67,20 @@ def _other_operation(node: Expr) -> str:
         return str(node.getname())
     raise InputError(
         f"the operation '{node.getname()}' cannot be compiled.",
-        "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on one inequality.",
+        "Write it with + - * / **, abs, exp, log, sqrt, sin and the like, or Expr_if on a comparison.",
     )
+
+
+def _on_inequalities(test: Expr, then: Expr, otherwise: Expr) -> Expr:
+    """An Expr_if on `==`, a range, `&` or `|`, as nested ones whose tests are the parts of that."""
+    parts, inequality = test.args, pyomo_expr.InequalityExpression
+    if isinstance(test, pyomo_expr.EqualityExpression):
+        parts = [inequality(parts, False), inequality(parts[::-1], False)]
+    elif isinstance(test, pyomo_expr.RangedExpression):
+        parts = [inequality(parts[:2], test.strict[0]), inequality(parts[1:], test.strict[1])]
+    if isinstance(test, pyomo_expr.OrExpression):
+        return reduce(lambda rest, part: pyomo_expr.Expr_if(part, then, rest), parts, otherwise)
+    return reduce(lambda rest, part: pyomo_expr.Expr_if(part, rest, otherwise), parts, then)
 
 
 class Fold(Generic[T]):
@@ -82,7 +100,9 @@ class Fold(Generic[T]):
             return self.number(float(node))
         try:
             operation = _arithmetic_of(node.__class__)
-            if operation is not None:
+            if operation == "if" and isinstance(node.args[0], _COMPOUND_TESTS):
+                result = self(_on_inequalities(*node.args))
+            elif operation is not None:
                 result = self.combine(operation, node, [self(child) for child in node.args])
             elif not node.is_expression_type():
                 result = self.number(float(node())) if node.is_constant() else self.symbol(node)
