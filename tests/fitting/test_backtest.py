@@ -183,7 +183,16 @@ def test_a_risk_from_a_few_observed_days_is_not_judged(sited, scenario_of):
     test = backtest(scenario_of(sited, OWN | PORTFOLIO), *TEST)
     assert "the worst 1.5 of 3 blocks" in next(w.message for w in test.warnings if w.code == "short_test")
     assert "risk" not in sentences(test) and "risk cannot be judged" in " ".join(test.verdict.not_judged)
-    assert "C has 5" in test.verdict.not_judged[-1] and "2 markets" in test.verdict.summary
+    assert "C has 5" in " ".join(test.verdict.not_judged) and "2 markets" in test.verdict.summary
+
+
+def test_a_model_that_is_right_is_seldom_called_wrong_on_a_few_days(table, scenario_of):
+    """The prices are the model's own plus noise, so whatever is off on three days is off by chance."""
+    scenario = scenario_of(table, OWN)
+    tests = [backtest(scenario, f"2021-02-{day:02}", f"2021-02-{day + 2:02}") for day in (1, 4, 7, 10)]
+    # Each market has noise of its own, so the model really is wrong that they share a price.
+    assert len([one for test in tests for one in test.verdict.wrong if "shared a price" not in one]) <= 1
+    assert sum(len(test.verdict.not_judged) for test in tests) >= 4
 
 
 def test_a_mean_price_near_zero_gets_no_ratios(table, scenario_of):
@@ -200,7 +209,7 @@ def test_a_mean_price_near_zero_gets_no_ratios(table, scenario_of):
     )
     assert (market.wind_value_factor, market.observed_wind_value_factor) == (None, None)
     assert market.mae_at_observed_level == pytest.approx(np.abs(misses - misses.mean()).mean())
-    assert f"B {abs(misses.mean()):.3g} €/MWh too" in sentences(test)
+    assert f"B {abs(misses.mean()):.3g} €/MWh too" in " ".join([sentences(test), *test.verdict.not_judged])
 
 
 def test_markets_are_tested_where_clusters_and_prices_end_early(sited, scenario_of, tmp_path):

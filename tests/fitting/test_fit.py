@@ -46,9 +46,12 @@ def test_noisy_prices_with_spikes_and_gaps_give_them_within_their_errors(table, 
     found = fit(scenario_of(spoilt, POOR_START), links=True)
     for key, truth in TRUTH.items():
         number = found.numbers[key]
-        assert number.value == pytest.approx(truth, rel=0.5), key
-        if "slope" in key or number.interval:  # A link that is full one way trades off against intercepts.
-            assert number.interval[0] < truth < number.interval[1], key
+        if number.standard_error is not None:
+            assert abs(number.value - truth) < 3 * number.standard_error, key
+        else:
+            # Only one block of hours tells the link A–C apart from the intercepts at its ends.
+            assert key in ("links.1.capacity_gw", *(f"markets.{name}.day_ahead.intercept" for name in "AC"))
+            assert number.value == pytest.approx(truth, rel=0.3), key
     assert found.numbers["markets.B.day_ahead.slope"].standard_error < 0.15
     assert found.day_ahead["B"].hours == 6 * 168 - 50
 

@@ -1,5 +1,6 @@
 """Hold a scenario's reserves, replay other hours, and set the model beside what was observed."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -20,7 +21,7 @@ from windfolio.fitting import scores
 from windfolio.fitting.fit import require_history, scaled_series
 from windfolio.fitting.portfolios import PortfolioTests, replay_picks
 from windfolio.fitting.result import Backtest, Fit, LinkTest, MarketTest
-from windfolio.fitting.verdict import verdict
+from windfolio.fitting.verdict import Margins, verdict
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario, section
 from windfolio.scenario.document import plain
@@ -83,6 +84,7 @@ def backtest(
         )
         columns[f"observed_day_ahead_price[{name}]"] = price if observed is None else np.array(observed)
     links = [_link(*link, columns) for link in own.compiled.links]
+    margins = _margins(list(markets), decided, replayed, columns)
     picks = PortfolioTests()
     if portfolios and scenario.portfolio and other.for_portfolios:
         picks = replay_picks(scenario, own, decided, other.for_portfolios, solver, progress)
@@ -108,7 +110,7 @@ def backtest(
         period=period,
         own_period=scores.period_of(own_hours),
         overlapping_hours=overlap,
-        verdict=verdict(period, overlap, markets, list(given), links, picks),
+        verdict=verdict(period, overlap, markets, list(given), links, picks, margins),
         neighbours=list(given),
         markets=markets,
         links=links,
@@ -165,6 +167,32 @@ def _link(start: str, end: str, columns: dict[str, Array]) -> LinkTest:
     return LinkTest(
         from_market=start, to_market=end, same_price_share=model or 0.0, observed_same_price_share=observed
     )
+
+
+def _margins(markets: list[str], decided: Solution, replayed: Solution, columns: dict[str, Array]) -> Margins:
+    """How far each comparison of the verdict may be off by chance alone."""
+    margins = {}
+    for name in markets:
+        prices = (columns[f"{kind}day_ahead_price[{name}]"] for kind in ("", "observed_", "baseline_"))
+        model, observed, baseline = prices
+        margins[name] = scores.margins_of_prices(
+            model, observed, baseline, replayed.compiled.hours.markets[name].wind_gw
+        )
+        own, tested = (
+            is_short(s.figures("imbalance_gw", market=name)["imbalance_gw"]) for s in (decided, replayed)
+        )
+        of_own, of_test = scores.chance_margin(np.mean, own), scores.chance_margin(np.mean, tested)
+        # A few days can be alike by chance, so they count as varying at least as the scenario's own do.
+        of_test = max(of_test, of_own * math.sqrt(len(own) / len(tested)))
+        margins[name]["short"] = math.hypot(of_own, of_test)
+    by_link = {}
+    for start, end in replayed.compiled.links:
+        model, observed = (
+            columns[f"{figure}[{start}]"] - columns[f"{figure}[{end}]"]
+            for figure in ("day_ahead_price", "observed_day_ahead_price")
+        )
+        by_link[start, end] = scores.margin_of_coupling(model, observed)
+    return Margins(margins, by_link)
 
 
 def _were_fitted_on(scenario: Scenario, times: Array) -> Array:

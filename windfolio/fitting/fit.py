@@ -277,13 +277,18 @@ def _cautions(
         "The prices say little about {}. A slope sets how far new turbines lower their market's price.",
         "Give more hours, or `sweep` the frontier over that range to see whether it changes the decision.",
     )
-    why = " That happens where a link is hardly ever full, or is always full one way." if links else ""
+    left_open = [one for one in unknowns if numbers[one.key].standard_error is None]
+    why = ""
+    if any(one.is_link for one in left_open):
+        why += " That happens where a link is hardly ever full, is always full one way, or has two limits."
+    if any("real_time" in one.path[2:3] for one in left_open):
+        why += " A real-time curve needs many hours of shortfall and of surplus, on more than a few days."
     yield from about(
         "not_determined",
-        [key for key, number in numbers.items() if number.standard_error is None],
+        [one.key for one in left_open],
         "The prices do not determine {}. Other values would fit about as well, so there is no standard error."
         + why,
-        "Set what you know from elsewhere, and fit the rest.",
+        "Give more hours, or set what you know from elsewhere and fit the rest.",
     )
     yield from about(
         "cannot_tell_apart",

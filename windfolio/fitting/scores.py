@@ -1,16 +1,20 @@
 """How a model's prices compare with observed ones, which hold NaN in their gaps."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from scipy.stats import t as student
 
 from windfolio.arrays import Array
 from windfolio.fitting.result import Period, PriceFit
+from windfolio.fitting.uncertainty import blocks_of, jackknife_errors
 from windfolio.scenario.hours import Hours
 
 LEAST_OBSERVED_HOURS = 48
 """With fewer, nothing is fitted to a price or concluded from it."""
 _WEEK = 168
+# A block of a test is at least a day, as weather lasts that long, and a fortnight in a year.
+_DAY, _MOST_BLOCKS = 24, 26
 # In €/MWh. Exchanges round to a cent, and the flow cost leaves a gap of less than that.
 _SAME_PRICE = 0.05
 # A mean price is near zero below this share of the prices' mean size. A ratio to it then means nothing.
@@ -102,3 +106,43 @@ def against_observed(
         "baseline_mae": None if np.isnan(baseline).any() else price_fit(baseline, observed).mae,
         "correlation": fit.correlation,
     }
+
+
+def chance_margin(figure: Callable[..., float | None], *series: Array) -> float:
+    """How far `figure(*series)` may be off by chance: half its 95% interval, by a jackknife over days.
+
+    It is taken over the hours that all the series have, and is infinite if they are too few to tell.
+    """
+    table = np.array(series, dtype=float)
+    table = table[:, ~np.isnan(table).any(axis=0)]
+    hours = table.shape[1]
+    if hours < LEAST_OBSERVED_HOURS:
+        return np.inf
+    blocks = blocks_of(hours, min(hours // _DAY, _MOST_BLOCKS))
+    estimates = np.array([figure(*np.delete(table, block, axis=1)) for block in blocks], dtype=float)
+    margin = student.ppf(0.975, len(blocks) - 1) * jackknife_errors(estimates)
+    return float(np.nan_to_num(margin, nan=np.inf, posinf=np.inf))
+
+
+def margins_of_prices(model: Array, observed: Array, baseline: Array, wind_gw: Array) -> dict[str, float]:
+    """The `chance_margin` of each comparison of a market's prices, by its topic in the verdict."""
+
+    def value_gap(model: Array, observed: Array, wind_gw: Array) -> float | None:
+        factors = value_factor(model, wind_gw), value_factor(observed, wind_gw)
+        return None if factors[0] is None or factors[1] is None else factors[0] - factors[1]
+
+    return {
+        "level": chance_margin(np.mean, model - observed),
+        "error": chance_margin(np.mean, np.abs(model - observed) - np.abs(baseline - observed)),
+        "timing": chance_margin(lambda *pair: price_fit(*pair).correlation, model, observed),
+        "wind": chance_margin(value_gap, model, observed, wind_gw),
+    }
+
+
+def margin_of_coupling(model_gaps: Array, observed_gaps: Array) -> float:
+    """That of the model's share of hours with one price, less the observed share."""
+
+    def share_gap(model: Array, observed: Array) -> float:
+        return float(np.mean(np.abs(model) <= _SAME_PRICE) - np.mean(np.abs(observed) <= _SAME_PRICE))
+
+    return chance_margin(share_gap, model_gaps, observed_gaps)

@@ -30,8 +30,9 @@ _LEAST_SHARED = 2 / 3
 _SPIKE = 3.0
 """A miss of more than this many times its noise is a spike, which no curve will ever meet."""
 # A link that is full only in one direction trades off against the intercepts, and could drift to any size. So
-# each is pulled to the scenario's own value, or to at most so many times its size, as hard as by a few hours.
-_LARGEST_ANCHOR, _PULL = 3.0, 3.0
+# each is pulled to the scenario's own value, about as hard as by a few hours. A value of over so many times
+# the link's size says nothing about it, and such a link is pulled shut instead.
+_LARGEST_ANCHOR, _PULL = 10.0, 3.0
 
 
 class _Effort(NamedTuple):
@@ -217,7 +218,8 @@ def _search(mismatch: Mismatch, start: Array, effort: _Effort) -> tuple[Array, b
     """The best point found, and whether the search settled."""
     coordinates = mismatch.coordinates
     pulls = _PULL * np.eye(len(start))[[unknown.is_link for unknown in coordinates.unknowns]]
-    anchor = np.minimum(coordinates.point({}), _LARGEST_ANCHOR)
+    given = coordinates.point({})
+    anchor = np.where(given <= _LARGEST_ANCHOR, given, 0.0)
     # SciPy takes the start's length as its first radius, so the origin is moved to give it this one.
     origin = start - effort.first_step / np.sqrt(len(start))
 

@@ -23,6 +23,7 @@ _SMALL_BIAS = 1.0  # €/MWh, where the mean price is too near zero for a share
 _USUAL_MISS, _MANY_DEVIATIONS = 2.0, 3.0
 _PRINTS_AS_NO_SHARE = 0.005
 _MOST_NAMED = 6
+_BY_CHANCE = "but within the scatter of these days"
 
 
 class _Openings(NamedTuple):
@@ -52,30 +53,45 @@ _TOPICS = {
         "Portfolios' risk cannot be judged",
     ),
     "order": _Openings("The portfolios kept their order", "The portfolios changed their order"),
-    "level": _Openings("The price level was right", "The price level was off"),
+    "few": _Openings("", "", "Too few hours have an observed price"),
+    "level": _Openings(
+        "The price level was right", "The price level was off", f"The price level was off, {_BY_CHANCE}"
+    ),
     "wind": _Openings(
         "Wind earned the share of the mean price that the model said",
         "Wind earned another share of the mean price than the model said",
+        f"Wind's share of the mean price was off, {_BY_CHANCE}",
     ),
     "error": _Openings(
         "Hourly prices were closer than the baseline's. Mean error in €/MWh",
         "Hourly prices were no closer than the baseline's. Mean error in €/MWh",
-        "Too few hours have an observed price",
+        "Hourly prices were about as close as the baseline's. Mean error in €/MWh",
     ),
     "timing": _Openings(
         "Prices rose and fell with the observed ones. Correlation",
         "Prices followed the observed ones only loosely. Correlation",
+        f"The correlation of prices was low, {_BY_CHANCE}",
     ),
     "coupling": _Openings(
         "Markets shared a price about as often as the model said",
         "Markets shared a price more or less often than the model said",
+        f"The share of hours with one price was off, {_BY_CHANCE}",
     ),
     "short": _Openings(
         "Suppliers were short about as often as predicted",
         "Suppliers were short more or less often than predicted",
+        f"The share of hours short was off, {_BY_CHANCE}",
     ),
 }
 """In the order of the sentences, which is that of their weight in a decision."""
+
+
+class Margins(NamedTuple):
+    """How far chance alone may put each comparison off, in the unit of what is compared."""
+
+    markets: Mapping[str, Mapping[str, float]]
+    """By market and topic."""
+    links: Mapping[tuple[str, str], float]
 
 
 class _Finding(NamedTuple):
@@ -94,21 +110,28 @@ def verdict(
     neighbours: Sequence[str],
     links: Sequence[LinkTest],
     picks: PortfolioTests,
+    margins: Margins,
 ) -> Verdict:
     """Judge every figure that enough hours stand behind, and put the findings into sentences."""
     judged = {name: one for name, one in markets.items() if one.observed_hours >= LEAST_OBSERVED_HOURS}
-    findings = [finding for name, market in judged.items() for finding in _of_prices(name, market)]
+    findings = [
+        finding
+        for name, market in judged.items()
+        for finding in _of_prices(name, market, margins.markets[name])
+    ]
     for link in links:
         ends = {link.from_market, link.to_market}
         if ends & set(judged) and ends <= {*judged, *neighbours}:
-            findings += _of_link(link)
+            findings += _of_link(link, margins.links[link.from_market, link.to_market])
     for name, market in markets.items():
         if market.observed_hours and name not in judged:
-            findings.append(_Finding("error", None, f"{name} has {market.observed_hours}"))
+            findings.append(_Finding("few", None, f"{name} has {market.observed_hours}"))
         predicted, short = market.predicted_shortfall_probability, market.shortfall_probability
         if period.hours >= LEAST_OBSERVED_HOURS and max(predicted, short) >= _PRINTS_AS_NO_SHARE:
             figures = f"{name} in {short:.0%} of hours against {predicted:.0%}"
-            findings.append(_Finding("short", abs(short - predicted) <= _SHORT_SHARE, figures))
+            gap = abs(short - predicted)
+            outcome = _judged(gap <= _SHORT_SHARE, gap, margins.markets[name]["short"])
+            findings.append(_Finding("short", outcome, figures))
     if picks.hours >= LEAST_OBSERVED_HOURS:
         findings += _of_portfolios(picks)
 
@@ -172,32 +195,36 @@ def _summary_of_prices(
     return " ".join(sentences)
 
 
-def _of_prices(name: str, market: MarketTest) -> Iterator[_Finding]:
+def _of_prices(name: str, market: MarketTest, margins: Mapping[str, float]) -> Iterator[_Finding]:
     assert market.mae is not None and market.mae_at_observed_level is not None
     if market.baseline_mae is not None and max(market.mae, market.baseline_mae) > 0:
         figures = f"{name} {_price(market.mae)} against {_price(market.baseline_mae)}"
         if market.baseline_neighbour:
             figures += f" for the price of {market.baseline_neighbour}"
-        yield _Finding("error", market.mae < market.baseline_mae, figures)
+        gap = market.mae - market.baseline_mae
+        yield _Finding("error", _judged(gap < 0, gap, margins["error"]), figures)
     is_right, off_by = _level([market])
     if not is_right and market.mae_at_observed_level < market.mae:
         off_by += f" (at the right level, the error would be {_price(market.mae_at_observed_level)} €/MWh)"
-    yield _Finding("level", is_right, f"{name} {off_by}")
+    yield _Finding("level", _judged(is_right, market.bias, margins["level"]), f"{name} {off_by}")
     if market.correlation is not None:
         figures = f"{name} {number(market.correlation, 2)}"
-        yield _Finding("timing", market.correlation >= _LEAST_CORRELATION, figures)
+        gap = _LEAST_CORRELATION - market.correlation
+        yield _Finding("timing", _judged(gap <= 0, gap, margins["timing"]), figures)
     model, observed = market.wind_value_factor, market.observed_wind_value_factor
     if model is not None and observed is not None:
         figures = f"{name} {observed:.1%} against the model's {model:.1%}"
-        yield _Finding("wind", abs(model - observed) <= _VALUE_FACTOR, figures)
+        gap = abs(model - observed)
+        yield _Finding("wind", _judged(gap <= _VALUE_FACTOR, gap, margins["wind"]), figures)
 
 
-def _of_link(link: LinkTest) -> Iterator[_Finding]:
+def _of_link(link: LinkTest, margin: float) -> Iterator[_Finding]:
     model, observed = link.same_price_share, link.observed_same_price_share
     if observed is not None and max(model, observed) >= _PRINTS_AS_NO_SHARE:
         pair = f"{link.from_market} and {link.to_market}"
         figures = f"{pair} in {observed:.0%} of hours against the model's {model:.0%}"
-        yield _Finding("coupling", abs(model - observed) <= _SAME_PRICE_SHARE, figures)
+        gap = abs(model - observed)
+        yield _Finding("coupling", _judged(gap <= _SAME_PRICE_SHARE, gap, margin), figures)
 
 
 def _found(one: PortfolioTest) -> tuple[float, float | None, str]:
@@ -251,9 +278,12 @@ def _of_saving(one: PortfolioTest, baseline: PortfolioTest) -> _Finding:
     return _Finding("saving", _judged(abs(found - predicted) <= _SAVING * abs(predicted), miss), figures)
 
 
-def _judged(is_close: bool, miss_in_deviations: float | None) -> bool | None:
-    """A figure that is far off, but within chance, shows neither that the model is right nor wrong."""
-    is_chance = miss_in_deviations is not None and abs(miss_in_deviations) <= _USUAL_MISS
+def _judged(is_close: bool, gap: float | None, margin: float = _USUAL_MISS) -> bool | None:
+    """A figure that is far off, but within chance, shows neither that the model is right nor wrong.
+
+    Chance can make a `gap` as large as the `margin`. By default, both are in deviations.
+    """
+    is_chance = gap is not None and abs(gap) <= margin
     return None if is_chance and not is_close else is_close
 
 
