@@ -15,6 +15,7 @@ from windfolio.wording import counted, listed, money, money_scale, number, short
 SERIOUS_WARNINGS = {
     "baseline_unsolved",
     "beyond_measured_fleet",
+    "budget_builds_nothing",
     "cross_check_failed",
     "demand_share_assumed",
     "few_futures",
