@@ -7,8 +7,8 @@ import pytest
 from windfolio.expressions.compiled import take_rows
 from windfolio.solvers.averaged.descent import DescentSolver
 from windfolio.solvers.averaged.problem import AveragedProblem
-from windfolio.solvers.averaged.shared import SharedPoint
-from windfolio.solvers.averaged.solve import solve_averaged, solve_rows
+from windfolio.solvers.averaged.shared import Pass, SharedPoint
+from windfolio.solvers.averaged.solve import solve_averaged
 from windfolio.solvers.averaged.tangent import Tangent, sample_of
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.linear import JacobianPattern
@@ -88,7 +88,11 @@ def ring():
         [*m.need.values(), *m.limit.values()],
     )
     solver = DescentSolver(with_fallback=False)
-    return problem, solver, solve_averaged(problem, [*np.zeros((2 * NODES, 1)), *NEEDS, *LIMITS], solver)
+    return (
+        problem,
+        solver,
+        solve_averaged(Pass(problem, solver), [*np.zeros((2 * NODES, 1)), *NEEDS, *LIMITS]),
+    )
 
 
 def test_many_rows_meet_conditions_that_are_written_out_by_hand(ring):
@@ -103,7 +107,7 @@ def test_the_jacobian_of_the_means_is_their_slope_with_the_rows_solved_again(rin
     problem, solver, values = ring
     moved = list(values)
     moved[NODES + 2] = moved[NODES + 2] + 1e-6
-    slopes = (problem.means(solve_rows(problem, moved, solver, warm=True)) - problem.means(values)) / 1e-6
+    slopes = (Pass(problem, solver)(moved).function - problem.means(values)) / 1e-6
     tangent = Tangent(problem, values)
     assert tangent.jacobian[:, 2] == pytest.approx(slopes, abs=2e-3)
     assert 1e-3 < np.abs(tangent.estimate - tangent.jacobian).max() < 0.3

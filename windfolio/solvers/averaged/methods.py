@@ -13,6 +13,7 @@ from windfolio.solvers.averaged.blocks import BlockNlpSolver
 from windfolio.solvers.averaged.descent import DescentSolver
 from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.problem import AveragedProblem
+from windfolio.solvers.averaged.shared import Pass
 from windfolio.solvers.averaged.solve import solve_averaged
 from windfolio.solvers.averaged.tangent import Tangent
 from windfolio.solvers.backends import CasadiBackend
@@ -21,7 +22,7 @@ from windfolio.solvers.nlp import Form
 from windfolio.solvers.problem import Problem, solve_stages
 from windfolio.solvers.registry import Solver, make_solver
 
-# Pyomo takes minutes to write a larger model, and each run of a program has to read it.
+# Pyomo writes the whole model out for each run of a program, which is slow beyond this.
 MAX_EXPANDED_VARIABLES = 2_500
 
 
@@ -46,7 +47,7 @@ class Method:
         self, values: Values, warm: bool = False, held: Sequence[int] = (), nearby: Tangent | None = None
     ) -> Values:
         """`warm` says that `values` are near the solution. The shared variables at `held` stay put."""
-        return solve_averaged(self._problem, values, self._solver, warm, held, nearby)
+        return solve_averaged(Pass(self._problem, self._solver, held), values, warm, nearby)
 
 
 class _AllAtOnce(Method):

@@ -15,6 +15,7 @@ from windfolio.expressions.fold import Expr
 from windfolio.solvers.conditions import Condition
 from windfolio.solvers.problem import Problem
 
+# Some fifty units in the last place of the terms of a mean.
 _ROUNDING = 1e-14
 # A variable that is no larger in any row says nothing of its scale.
 _NOTHING = 1e-8
@@ -57,6 +58,7 @@ class AveragedProblem:
         return self._functions_and_bounds(positions)[0](values)
 
     def bounds(self, values: Values, positions: Sequence[int]) -> tuple[Array, Array]:
+        """The lower and the upper bounds of some variables, each as (variables, rows)."""
         both = self._functions_and_bounds(positions)[1](values)
         return both[0::2], both[1::2]
 

@@ -7,10 +7,19 @@ import numpy as np
 
 from windfolio.arrays import Array
 from windfolio.expressions.compiled import Values, row_count, stacked, take_rows
+from windfolio.solvers.averaged.failure import UnsolvedError
 from windfolio.solvers.averaged.problem import AveragedProblem
 from windfolio.solvers.averaged.tangent import Tangent, moved, sample_of
+from windfolio.solvers.problem import solve_stages
 from windfolio.solvers.residual import ACCEPTED_ERROR, STEEPEST_ACCEPTED_SLOPE, TARGET_ERROR, scaled_error
+from windfolio.solvers.stage import Solver
 
+# These lengths are shares of each variable's size.
+FIRST_RADIUS, FINAL_STEP, SHORTEST_STEP = 2.0, 1e-10, 1e-15
+# A variable this large has run away. Rows that fail once it has grown `FAR` times over fail by rounding.
+FARTHEST, FAR = 1e15, 1e3
+# Each failure shortens the step fourfold. A row that still fails has some other fault.
+MOST_FAILED_PASSES = 4
 # The Jacobian's steepest direction over its flattest.
 _FLAT = 1e3
 # A smaller share of a derivative may be rounding, where a row is close to singular.
@@ -37,6 +46,7 @@ class SharedPoint:
 
     @property
     def sizes(self) -> Array:
+        """What steps are measured against."""
         return np.maximum(1.0, np.abs(self.x))
 
     def errors(self, slopes: Array) -> Array:
@@ -129,6 +139,26 @@ class SharedPoint:
             return values
         function = _between(self.function, problem.means(nearby), 1 / _SHORT_WAY)
         return replace(self, values=values, function=function).stepped(tangent, tangent.estimate)[1]
+
+
+@dataclass(frozen=True)
+class Pass:
+    """Calling it solves every row and takes the means, one step's work. `held` variables stay put."""
+
+    problem: AveragedProblem
+    solver: Solver
+    held: Sequence[int] = ()
+
+    def __call__(self, values: Values, warm: bool = True) -> SharedPoint:
+        return SharedPoint.at(self.problem, self.solve_rows(values, warm), self.held)
+
+    def solve_rows(self, values: Values, warm: bool) -> Values:
+        """The rows' solution at these shared variables. `warm` says that `values` are close to it."""
+        near = frozenset(range(self.problem.shared.start) if warm else ())
+        values, solved = solve_stages(self.problem.rows.stages, values, self.solver, near)
+        if not solved.all():
+            raise UnsolvedError.at(self.problem, values)
+        return values
 
 
 def _between(first: Array, last: Array, share: float) -> Array:
