@@ -27,4 +27,4 @@ def test_it_names_its_arguments_and_its_examples_run(module, name, tmp_path, mon
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)
     for example in doctest.DocTestFinder().find(public, name, globs={"windfolio": windfolio}):
         runner.run(example)
-    assert not runner.failures
+    assert not runner.failures and (runner.tries or ">>>" not in text)
