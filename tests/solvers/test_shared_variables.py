@@ -1,5 +1,7 @@
 """Variables that all hours share, when they start far off, in a flat region or at a kink."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -7,7 +9,10 @@ from scipy.optimize import brentq
 from tests.equilibrium.hourly import two_markets
 from tests.equilibrium.hourly.two_markets import DEMAND_GW, ERROR_GW, HOURS, Market
 from tests.support import edited_model
-from windfolio import SolveError, solve_equilibrium
+from windfolio import SolveError, load_scenario, solve_equilibrium
+from windfolio.equilibrium.hourly.compiled import CompiledHours
+from windfolio.equilibrium.hourly.search import HourlySearch
+from windfolio.solvers.nlp import NlpSolver
 
 SUPPLIER = "m.supplier(i, cost=bill[i])"
 LEVEL = 'm.add_component(f"level_{{i}}", v := pyo.Var(initialize={start}))\n        '
@@ -101,3 +106,33 @@ def test_a_merit_order_of_plants(tmp_path):
 def test_a_failure_names_its_cause(old, new, message, tmp_path):
     with pytest.raises(SolveError, match=message):
         solved(tmp_path, old, new)
+
+
+def test_derivatives_hold_on_a_kink(tmp_path):
+    model = edited_model(tmp_path, SUPPLIER, EXACT_CVAR.format(start=0, tail=0.1), "network")
+    search = HourlySearch(CompiledHours(load_scenario(two_markets.scenario(tmp_path, model))))
+
+    def bill(solution):
+        return solution.investor_figures("investor_bill")["investor_bill"].mean()
+
+    here = search.solve([500.0])
+    slope = pytest.approx((bill(search.solve([500.1])) - bill(here)) / 0.1, rel=1e-3)
+    assert here.turbine_slopes(["investor_bill"])["investor_bill"].mean() == slope
+    assert (bill(here.nudged(new_turbines=[500.01])) - bill(here)) / 0.01 == slope
+
+
+def test_an_executable_gets_enough_iterations_and_is_accepted_between_two_kinks(tmp_path, caplog):
+    """A quarter of a day is a whole number of hours, so the level's condition has no slope at the end."""
+    supplier = EXACT_CVAR.format(start=0, tail=0.25)
+    history = {"file": str(tmp_path / "hours.csv"), "to": "2021-03-01"}
+    wanted = solved(tmp_path, SUPPLIER, supplier, history=history)
+    with caplog.at_level("DEBUG", "windfolio"):
+        found = solved(tmp_path, SUPPLIER, supplier, "pounce", history=history)
+    assert max(map(int, re.findall(r"max_iter=(\d+)", caplog.text))) > 400
+    assert reserves_of(found) == pytest.approx(reserves_of(wanted), abs=1e-6)
+
+
+def test_an_executable_that_gives_up_does_not_blame_an_hour(tmp_path, monkeypatch):
+    monkeypatch.setattr(NlpSolver, "_solve_row", lambda self, system, start, local: system.clip(start))
+    with pytest.raises(SolveError, match=r"pounce could not .* in all hours at once.* Use newton"):
+        solved(tmp_path, SUPPLIER, SUPPLIER, "pounce")

@@ -200,6 +200,8 @@ class ExecutableBackend:
         solver = SolverFactory(self.interface, executable=str(self.executable))
         if self.interface == "ipopt":
             solver.options.update(_ipopt_options(polish))
+            if not polish:  # An executable may get all hours as one model, which needs more iterations.
+                solver.options.max_iter = max(solver.options.max_iter, model.nvariables())
             if _log.isEnabledFor(logging.DEBUG):
                 solver.options.print_level = 5  # Ipopt's default, which lists its iterations.
         elif self.interface == "asl":

@@ -86,20 +86,19 @@ class Reformulation:
 
     def _write_as_nlp(self) -> None:
         """Each bound gets a multiplier, which gives every kind of bound the same, bilinear, product."""
-        model = self.model
-        model.multiplier, model.balance = (
-            pyo.Var(pyo.Any, dense=False, bounds=(0, None)),
-            pyo.ConstraintList(),
-        )
+        model, conditions = self.model, list(enumerate(self._conditions))
+        model.at_lower = pyo.Var([i for i, c in conditions if c.lower is not None], bounds=(0, None))
+        model.at_upper = pyo.Var([i for i, c in conditions if c.upper is not None], bounds=(0, None))
+        model.balance = pyo.ConstraintList()
         self._products: list[tuple[Expr, Expr]] = []
-        for index, condition in enumerate(self._conditions):
+        for index, condition in conditions:
             net_multiplier = 0
-            for side, bound in ((_LOWER, condition.lower), (_UPPER, condition.upper)):
-                if bound is not None:
-                    net_multiplier += side * model.multiplier[index, side]
-                    self._products.append(
-                        (side * (condition.variable - bound), model.multiplier[index, side])
-                    )
+            if condition.lower is not None:
+                net_multiplier += model.at_lower[index]
+                self._products.append((condition.variable - condition.lower, model.at_lower[index]))
+            if condition.upper is not None:
+                net_multiplier -= model.at_upper[index]
+                self._products.append((condition.upper - condition.variable, model.at_upper[index]))
             # The zero term keeps the constraint from being a plain bool when F is a constant.
             model.balance.add(condition.function + 0.0 * condition.variable == net_multiplier)
         if self.form == "active set":
@@ -135,11 +134,11 @@ class Reformulation:
             active, x, lower = _UPPER, upper, upper
         model.x[index].bounds = lower, upper
         model.x[index].set_value(x, skip_validation=True)
-        for side in (_LOWER, _UPPER):
-            if (index, side) in model.multiplier:
+        for side, multipliers in ((_LOWER, model.at_lower), (_UPPER, model.at_upper)):
+            if index in multipliers:
                 is_zero = self.form == "active set" and side != active
-                model.multiplier[index, side].setub(0.0 if is_zero else None)
-                model.multiplier[index, side].set_value(0.0 if is_zero else max(side * function, 0.0))
+                multipliers[index].setub(0.0 if is_zero else None)
+                multipliers[index].set_value(0.0 if is_zero else max(side * function, 0.0))
 
     def _prepare_for_mcp(self, index: int, x: float, lower: float, upper: float, function: float) -> None:
         """Pyomo cannot write a variable with two bounds, so the upper one gets a multiplier of its own."""

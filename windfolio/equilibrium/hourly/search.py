@@ -176,6 +176,8 @@ _ADVICE_FOR_AN_HOUR = {
     "stalled": "Check that the model can be met in that hour.",
 }
 _ADVICE_FOR_THE_MEANS = {
+    "whole": "It gets every hour in one large model, and stopped short of a solution, so the game may well "
+    "have one. Use newton or ipopt, which take the hours apart, or start the variables nearer the solution.",
     "undefined": _UNDEFINED,
     "jump": _JUMP,
     "runaway": "The condition keeps its sign however far the variable goes. Check that each cost has a "
@@ -295,6 +297,7 @@ class HourlySearch(Search[Judged]):
             names, hour = self.compiled.variable_names(), error.row
             which = first_names([names[position] for position in error.positions])
             where = "on the means of the hours" if hour is None else f"at {self.compiled.hours.label(hour)}"
+            where = "in all hours at once" if error.code == "whole" else where
             said = f" The solver said: {self.solver.last_failure}" if self.solver.last_failure else ""
             cause = f"{self.solver.name} could not meet the conditions of {which} {where}."
             raise UnsolvedRowError(0, cause, self._advice(error) + said) from None

@@ -1,7 +1,7 @@
 """A solved game, and how its figures move when its inputs do."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,7 +55,9 @@ class Solution:
         other = compiled or self.compiled
         values = self.tangent.rows_nudged(other.problem, self._with_numbers_of(other, turbines))
         if other.problem.shared:
-            step = SharedPoint.at(other.problem, values).newton_step(self.tangent.jacobian) - self._step_left
+            means = self.tangent.shared_functions(other.problem, values).mean(axis=1)
+            point = replace(SharedPoint.at(other.problem, values), function=means)
+            step = point.newton_step(self.tangent.jacobian) - self._step_left
             values = moved(values, self.tangent.response(step)[0])
         return Solution(other, values, turbines)
 
@@ -92,29 +94,28 @@ class Solution:
         """
         compiled, problem, names = self.compiled, self.compiled.problem, tuple(names)
 
-        def outputs(values: Values) -> Array:
-            figures = compiled.investor_figures(values, names).values()
-            shared = problem.functions(values, problem.shared)
-            return np.vstack([*figures, np.broadcast_to(shared, (len(shared), len(compiled.hours)))])
+        def figures(values: Values) -> Array:
+            return np.array(list(compiled.investor_figures(values, names).values()))
 
-        here, count = outputs(self.values), len(names)
-        slopes = np.zeros((count, len(compiled.scenario.sites), len(compiled.hours)))
-        pushes = np.zeros((len(problem.shared), len(compiled.scenario.sites)))
+        here, conditions_here = figures(self.values), problem.functions(self.values, problem.shared)
+        slopes = np.zeros((len(names), len(compiled.scenario.sites), len(compiled.hours)))
+        on_conditions = np.zeros((len(problem.shared), len(compiled.scenario.sites)))
         for market in compiled.portfolio_markets:
             sites, positions = compiled.sites_in(market), compiled.new_wind_positions(market)
             for position, by_cluster in zip(positions, self._wind_slopes(market), strict=True):
                 values = list(self.values)
                 values[position] = values[position] + _NUDGE_GW
-                response = (outputs(self.tangent.rows_nudged(problem, values)) - here) / _NUDGE_GW
-                slopes[:, sites] += response[:count, None] * by_cluster
-                pushes[:, sites] += response[count:] @ by_cluster.T / len(compiled.hours)
+                values = self.tangent.rows_nudged(problem, values)
+                slopes[:, sites] += (figures(values) - here)[:, None] / _NUDGE_GW * by_cluster
+                change = self.tangent.shared_functions(problem, values) - conditions_here
+                on_conditions[:, sites] += change / _NUDGE_GW @ by_cluster.T / len(compiled.hours)
         point = self._shared_point
         free = np.flatnonzero((point.lower < point.x) & (point.x < point.upper))
-        moves = -np.linalg.pinv(self.tangent.jacobian[np.ix_(free, free)]) @ pushes[free]
+        moves = -np.linalg.pinv(self.tangent.jacobian[np.ix_(free, free)]) @ on_conditions[free]
         for place, move in zip(free, moves, strict=True):
             size = _NUDGE_GW * max(1.0, abs(point.x[place]))
             there = moved(self.values, self.tangent.response(size * np.eye(len(point.x))[place])[0])
-            slopes += ((outputs(there) - here)[:count] / size)[:, None] * move[:, None]
+            slopes += ((figures(there) - here) / size)[:, None] * move[:, None]
         return dict(zip(names, slopes, strict=True))
 
     def _wind_slopes(self, market: str) -> tuple[Array, Array]:

@@ -12,12 +12,13 @@ from windfolio.solvers.averaged.problem import AveragedProblem
 from windfolio.solvers.residual import signed_residual
 from windfolio.solvers.stage import System
 
-Cause = Literal["undefined", "jump", "runaway", "stalled"]
+Cause = Literal["undefined", "jump", "runaway", "stalled", "whole"]
 """
 undefined  F is not a finite number
 jump       F leaps over zero, so no value of the variable meets it
 runaway    F keeps its sign however far the variable goes
 stalled    none of these was seen
+whole      a program failed on all rows as one model, so its last point says nothing of any one row
 """
 
 # Four scans of 1,000 steps narrow a range to 1e-12 of itself. A continuous F hardly moves over that.

@@ -68,7 +68,12 @@ class _AllAtOnce(Method):
             condition.variable.set_value(float(column[0]), skip_validation=True)
         values = collect(self._problem, model, values)
         if not solved.all():
-            raise UnsolvedError.at(self._problem, values)
+            unmet = UnsolvedError.at(self._problem, values)
+            raise (
+                unmet
+                if unmet.code in ("undefined", "jump")
+                else UnsolvedError(unmet.positions, None, "whole")
+            )
         return values
 
 

@@ -137,7 +137,9 @@ class SharedPoint:
         values = [*(_between(old, near, 1 / _SHORT_WAY) for old, near in pairs), *values[count:]]
         if not problem.shared:
             return values
-        function = _between(self.function, problem.means(nearby), 1 / _SHORT_WAY)
+        function = _between(
+            self.function, tangent.shared_functions(problem, nearby).mean(axis=1), 1 / _SHORT_WAY
+        )
         return replace(self, values=values, function=function).stepped(tangent, tangent.estimate)[1]
 
 

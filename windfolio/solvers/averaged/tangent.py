@@ -103,6 +103,22 @@ class Tangent:
                         change += move.mean(axis=1) * np.mean(slope)
         return moves, changes
 
+    def shared_functions(self, problem: AveragedProblem, nudged: Values) -> Array:
+        """Each row's share of the shared conditions, as (conditions, rows), after `rows_nudged`.
+
+        They are linear in the rows' moves. A multiplier on a kink moves a very long way, which the step of
+        the shared variables then undoes, but only if nothing of the second order has come in.
+        """
+        count = problem.shared.start
+        functions = problem.functions([*self.values[:count], *nudged[count:]], problem.shared)
+        functions = functions + np.zeros(self._rows)
+        moves = [after - before for before, after in zip(self.values[:count], nudged, strict=False)]
+        for position, line in zip(problem.shared, functions, strict=True):
+            for other, output in self.problem.derivatives.across_stages[position]:
+                if other < count:
+                    line += self._outputs[output] * moves[other]
+        return functions
+
     def polished(self) -> Values:
         """Its own values, after one more Newton step on the rows."""
         return self._rows_stepped(self.problem, self.values, [np.zeros(1)] * self.problem.shared.start)
