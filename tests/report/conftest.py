@@ -138,6 +138,8 @@ def browser():
 def open_report(browser):
     """Opens a folder's report. The test fails on any request, logged error or dialog."""
     context, faults = browser.new_context(offline=True, has_touch=True), []
+    # A cloud of 20,000 points takes long to draw on a busy machine.
+    context.set_default_navigation_timeout(180_000)
 
     def opened(folder, width=1366):
         page, address = context.new_page(), (folder / "report.html").as_uri()

@@ -1,10 +1,12 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import windfolio
 from windfolio.cli.main import main
+from windfolio.report.differences import differences, differences_summary
 
 ROOT = Path(__file__).parents[2]
 
@@ -153,3 +155,17 @@ def test_a_study_opens_again_and_is_compared(kind, compared, tmp_path):
     windfolio.save_results(tmp_path / "other", STUDIES[kind]({"links.0.capacity_gw": 0.1}))
     found = compared(tmp_path / "first", tmp_path / "other")
     assert found["same_results"] is False and found[kind]
+
+
+def test_a_tail_cost_without_the_turbines_is_pointed_out():
+    old = windfolio.load_results(ROOT / "tests/released/format_1/history")
+    tail = old.frontier.model_copy(update={"risk_measure": "tail_cost"})
+    old, new = (
+        replace(old, frontier=one)
+        for one in (tail, tail.model_copy(update={"tail_cost_counts_investment": True}))
+    )
+    assert (
+        "The first folder's tail_cost leaves out the turbines"
+        in differences_summary(differences(old, new))[0]
+    )
+    assert differences(new, new).notes == []

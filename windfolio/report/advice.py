@@ -31,6 +31,7 @@ SERIOUS_WARNINGS = {
     "risk_of_whole_bill",
     "several_equilibria",
     "solvers_disagree",
+    "uncertain_slope",
     "unit_assumed",
     "variable_value_read",
 }

@@ -72,6 +72,8 @@ class Differences(Record):
     same_inputs: bool
     same_results: bool | None
     """Of the results that both hold, or None if there are none."""
+    notes: list[str]
+    """Sentences on what a figure means in one folder and not in the other."""
     only_in_first: list[str]
     only_in_second: list[str]
     inputs: list[Change]
@@ -273,6 +275,18 @@ def _frontier_changes(first: Frontier, second: Frontier) -> FrontierChanges:
     )
 
 
+def _notes(first: Frontier | None, second: Frontier | None) -> list[str]:
+    if not (first and second and first.risk_measure == second.risk_measure == "tail_cost"):
+        return []
+    if first.tail_cost_counts_investment == second.tail_cost_counts_investment:
+        return []
+    which = "second" if first.tail_cost_counts_investment else "first"
+    return [
+        f"The {which} folder's tail_cost leaves out the turbines' cost, and the other's counts it. "
+        "That alone changes the risks, and can change which portfolios are efficient."
+    ]
+
+
 def _kinds(saved: SavedResults) -> list[str]:
     return [kind for kind in _ALL_KINDS if getattr(saved, kind) is not None]
 
@@ -292,6 +306,7 @@ def differences(first: SavedResults, second: SavedResults) -> Differences:
     return Differences(
         same_inputs=not inputs and not model_diff,
         same_results=not any(changes.values()) if shared else None,
+        notes=_notes(first.frontier, second.frontier),
         only_in_first=[kind for kind in _kinds(first) if kind not in shared],
         only_in_second=[kind for kind in _kinds(second) if kind not in shared],
         inputs=inputs,
@@ -308,7 +323,7 @@ def differences_summary(found: Differences) -> Summary:
         False: "The results differ.",
         None: "They hold no result of the same kind.",
     }[found.same_results]
-    lines = [f"The inputs {'are the same' if found.same_inputs else 'differ'}. {verdict}"]
+    lines = [f"The inputs {'are the same' if found.same_inputs else 'differ'}. {verdict}", *found.notes]
     for which, kinds in (("first", found.only_in_first), ("second", found.only_in_second)):
         if kinds:
             lines.append(f"Only the {which} holds: {', '.join(kinds)}.")
