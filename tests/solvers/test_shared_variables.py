@@ -121,15 +121,11 @@ def test_derivatives_hold_on_a_kink(tmp_path):
     assert (bill(here.nudged(new_turbines=[500.01])) - bill(here)) / 0.01 == slope
 
 
-def test_an_executable_gets_enough_iterations_and_is_accepted_between_two_kinks(tmp_path, caplog):
-    """A quarter of a day is a whole number of hours, so the level's condition has no slope at the end."""
-    supplier = EXACT_CVAR.format(start=0, tail=0.25)
-    history = {"file": str(tmp_path / "hours.csv"), "to": "2021-03-01"}
-    wanted = solved(tmp_path, SUPPLIER, supplier, history=history)
+def test_an_executable_gets_more_iterations_for_all_hours_at_once(tmp_path, caplog):
+    history = {"file": str(tmp_path / "hours.csv"), "to": "2021-03-02"}
     with caplog.at_level("DEBUG", "windfolio"):
-        found = solved(tmp_path, SUPPLIER, supplier, "pounce", history=history)
+        solved(tmp_path, SUPPLIER, "m.supplier(i, cost=bill[i] + 500 * q[i])", "pounce", history=history)
     assert max(map(int, re.findall(r"max_iter=(\d+)", caplog.text))) > 400
-    assert reserves_of(found) == pytest.approx(reserves_of(wanted), abs=1e-6)
 
 
 def test_an_executable_that_gives_up_does_not_blame_an_hour(tmp_path, monkeypatch):

@@ -36,7 +36,8 @@ def shared_if_equal(column: Array) -> Array:
 
 def columns_of(table: Array) -> Values:
     """The lines of an array (symbols, rows), each with one entry if all of its entries are equal."""
-    is_constant = table[:, 0] == table[:, -1]
+    probes = table[:, :: 1 + table.shape[1] // 32]  # Most lines show at a glance that they vary.
+    is_constant = (probes == table[:, :1]).all(axis=1)
     is_constant[is_constant] = (table[is_constant] == table[is_constant, :1]).all(axis=1)
     return [line[:1] if same else line for line, same in zip(table, is_constant.tolist(), strict=True)]
 

@@ -131,9 +131,12 @@ class JacobianPattern:
 
     def solve(self, jacobian: Array, scale: Array, weight: Array, rhs: Array) -> Array:
         """The step with (1 − weight)·step + weight·J·step/scale = rhs. A weight of 0 prescribes the step."""
-        free = weight > 1e-100
-        damping = None if weight.dtype == bool else np.where(free, scale * (1 - weight) / weight, 0.0)
-        prescribed, wanted = np.where(free, 0.0, rhs), np.where(free, scale * rhs / weight, 0.0)
+        if weight.dtype == bool:
+            free, damping, wanted = weight, None, scale * rhs
+        else:
+            free = weight > 1e-100
+            damping, wanted = np.where(free, [scale * (1 - weight) / weight, scale * rhs / weight], 0.0)
+        prescribed = rhs * ~free
         if prescribed.any():
             wanted -= self.times(jacobian, prescribed)
         return self.solver(jacobian, scale, free, damping)(wanted) + prescribed
