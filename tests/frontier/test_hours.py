@@ -8,7 +8,7 @@ import pytest
 from benchmarks.frontier_ends import misses, seeded_case
 from tests.support import REFERENCE, expected, reference
 from windfolio import InputError, load_scenario, trace_frontier
-from windfolio.frontier import checkpoint
+from windfolio.frontier import checkpoint, hours
 
 
 def trace(scenario, **options):
@@ -43,6 +43,15 @@ def test_every_reference_portfolio(risk):
     assert {tuple(point.turbines.values()) for point in found.frontier} == unbeaten
     assert (found.baseline.expected_cost, found.baseline.risk) == pytest.approx(wanted[0, 0, 0], rel=1e-6)
     assert found.cross_check.largest_reserve_difference_gw <= 1e-6
+
+
+def test_the_second_solver_gets_every_hour_unless_the_network_is_large(monkeypatch):
+    scenario = three(levels=[0])
+    monkeypatch.setattr(hours, "_CROSS_CHECKED_VALUES", 200)
+    assert trace_frontier(scenario).cross_check.hours == 336
+    monkeypatch.setattr(hours, "_WHOLLY_CHECKED_VALUES", 200)
+    sampled = trace_frontier(scenario).cross_check
+    assert 20 < sampled.hours < 60 and sampled.largest_reserve_difference_gw <= 1e-6
 
 
 def test_jobs_chunks_and_a_resumed_run_change_nothing(tmp_path, monkeypatch):

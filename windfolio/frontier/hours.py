@@ -38,6 +38,8 @@ _PORTFOLIOS_IN_A_FUTURE, _READINGS_IN_A_CHUNK = 16, 20_000
 """A task solves so many portfolios in its future, which repays preparing that, if memory allows."""
 _CROSS_CHECKED_VALUES = 10_000
 """Hours times hourly variables that a second solver checks, which takes Ipopt a few seconds."""
+_WHOLLY_CHECKED_VALUES = 250_000
+"""Up to a year of 14 links, it gets all hours of one portfolio even so. Beyond, Ipopt would take minutes."""
 
 
 def _read(
@@ -180,9 +182,9 @@ class HoursEvaluator(Evaluator):
         count = int(np.clip(_CROSS_CHECKED_VALUES // self.futures.variable_count, 1, MOST_CHECKED_PORTFOLIOS))
         rows = spread(len(efficient), count) if count > 1 else np.array([len(efficient) // 2])
         places = np.linspace(0, self.future_count - 1, len(rows)).round().astype(int).tolist()
-        most_hours = math.ceil(
-            _CROSS_CHECKED_VALUES / self.futures.variable_count * self.futures.hour_counts[0]
-        )
+        most_hours, values = max(self.futures.hour_counts), self.futures.variable_count
+        if values > _WHOLLY_CHECKED_VALUES:
+            most_hours = math.ceil(most_hours * _CROSS_CHECKED_VALUES / values)
         searches: dict[int, HourlySearch] = {}
         pairs = []
         for place, turbines in zip(places, efficient.take(rows).turbines.T, strict=True):
