@@ -106,6 +106,7 @@ def predictions(node):
 
 def test_the_observed_prices_of_the_test_change_no_prediction(sited, scenario_of):
     keys = OWN | PORTFOLIO | {"markets.B.series.real_time_price": "B_real_time_price"}
+    keys |= {"portfolio.risk": "variance", "portfolio.tail_level": None, "portfolio.investment.cost": 36}
     first = backtest(scenario_of(sited, keys), *TEST)
     prices, other = [column for column in sited if "price" in column], sited.copy()
     other.loc[other.index[OWN_HOURS:], prices] = 2 * sited[prices].to_numpy()[OWN_HOURS:][::-1]
@@ -118,6 +119,7 @@ def test_the_observed_prices_of_the_test_change_no_prediction(sited, scenario_of
         .equals(second.hours_frame().filter(regex="^(day|baseline)"))
     )
     assert first.portfolios[0].cost_at_observed_prices != second.portfolios[0].cost_at_observed_prices
+    assert first.order_kept.replayed_risk is True
     assert "too low" in second.verdict.summary and "too" not in first.verdict.summary
     assert any("followed the observed ones only loosely" in sentence for sentence in second.verdict.wrong)
 

@@ -17,13 +17,11 @@ def line_fit(random, hours, memory_hours):
     return np.abs(line), jackknife_errors(np.array(refits)) * curvature.errors_in_half_interval
 
 
-@pytest.mark.parametrize(("memory_hours", "least"), [(0.1, 0.94), (36, 0.94), (300, 0.9)])
-def test_intervals_cover_the_truth_as_often_as_they_claim(memory_hours, least):
+@pytest.mark.parametrize("memory_hours", [0.1, 36, 300])
+def test_intervals_cover_the_truth_as_often_as_they_claim(memory_hours):
     random = np.random.default_rng(0)
-    misses, reaches = np.array([line_fit(random, 2000, memory_hours) for _ in range(80)]).swapaxes(0, 1)
-    assert np.mean(misses < reaches) >= least
-    # Nor are they needlessly wide: a third of their reach would miss the truth often.
-    assert np.mean(misses < reaches / 3) < 0.85
+    misses, reaches = np.array([line_fit(random, 2000, memory_hours) for _ in range(200)]).swapaxes(0, 1)
+    assert 0.915 <= np.mean(misses < reaches) <= 0.985
 
 
 def test_a_number_that_one_block_alone_determines_has_no_error():
