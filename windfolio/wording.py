@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _K_EUR_IN = {"M€": 1e3, "k€": 1.0, "€": 1e-3}
 _MOST_DECIMALS = 4
-_HOURS_IN_A_YEAR = 8766
+_HOURS_IN_A_MEAN_YEAR = 8766
 
 
 def number(value: float | None, decimals: int | None = None, digits: int = 6) -> str:
@@ -88,7 +88,7 @@ def risk_change_k_eur(risk: ArrayLike, change: ArrayLike, risk_unit: str) -> NDA
 
 def span(hours: int) -> str:
     """Such as `365 hours`, or `8,683 hours (about a year)`."""
-    years = round(hours / _HOURS_IN_A_YEAR)
-    if years and abs(hours / _HOURS_IN_A_YEAR - years) <= 0.03 * years:
+    years = round(hours / _HOURS_IN_A_MEAN_YEAR)
+    if years and abs(hours / _HOURS_IN_A_MEAN_YEAR - years) <= 0.03 * years:
         return f"{hours:,} hours (about {'a year' if years == 1 else counted(years, 'year')})"
     return counted(hours, "hour")

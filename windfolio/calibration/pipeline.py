@@ -36,14 +36,13 @@ from windfolio.calibration.measurements import (
 from windfolio.calibration.regions import Naming, Panel
 from windfolio.calibration.result import CalibratedCluster, Calibration, Method
 from windfolio.errors import InputError
+from windfolio.scenario.clusters import MW_PER_GW
 from windfolio.scenario.correlation import error_labels
 from windfolio.series.cures import option, setting
 from windfolio.series.log import Log, quoted
 from windfolio.series.read import Files
 from windfolio.series.sources import FilePath, read_grid
 from windfolio.series.types import ReadOptions
-
-_MW_PER_GW = 1000.0
 
 
 def calibrate(
@@ -132,7 +131,7 @@ def _estimate(
     labels = error_labels(clusters)
     both = pd.concat([wind_mw, demand_gw], axis=1, sort=True).set_axis(labels, axis=1)
     correlation = error_correlation(both, log)
-    gw_per_turbine_mw = pd.Series({name: c.turbines / _MW_PER_GW for name, c in clusters.items()})
+    gw_per_turbine_mw = pd.Series({name: c.turbines / MW_PER_GW for name, c in clusters.items()})
     wind_std_gw, demand_std_gw = wind_errors.frame.std() * gw_per_turbine_mw, demand_errors.frame.std()
     sigma = market_sigma(wind_std_gw.to_numpy(), demand_std_gw.to_numpy(), correlation.to_numpy())
     columns = (errors.frame[name].dropna() for errors in (wind_errors, demand_errors) for name in clusters)
@@ -158,7 +157,7 @@ def _read_classes(path: FilePath, options: ReadOptions, log: Log) -> dict[str, s
 def _in_model_units(panel: Panel, capacity: dict[str, Capacity], turbine: Turbine) -> Panel:
     """Wind in MW of one turbine, and demand in GW."""
     if panel.label.startswith("demand"):
-        return replace(panel, frame=panel.frame / _MW_PER_GW)
+        return replace(panel, frame=panel.frame / MW_PER_GW)
     full_output = {name: 1.0 if name in panel.shares else capacity[name].mw for name in capacity}
     for name, value in full_output.items():
         if value <= 0:

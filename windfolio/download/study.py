@@ -10,6 +10,7 @@ from windfolio.download.tables import WIND_TYPES, Tables, link_column
 from windfolio.download.zones import Zone
 from windfolio.errors import InputError, KeyPath, argument
 from windfolio.notices import Notice
+from windfolio.scenario.schema import HOURS_IN_A_YEAR
 from windfolio.wording import counted
 
 HOURS_FILE, INSTALLED_FILE = "hours.csv", "installed.csv"
@@ -225,7 +226,7 @@ def _whole_years(study: Study, level: pd.Series | None) -> list[int]:
     is_kept = hours[study.needed].notna().all(axis=1) & (True if level is None else level.notna())
     years = []
     for year, kept in is_kept.groupby(pd.DatetimeIndex(hours.index).year):
-        is_whole = len(kept) >= 8760 and kept.index[-1].is_year_end and kept.index[0].is_year_start
+        is_whole = len(kept) >= HOURS_IN_A_YEAR and kept.index[-1].is_year_end and kept.index[0].is_year_start
         if is_whole and kept.mean() >= _LEAST_COVER_OF_A_YEAR:
             years.append(int(str(year)))
         elif is_whole:
@@ -252,7 +253,7 @@ def _add_portfolio(study: Study, years: list[int]) -> None:
         "demand_share": 0,
         "levels": next(fitting, [0, _TURBINES]),
         "total_turbines": _TURBINES,
-        "periods": 8760,
+        "periods": HOURS_IN_A_YEAR,
         "risk": "tail_cost",
         "tail_level": 0.8,
         "investment": {

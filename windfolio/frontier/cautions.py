@@ -11,10 +11,10 @@ from windfolio.frontier.efficient import Tally
 from windfolio.frontier.futures import Futures
 from windfolio.frontier.portfolios import PortfolioSpace, portfolio_settings
 from windfolio.frontier.result import CountedNotice, FrontierPoint
-from windfolio.frontier.returns import HOURS_IN_A_YEAR
 from windfolio.notices import Notice
 from windfolio.scenario import Scenario
 from windfolio.scenario.problems import listed
+from windfolio.scenario.schema import HOURS_IN_A_YEAR
 from windfolio.scenario.slips import portfolio_slips
 
 _FLEET_MULTIPLE = 10

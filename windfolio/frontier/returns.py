@@ -7,8 +7,8 @@ from windfolio.frontier.futures import Futures, Reading
 from windfolio.frontier.result import ClusterFigures, FrontierPoint, Returns
 from windfolio.scenario import Scenario
 from windfolio.scenario.clusters import MW_PER_GW
+from windfolio.scenario.schema import HOURS_IN_A_YEAR
 
-HOURS_IN_A_YEAR = 8760
 _PROBABILITY_SLACK = 1e-9
 """Sums of probabilities that should reach 0.9 can fall short of it by rounding."""
 

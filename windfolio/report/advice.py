@@ -8,8 +8,9 @@ import numpy as np
 from windfolio.frontier.result import ClusterFigures, CountedNotice, Frontier, FrontierPoint, Returns
 from windfolio.frontier.returns import reached_with
 from windfolio.modeling.declarations import EXPLANATIONS
-from windfolio.report.investor import HOURS_IN_A_YEAR, InvestorTerms, builds
+from windfolio.report.investor import InvestorTerms, builds
 from windfolio.report.text_table import TextTable
+from windfolio.scenario.schema import HOURS_IN_A_YEAR
 from windfolio.wording import counted, listed, money, money_scale, number, shortened
 
 SERIOUS_WARNINGS = {

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from windfolio.arrays import spread
 from windfolio.equilibrium.result import Equilibrium, PeriodSeries, Trade
+from windfolio.equilibrium.tolerances import SLACK_GW
 from windfolio.frontier.result import FrontierPoint, turbine_column
 from windfolio.report.advice import Advice
 from windfolio.report.text_table import MARKET_QUANTITIES, figures_across, market_columns
@@ -31,7 +32,6 @@ _CURVE_POINTS = 401
 _A_MONDAY = np.datetime64("1970-01-05T00", "h")
 _GAP = 65_535
 """The largest number in two bytes, which stands for a missing hour."""
-_SLACK_GW = 1e-6
 
 
 def chart_data(scenario: Scenario, equilibrium: Equilibrium | None, advice: Advice | None) -> dict[str, Any]:
@@ -162,7 +162,7 @@ def _limits_gw(result: Equilibrium, link: Trade) -> list[Any]:
 
 def _at_limits(flow_gw: NDArray[Any], forward_gw: Any, back_gw: Any) -> NDArray[Any]:
     """By hour, whether a link is full forward, full back, or closed with no room either way."""
-    forward, back = flow_gw >= forward_gw - _SLACK_GW, -flow_gw >= back_gw - _SLACK_GW
+    forward, back = flow_gw >= forward_gw - SLACK_GW, -flow_gw >= back_gw - SLACK_GW
     return np.array([forward & ~back, back & ~forward, forward & back])
 
 

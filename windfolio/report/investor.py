@@ -12,10 +12,10 @@ from windfolio.frontier.returns import reached_with
 from windfolio.report.csv_files import cloud_size, is_sampled
 from windfolio.report.text_table import DAY_AHEAD_PRICE, MARKET_QUANTITIES, Column, Quantity, money_column
 from windfolio.risk.measures import MEASURES
+from windfolio.scenario.schema import HOURS_IN_A_YEAR
 from windfolio.wording import counted, listed, money_scale, number, risk_change_k_eur, risk_k_eur
 
 BASELINE = "Nothing new"
-HOURS_IN_A_YEAR = 8760
 _RISK_NAMES = {
     "paper": "Risk: root of the paper's Eq. 18",
     "conditional_variance": "Risk: deviation given a shortfall",
